@@ -1,0 +1,86 @@
+"""The errors that ocdsl raises, and the places in a model that they point to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of source text. Lines and columns count from 1; the end column is exclusive."""
+
+    line: int
+    column: int
+    end_line: int
+    end_column: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One mistake or warning, with what to try."""
+
+    message: str
+    span: Span | None = None
+    hint: str = ""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A model's text, with newlines as LF, and the name that messages give it."""
+
+    name: str
+    text: str
+
+    def render(self, diagnostic: Diagnostic, prefix: str = "") -> str:
+        """`FILE:LINE:COLUMN: message`, then the line with a caret, then the hint."""
+        span = diagnostic.span
+        place = f"{self.name}:{span.line}:{span.column}" if span else self.name
+        lines = [f"{place}: {prefix}{diagnostic.message}"]
+        if span:
+            lines += self._excerpt(span)
+        if diagnostic.hint:
+            lines.append(f"  {diagnostic.hint}")
+        return "\n".join(lines)
+
+    def _excerpt(self, span: Span) -> list[str]:
+        lines = self.text.split("\n")
+        line = lines[span.line - 1] if span.line <= len(lines) else ""
+        first = max(0, span.column - 61)
+        shown = "".join(char if char.isprintable() else " " for char in line[first : first + 120])
+        start = span.column - 1 - first
+        end = min(span.end_column - 1 - first, len(shown)) if span.end_line == span.line else len(shown)
+        return [f"    {shown}", "    " + " " * start + "^" * max(1, end - start)] if shown.strip() else []
+
+    def error(self, message: str, span: Span | None = None, hint: str = "") -> ModelError:
+        return ModelError(self, [Diagnostic(message, span, hint)])
+
+
+class OcdslError(Exception):
+    """The root of every error that ocdsl raises on purpose."""
+
+
+class UsageError(OcdslError, ValueError):
+    """An option, a file or a missing extra stands in the way; the model itself may be fine."""
+
+
+class ModelError(OcdslError):
+    """The model is wrong. `line`, `column` and `message` are those of the first of its `diagnostics`."""
+
+    def __init__(self, source: Source, diagnostics: Sequence[Diagnostic]) -> None:
+        super().__init__(source, diagnostics)
+        self.diagnostics = tuple(diagnostics)
+        first = self.diagnostics[0]
+        self.message = first.message
+        self.line = first.span.line if first.span else None
+        self.column = first.span.column if first.span else None
+
+    def __str__(self) -> str:
+        return "\n".join(self.args[0].render(diagnostic) for diagnostic in self.diagnostics)
+
+
+def missing_extra(feature: str, extra: str) -> UsageError:
+    return UsageError(
+        f"{feature} needs the extra `{extra}`: in the ocdsl checkout, run pip install '.[{extra}]'"
+    )
