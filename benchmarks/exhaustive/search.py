@@ -14,11 +14,11 @@ import time
 from math import inf, isclose
 from pathlib import Path
 
-import examples
 import growth
 import logistics
 import numpy as np
 import oscillators
+import shipped
 import vehicles
 from plateau import Plateau
 from problem import Problem
@@ -27,7 +27,7 @@ ROOT = Path(__file__).resolve().parents[2]
 LEADERS = 3  # plateaus that get a second round; one that cannot join them is skipped
 PROBLEMS = {
     re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower(): kind
-    for module in (oscillators, vehicles, logistics, growth, examples)
+    for module in (oscillators, vehicles, logistics, growth, shipped)
     for name, kind in vars(module).items()
     if isinstance(kind, type) and issubclass(kind, Problem) and hasattr(kind, "levels")
 }

@@ -11,7 +11,7 @@ import argparse
 import json
 import time
 
-from casadi import cos, exp, pi, sin, sqrt, vertcat
+from casadi import cos, exp, inf, pi, sin, sqrt, vertcat
 from rockit import FreeTime, MultipleShooting, Ocp
 
 PEERS, GUESSES = {}, {}
@@ -24,6 +24,12 @@ def peer(**guesses):
         return function
 
     return register
+
+
+def bound(ocp, *bands):
+    """Bands (lower, symbol, upper) as one constraint, since rockit's build time grows with their number."""
+    lower, symbols, upper = (vertcat(*column) for column in zip(*bands, strict=True))
+    ocp.subject_to(lower <= (symbols <= upper))
 
 
 def solve(ocp, steps, guesses):
@@ -41,8 +47,7 @@ def brachistochrone():
     ocp.set_der(x, v * cos(u))
     ocp.set_der(y, v * sin(u))
     ocp.set_der(v, 32.174 * sin(u))
-    ocp.subject_to(vertcat(x, y, v) >= 0)
-    ocp.subject_to(0 <= (u <= pi / 2))
+    bound(ocp, (0, x, inf), (0, y, inf), (0, v, inf), (0, u, pi / 2))
     ocp.subject_to(ocp.at_t0(vertcat(x, y, v)) == 0)
     ocp.subject_to(ocp.at_tf(x) == 1)
     ocp.add_objective(ocp.T)
@@ -56,10 +61,7 @@ def goddard_rocket():
     ocp.set_der(h, v)
     ocp.set_der(v, (thrust - 310 * v**2 * exp(-500 * (h - 1))) / m - 1 / h**2)
     ocp.set_der(m, -thrust / 0.5)
-    ocp.subject_to(h >= 1)
-    ocp.subject_to(v >= 0)
-    ocp.subject_to(0.6 <= (m <= 1))
-    ocp.subject_to(0 <= (thrust <= 3.5))
+    bound(ocp, (1, h, inf), (0, v, inf), (0.6, m, 1), (0, thrust, 3.5))
     ocp.subject_to(ocp.at_t0(vertcat(h, v, m)) == vertcat(1, 0, 1))
     ocp.subject_to(ocp.at_tf(m) == 0.6)
     ocp.add_objective(-ocp.at_tf(h))
@@ -72,9 +74,7 @@ def bryson_denham():
     x, v, u = ocp.state(), ocp.state(), ocp.control()
     ocp.set_der(x, v)
     ocp.set_der(v, u)
-    ocp.subject_to(-2 <= (x <= 0.1))
-    ocp.subject_to(-2 <= (v <= 2))
-    ocp.subject_to(-10 <= (u <= 10))
+    bound(ocp, (-2, x, 0.1), (-2, v, 2), (-10, u, 10))
     ocp.subject_to(ocp.at_t0(vertcat(x, v)) == vertcat(0, 1))
     ocp.subject_to(ocp.at_tf(vertcat(x, v)) == vertcat(0, -1))
     ocp.add_objective(ocp.integral(u**2) / 2)
@@ -99,8 +99,7 @@ def robot_arm():
     inertia = ((5 - pose[0]) ** 3 + pose[0] ** 3) / 3
     ocp.set_der(pose, rate)
     ocp.set_der(rate, u / vertcat(5, inertia * sin(pose[2]) ** 2, inertia))
-    ocp.subject_to(vertcat(0, -pi, 0) <= (pose <= vertcat(5, pi, pi)))
-    ocp.subject_to(-1 <= (u <= 1))
+    bound(ocp, (0, pose[0], 5), (-pi, pose[1], pi), (0, pose[2], pi), *((-1, u[i], 1) for i in range(3)))
     ocp.subject_to(ocp.at_t0(pose) == vertcat(4.5, 0, pi / 4))
     ocp.subject_to(ocp.at_tf(pose) == vertcat(4.5, 2 * pi / 3, pi / 4))
     ocp.subject_to(ocp.at_t0(rate) == 0)
@@ -116,7 +115,7 @@ def catalyst_mixing():
     x1, x2, u = ocp.state(), ocp.state(), ocp.control()
     ocp.set_der(x1, u * (10 * x2 - x1))
     ocp.set_der(x2, u * (x1 - 10 * x2) - (1 - u) * x2)
-    ocp.subject_to(0 <= (u <= 1))
+    bound(ocp, (0, u, 1))
     ocp.subject_to(ocp.at_t0(vertcat(x1, x2)) == vertcat(1, 0))
     ocp.add_objective(ocp.at_tf(x1 + x2) - 1)
     return solve(ocp, 100, [(x1, 1), (x2, 0), (u, 0)])
@@ -128,8 +127,7 @@ def hanging_chain():
     x, u = ocp.state(), ocp.control()
     arc = sqrt(1 + u**2)
     ocp.set_der(x, u)
-    ocp.subject_to(-10 <= (x <= 10))
-    ocp.subject_to(-20 <= (u <= 20))
+    bound(ocp, (-10, x, 10), (-20, u, 20))
     ocp.subject_to(ocp.at_t0(x) == 1)
     ocp.subject_to(ocp.at_tf(x) == 3)
     ocp.subject_to(ocp.integral(arc) == 4)
