@@ -1,7 +1,7 @@
 """The SymPy functions that a model's expressions are made of, beside Add, Mul, Pow and the smooth ones.
 
-The front end builds them with `evaluate=False`, so that an expression stays as it was written. `subs` or `doit`
-turns each into standard SymPy.
+The front end builds them with `evaluate=False`, so that an expression stays as it was written. `subs` or
+`doit` turns each into standard SymPy.
 """
 
 from collections.abc import Callable

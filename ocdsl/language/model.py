@@ -80,3 +80,11 @@ class Model:
     What the front end adds by itself, such as the norm in a ball or a polygon's edges, has no entry.
     """
     warnings: tuple[Diagnostic, ...] = field(compare=False)
+    overridden: frozenset[str] = field(default=frozenset(), compare=False)
+    """The params, by their declared names, whose values were given from outside."""
+    steps_overridden: bool = field(default=False, compare=False)
+
+    def __str__(self) -> str:
+        from ocdsl.language.printing import format_model  # It imports this module.
+
+        return format_model(self)
