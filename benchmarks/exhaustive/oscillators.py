@@ -57,6 +57,7 @@ class DoubleWell(Problem):
     horizon, steps, start = 24, 160, (-1, 0)
     control_bounds = [(-0.25, 0.25)]
     marks = (13,)
+    starts = 200  # about one in a hundred finds the best basin
     levels = list(product((-1, 1), repeat=2))  # a sign of 0 is beaten by the plateau beside it
 
     def rate(self, x, u, now):

@@ -48,6 +48,7 @@ class Problem:
     variable_bounds: list = []
     marks: tuple = ()  # times that need a grid point
     maximised = False  # then the costs here are those of the model, negated
+    starts = 30  # on each plateau
     convex = False  # then one start settles a plateau
     least_smooth = 0.0  # a lower bound on smooth(run)
     state_scale = 1.0

@@ -106,7 +106,7 @@ def expected_value(name):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", metavar="NAME", help="\n".join(PROBLEMS))
-    parser.add_argument("--starts", type=int, default=30, help="random starts on each plateau")
+    parser.add_argument("--starts", type=int, help="starts on each plateau (default: 30 for most)")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--save", type=Path, metavar="FOLDER", help="write the best controls there")
     arguments = parser.parse_args()
@@ -116,7 +116,7 @@ def main():
     differs = False
     for name in arguments.names or PROBLEMS:
         began, problem = time.perf_counter(), PROBLEMS[name]()
-        answers = search(problem, arguments.starts, np.random.default_rng(arguments.seed))
+        answers = search(problem, arguments.starts or problem.starts, np.random.default_rng(arguments.seed))
         best = next(iter(answers.values()))[0]
         value, expected = -best.cost if problem.maximised else best.cost, expected_value(name)
         differs |= expected is not None and not isclose(value, expected, rel_tol=1e-4)

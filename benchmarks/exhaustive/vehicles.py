@@ -82,7 +82,8 @@ class FuelTanks(Problem):
     horizon, steps, start = 25, 125, (0, 0)
     control_bounds = [(0, 0.6)]
     maximised, least_smooth = True, -inf
-    levels = range(11)
+    starts = 100  # the rocking that leaves the first valley has many local optima
+    levels = range(1, 11)  # with no fuel the car stays where it is, for a value of 0
 
     def rate(self, x, u, now):
         return x[1], u[0] - sin(x[0]) - 0.05 * x[1] - 0.03 * x[1] ** 3
@@ -100,7 +101,6 @@ class FuelTanks(Problem):
         return 3.6 * level
 
     def bands(self, run, level):
-        # No tank at all means no thrust at all, which leaves the car where it is, at a value of 0.
         return [(level - 1, run.integral / 1.5, level)]
 
 
