@@ -12,7 +12,7 @@ from ocdsl.language import limits, statements
 from ocdsl.language.checks import check_outline, check_starts, warn_of_unused
 from ocdsl.language.declarations import Bounds, declared_bounds, define_all
 from ocdsl.language.evaluator import Evaluator
-from ocdsl.language.graph import AT, CONTROL, INTEGRAL, RUNNING, STATE, VARIABLE, Graph, Node
+from ocdsl.language.graph import AT, CONTROL, EXTERNAL, INTEGRAL, RUNNING, STATE, VARIABLE, Graph, Node, below
 from ocdsl.language.model import Formula, Model, Param, Unknown
 from ocdsl.language.names import Declaration, Names, mentions
 from ocdsl.language.overrides import read_overrides
@@ -38,7 +38,7 @@ def compile_expression(
     """The parts of an expression or condition in the scope of a model, and whether it is a vector."""
     compilation = _Compilation(source, params or {})
     evaluator, report = compilation.evaluator, compilation.report
-    report.raise_errors()
+    known_calls = compilation.model(steps=1).external_shapes
     report.source = Source("<expression>", text)
     try:
         tree = parse_expression(text)
@@ -46,11 +46,15 @@ def compile_expression(
         report.add(mistake.diagnostic)
     report.raise_errors()
     evaluator.names.resolve(tree)
-    evaluator.barred_from_integrals = AT | INTEGRAL
+    evaluator.barred_from_integrals = AT | INTEGRAL | EXTERNAL
     with report.attempt(tree.place):
         operand = evaluator.operand(tree)
         value = operand.value if isinstance(operand.value, Node) else operand.numeric()
         expressions = tuple(part.checked().expr for part in parts(value))
+        for node in below(parts(value), lambda node: node.holds & EXTERNAL):
+            if node.op == "external" and node.expr not in known_calls:
+                hint = "Sample its arguments, and call the Python function on those."
+                raise Mistake("an external can only be called here as the model calls it", node.origin, hint)
     report.raise_errors()
     return expressions, isinstance(value, tuple)
 

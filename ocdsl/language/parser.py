@@ -10,7 +10,7 @@ from lark.lexer import Lexer
 from ocdsl.language import limits
 from ocdsl.language.places import Mistake, Place, Text
 from ocdsl.language.reductions import Reductions, Terminal
-from ocdsl.language.splitting import check_brackets, split_statements
+from ocdsl.language.splitting import check_brackets, compares, split_statements
 from ocdsl.language.syntax import Document, Statement, Tree
 from ocdsl.language.syntax_errors import explain, explain_stray
 from ocdsl.language.tokens import Token, scan
@@ -66,9 +66,8 @@ def parse_document(content: str) -> Document:
     unread: set[str] = set()
     for tokens, result in zip(groups, results, strict=True):
         # After `state control`, the line `control' = 1` starts with a name.
-        if isinstance(result, Mistake) and tokens[0].word in declared:
-            retried = _try_statement(tokens, None)
-            result = retried if isinstance(retried, list) else result
+        if tokens[0].word in declared and statement_keyword(tokens[0].word):
+            result = _try_relation(tokens) or result
         if isinstance(result, Mistake):
             mistakes.append(result)
             unread.update(token.word for token in tokens if token.kind == "name")
@@ -93,6 +92,13 @@ def _try_statement(tokens: list[Token], keyword: str | None) -> list[Statement] 
         return _parse(tokens, "statement", keyword)
     except Mistake as mistake:
         return mistake.with_traceback(None)
+
+
+def _try_relation(tokens: list[Token]) -> list[Statement] | None:
+    """The tokens as an equation or a constraint, if they can be read as one."""
+    result = _try_statement(tokens, None)
+    relates = compares([token.word.lower() for token in tokens])
+    return result if relates and isinstance(result, list) else None
 
 
 def _parse(tokens: list[Token], start: str, keyword: str | None) -> Any:

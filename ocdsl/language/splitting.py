@@ -47,10 +47,11 @@ def _runs_on(statement: Line, line: Line) -> bool:
     if line.indent == 0 or not (words[0] in BINARY_OPERATORS or words[:2] == ["not", "in"]):
         return False
     # In a model that is indented as a whole, `-1 <= u` is a statement of its own.
-    return is_deeper or words[0] not in ("+", "-") or not _compares(words)
+    return is_deeper or words[0] not in ("+", "-") or not compares(words)
 
 
-def _compares(words: list[str]) -> bool:
+def compares(words: list[str]) -> bool:
+    """Whether a comparison stands outside all brackets."""
     depth = 0
     for word in words:
         depth += _DEPTH_CHANGE.get(word, 0)

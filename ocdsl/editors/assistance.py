@@ -1,0 +1,122 @@
+"""What an editor asks about a model, in terms of offsets into its text. The model may be half written."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ocdsl.errors import Diagnostic, ModelError, Source
+from ocdsl.language.compiler import compile_model
+from ocdsl.language.model import Model
+from ocdsl.language.names import DECLARING, Declaration
+from ocdsl.language.parser import parse_document
+from ocdsl.language.places import Place
+from ocdsl.language.printing import format_statement, format_vector
+from ocdsl.language.tokens import Token, scan
+from ocdsl.language.vocabulary import (
+    CONSTANTS,
+    FUNCTIONS,
+    OPERATOR_WORDS,
+    STATEMENTS,
+    TIME,
+    builtin_name,
+    statement_keyword,
+)
+
+_TIME_SUMMARY = "The time, from 0 to the horizon."
+
+
+@dataclass(frozen=True)
+class Completion:
+    word: str
+    kind: str
+    """`keyword`, `function`, `constant` or `variable`."""
+    detail: str
+
+
+class Assistant:
+    """Answers about one version of a text, whose newlines are LF."""
+
+    def __init__(self, text: str) -> None:
+        self._document = parse_document(text)
+        self._model: Model | None = None
+        self.errors: tuple[Diagnostic, ...] = ()
+        self.warnings: tuple[Diagnostic, ...] = ()
+        try:
+            self._model = compile_model(Source("", text))
+            self.warnings = self._model.warnings
+        except ModelError as error:
+            self.errors = error.diagnostics
+
+    @cached_property
+    def _names(self) -> list[Token]:
+        return [token for line in scan(self._document.text) for token in line.tokens if token.kind == "name"]
+
+    def _name_at(self, offset: int) -> Token | None:
+        return next((name for name in self._names if name.place.start <= offset <= name.place.end), None)
+
+    def _scope(self, offset: int) -> dict[str, tuple[Place, Declaration]]:
+        """Where each name that is visible at `offset` is declared; an argument belongs to its function."""
+        scope: dict[str, tuple[Place, Declaration]] = {}
+        for statement in self._document.having(*DECLARING):
+            for target in statement.targets:
+                declaration = Declaration(statement, target)
+                scope.setdefault(declaration.name, (target.head.place, declaration))
+                if target.kind == "call" and statement.place.start <= offset <= statement.place.end:
+                    scope |= {name.word: (name.place, declaration) for name in target.children[1:]}
+        return scope
+
+    def definition(self, offset: int) -> Place | None:
+        name = self._name_at(offset)
+        found = self._scope(offset).get(name.word) if name else None
+        return found[0] if found else None
+
+    def hover(self, offset: int) -> tuple[Place, str] | None:
+        """The word at `offset`, and Markdown about it."""
+        name = self._name_at(offset)
+        if name is None:
+            return None
+        if found := self._scope(offset).get(name.word):
+            return name.place, _code(format_statement(found[1].statement)) + self._about(name.word, found[1])
+        if keyword := statement_keyword(name.word):
+            example, summary = STATEMENTS[keyword]
+            return name.place, _code(example) + summary
+        if builtin := builtin_name(name.word):
+            return name.place, _code(builtin) + (FUNCTIONS | CONSTANTS)[builtin]
+        return (name.place, _TIME_SUMMARY) if name.word == TIME else None
+
+    def _about(self, word: str, declaration: Declaration) -> str:
+        if word in declaration.parameters:
+            return f"An argument of `{declaration.name}`."
+        params = self._model.params if self._model else ()
+        values = {
+            param.name: f"{param.value:.10g}" for param in params if param.name.partition("[")[0] == word
+        }
+        if values:
+            return f"Value: `{values.get(word) or format_vector(list(values.values()))}`"
+        return STATEMENTS[declaration.statement.keyword][1]
+
+    def completions(self, offset: int) -> list[Completion]:
+        """What may be typed at `offset`. The editor filters it by what has been typed so far."""
+        before = self._document.text.content[:offset].rpartition("\n")[2]
+        if "#" in before:
+            return []
+        if (
+            len(before.split()) == 1 + (not before[-1:].isspace())
+            and before.split()[0].lower() == "quadrature"
+        ):
+            return [Completion(rule, "keyword", "") for rule in ("left", "scheme")]
+        words = [Completion(word, "keyword", "") for word in OPERATOR_WORDS]
+        if not before.strip() or before.lstrip().isidentifier():
+            words += [Completion(word, "keyword", summary) for word, (_, summary) in STATEMENTS.items()]
+        words += [Completion(word, "function", summary) for word, summary in FUNCTIONS.items()]
+        words += [Completion(word, "constant", summary) for word, summary in CONSTANTS.items()]
+        if self._document.having("horizon"):
+            words.append(Completion(TIME, "variable", _TIME_SUMMARY))
+        kinds = {"param": "constant", "function": "function", "external": "function"}
+        for word, (_, declaration) in self._scope(offset).items():
+            kind = kinds.get(declaration.kind, "variable") if word == declaration.name else "variable"
+            words.append(Completion(word, kind, format_statement(declaration.statement)[:200]))
+        return list({completion.word: completion for completion in words}.values())
+
+
+def _code(text: str) -> str:
+    return f"```ocp\n{text}\n```\n"

@@ -1,0 +1,71 @@
+"""The builder's arguments as SymPy scalars, vectors and conditions. No string is ever converted."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from numbers import Real
+from typing import Any
+
+import sympy
+from sympy.logic.boolalg import Boolean
+
+from ocdsl.errors import UsageError
+
+
+def numeric(value: Any) -> Any:
+    """A scalar expression, or a column matrix."""
+    if isinstance(value, sympy.MatrixBase):
+        if 1 not in value.shape:
+            raise UsageError(f"expected a vector, not a {value.rows} by {value.cols} matrix")
+        return sympy.ImmutableMatrix(value).reshape(len(value), 1)
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple | range | sympy.Tuple) and len(value) > 0:
+        return sympy.ImmutableMatrix([scalar(part) for part in value])
+    return scalar(value)
+
+
+def scalar(value: Any) -> Any:
+    if isinstance(value, sympy.MatrixBase):
+        if len(value) != 1:
+            raise UsageError(f"expected a scalar, not a vector of {len(value)}")
+        return value[0]
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, sympy.Expr):
+        return value
+    if isinstance(value, int | Fraction) and not isinstance(value, bool):
+        return sympy.Rational(value.numerator, value.denominator)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return sympy.Float(float(value))
+    raise UsageError(f"expected a number or a SymPy expression, not {type(value).__name__}")
+
+
+def condition(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise UsageError(
+            f"expected a condition, not {value}: Python's == and != compare the forms of two expressions. "
+            "Use Builder.equal, sympy.Eq or sympy.Ne"
+        )
+    if not isinstance(value, Boolean) or isinstance(value, sympy.Expr):
+        raise UsageError(f"expected a condition such as x <= 1, not {type(value).__name__}")
+    return value
+
+
+def parts(value: Any) -> list[Any]:
+    return list(value) if value.is_Matrix else [value]
+
+
+def packed(value: Any) -> Any:
+    """The value as the argument of a SymPy function."""
+    return sympy.Tuple(*value) if value.is_Matrix else value
+
+
+def shaped_like(value: Any, operation: Callable[[Any], Any]) -> Any:
+    return value.applyfunc(operation) if value.is_Matrix else operation(value)
+
+
+def paired(values: Sequence[Any]) -> list[tuple[Any, ...]]:
+    """The first parts of all the values, then their second parts, and so on. A scalar is repeated."""
+    lengths = sorted({len(value) for value in values if value.is_Matrix})
+    if len(lengths) > 1:
+        raise UsageError(f"a vector of {lengths[0]} does not go with a vector of {lengths[1]}")
+    count = max(lengths, default=1)
+    return list(zip(*(list(value) if value.is_Matrix else [value] * count for value in values), strict=True))
