@@ -35,6 +35,7 @@ class ObstacleDocks(Problem):
     horizon, steps, start = 10, 80, (0, 0, 0, 0)
     control_bounds = [(-1.5, 1.5)] * 2
     state_bounds = {1: (-4, 4)}
+    starts = 150  # few random starts thread the best gap
     rocks = [((3, 0.3), 1.5), ((6.5, -2), 1.6), ((7, 2), 1.7), ((10.5, 0.2), 1.2)]
     docks = {"near": ((1, 3), (2, 4), 6), "middle": ((9, -4), (10, -3), 3), "far": ((12.5, 0), (13.5, 1), 0)}
     levels = list(docks)
