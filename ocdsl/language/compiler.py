@@ -193,7 +193,8 @@ class _Compilation:
 
     def _require_equations(self, claimed: Mapping[Node, Statement]) -> None:
         # A statement that could not be read may be the missing equation.
-        excused = {*self.document.unread_names, *self.evaluator.names.ambiguous}
+        names = self.evaluator.names
+        excused = {*self.document.unread_names, *names.ambiguous, *names.misspelt_derivatives}
         for statement in self.document.having("constraint"):
             if statement.value and "'" in statement.place.written:
                 excused.update(name.word for name, _ in mentions(statement.value))

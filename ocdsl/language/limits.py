@@ -10,7 +10,7 @@ EXPANDED_DEPTH = 150
 """Levels in an expression with its `let`s written out. Later stages may recurse this deep."""
 EXPANDED_SIZE = 1_000_000
 """Operations in an expression with its `let`s written out."""
-WORK = 150_000
+WORK = 100_000
 """Operations in a model, counting each part of a vector and each call of a function..."""
 WORK_PER_CHARACTER = 2
 """...and this many more for each character, so that a long model is not refused for its length."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ocdsl.language.places import Report
-from ocdsl.language.suggestions import suggest
+from ocdsl.language.suggestions import DERIVATIVE_HINT, as_derivative, suggest
 from ocdsl.language.syntax import Document, Statement, Tree
 from ocdsl.language.vocabulary import FUNCTIONS, TIME, builtin_name
 
@@ -57,6 +57,8 @@ class Names:
         self.used: set[Declaration] = set()
         self.ambiguous: set[str] = set()
         """Names declared twice, whose uses are passed over in silence."""
+        self.misspelt_derivatives: set[str] = set()
+        """States whose equation may be there, as `dx/dt = ...` or the like."""
         self._needs: dict[Declaration, list[Declaration]] = {}
         self.has_horizon = bool(document.having("horizon"))
         if document.errors or document.having("state", "control"):
@@ -125,6 +127,11 @@ class Names:
         if name.word not in self._excused:
             self._excused.add(name.word)
             hint = suggest(name.word, [*self.declared, *parameters], call is not None, self.has_horizon)
+            states = [word for word, declaration in self.declared.items() if declaration.kind == "state"]
+            if state := as_derivative(name.word, states):
+                self._excused.add("dt")
+                self.misspelt_derivatives.add(state)
+                hint = DERIVATIVE_HINT
             self._report.error(f"{name.place.quoted} is not declared", name.place, hint)
 
     def in_order(self) -> list[Declaration]:

@@ -39,7 +39,7 @@ def _starts_statement(line: Line) -> bool:
 def _runs_on(statement: Line, line: Line) -> bool:
     last = statement.tokens[-1].word.lower()
     if last in BINARY_OPERATORS or last in (",", "not"):
-        return True
+        return not _ends_in_a_name(statement.tokens)
     is_deeper = line.indent > statement.indent
     if len(statement.tokens) == 1 and statement_keyword(last):
         return is_deeper
@@ -48,6 +48,16 @@ def _runs_on(statement: Line, line: Line) -> bool:
         return False
     # In a model that is indented as a whole, `-1 <= u` is a statement of its own.
     return is_deeper or words[0] not in ("+", "-") or not compares(words)
+
+
+def _ends_in_a_name(tokens: list[Token]) -> bool:
+    """`In` or `OR` is a name, not an operator, where no operand comes before it."""
+    if len(tokens) < 2 or tokens[-1].word.islower() or tokens[-1].word.lower() not in ("in", "and", "or"):
+        return False
+    before = tokens[-2].word
+    return (
+        before in BINARY_OPERATORS or before == "," or (len(tokens) == 2 and bool(statement_keyword(before)))
+    )
 
 
 def compares(words: list[str]) -> bool:

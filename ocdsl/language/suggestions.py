@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from ocdsl.language.syntax_errors import CASES_HINT
 from ocdsl.language.vocabulary import CONSTANTS, FUNCTIONS, TIME
 
-_DERIVATIVE_HINT = "A derivative is written with a prime: x' = v."
+DERIVATIVE_HINT = "A derivative is written with a prime: x' = v."
 _HINTS = {
     word: hint
     for words, hint in {
@@ -16,7 +16,7 @@ _HINTS = {
         "e": "Write exp(x) for a power of e, or exp(1) for e.",
         "pow power": "A power is written a^b.",
         "if ifelse if_else piecewise where heaviside step": CASES_HINT,
-        "der diff dt ddt": _DERIVATIVE_HINT,
+        "der diff dt ddt": DERIVATIVE_HINT,
         "int integrate": "Did you mean `integral`, or `floor`?",
         "sgn": "Did you mean `sign`?",
         "ceiling": "Did you mean `ceil`?",
@@ -41,18 +41,22 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name[:40]).casefold()
 
 
+def as_derivative(word: str, states: Collection[str]) -> str | None:
+    """The state whose derivative `word` spells in another notation: ẋ, dx, xdot or x_dot."""
+    undotted = unicodedata.normalize("NFC", unicodedata.normalize("NFD", word).replace("\u0307", ""))
+    stems = undotted, word.removeprefix("d"), word.removesuffix("dot"), word.removesuffix("_dot")
+    return next((stem for stem in stems if stem in states), None)
+
+
 def suggest(word: str, declared: Collection[str], is_called: bool, has_horizon: bool) -> str:
     if not has_horizon and word in (TIME, "T"):
         return "Time needs a horizon, as in `horizon T = 10`."
-    is_dotted = "\u0307" in unicodedata.normalize("NFD", word)
-    if is_dotted or any(word in (f"d{name}", f"{name}dot", f"{name}_dot") for name in declared):
-        return _DERIVATIVE_HINT
     if word.lower() in _HINTS and not any(_folded(name) == _folded(word) for name in declared):
         return _HINTS[word.lower()]
+    if len(word) == 2 and all(letter in declared for letter in word) and not is_called:
+        return f"Did you mean `{word[0]} * {word[1]}`?"
     if meant := closest(word, [*declared, *(FUNCTIONS if is_called else CONSTANTS)]):
         return f"Did you mean `{meant}`?"
-    if len(word) == 2 and all(letter in declared for letter in word):
-        return f"Did you mean `{word[0]} * {word[1]}`?"
     if is_called:
         return "Declare it as a `state`, or define a function with `let` or `external`."
     return "Declare it with `param`, `state`, `control`, `variable` or `let`."

@@ -95,7 +95,7 @@ def _conditional(failure: _Failure) -> Mistake | None:
 
 
 def _decimal_comma(failure: _Failure) -> Mistake | None:
-    for comma in (0, -1):
+    for comma in (0, -1, -2):
         if failure.word(comma) == "," and failure.is_number(comma - 1) and failure.is_number(comma + 1):
             place = failure.place(comma - 1).through(failure.place(comma + 1))
             if " " not in place.written:

@@ -87,6 +87,8 @@ class _Typesetter:
                 return self._number(tree.word)
             case "call":
                 return self._call(tree)
+            case "branch" | "otherwise":  # Astray, in a function that is never called.
+                return out.row(*self._case(tree))
             case "product":
                 return self._product(tree)
             case "power":
@@ -103,6 +105,8 @@ class _Typesetter:
                 return out.row(out.sign(_SIGNS.get(tree.word, tree.word)), *items)
             case "not":
                 return out.row(out.word("not "), *items)
+            case "prime":
+                return out.dotted(*items)
             case "in" | "not in":
                 return out.row(items[0], out.sign(_SIGNS[tree.kind]), items[1])
         row = items[:1]
@@ -170,7 +174,7 @@ class _Typesetter:
 
     def _call(self, tree: Tree) -> str:
         out, builtin, arguments = self.out, self._builtin(tree), tree.children[1:]
-        if arguments and arguments[-1].kind == "otherwise":
+        if arguments and all(argument.kind in ("branch", "otherwise") for argument in arguments):
             return out.cases([self._case(branch) for branch in arguments])
         inside = self._listed([self.tree(argument) for argument in arguments])
         if builtin in _FENCES:
