@@ -25,7 +25,7 @@ class Notation(Protocol):
     def raised(self, base: str, exponent: str) -> str: ...
     def lowered(self, base: str, index: str) -> str: ...
     def root(self, inside: str) -> str: ...
-    def dotted(self, base: str) -> str: ...
+    def derivative(self, base: str) -> str: ...
     def integral(self, lower: str, upper: str) -> str: ...
     def cases(self, rows: list[tuple[str, str]]) -> str: ...
 
@@ -85,7 +85,7 @@ class Latex:
     def root(self, inside: str) -> str:
         return rf"\sqrt{{{inside}}}"
 
-    def dotted(self, base: str) -> str:
+    def derivative(self, base: str) -> str:
         return rf"\dot{{{base}}}"
 
     def integral(self, lower: str, upper: str) -> str:
@@ -130,8 +130,9 @@ class MathMl:
     def root(self, inside: str) -> str:
         return f"<msqrt>{inside}</msqrt>"
 
-    def dotted(self, base: str) -> str:
-        return f'<mover accent="true">{base}<mo>˙</mo></mover>'
+    def derivative(self, base: str) -> str:
+        # A prime, since a dot all but vanishes where the browser has no mathematical font.
+        return self.raised(base, self.sign("′"))
 
     def integral(self, lower: str, upper: str) -> str:
         return f"<msubsup><mo>∫</mo>{lower}{upper}</msubsup>"

@@ -67,7 +67,7 @@ class _Typesetter:
     def _derivative(self, target: Tree) -> str:
         if target.kind == "index":
             return self.out.lowered(self._derivative(target.head), self.tree(target.children[1]))
-        return self.out.dotted(self.tree(target))
+        return self.out.derivative(self.tree(target))
 
     def _target(self, target: Tree, statement: Statement) -> str:
         out = self.out
@@ -106,7 +106,7 @@ class _Typesetter:
             case "not":
                 return out.row(out.word("not "), *items)
             case "prime":
-                return out.dotted(*items)
+                return out.derivative(*items)
             case "in" | "not in":
                 return out.row(items[0], out.sign(_SIGNS[tree.kind]), items[1])
         row = items[:1]

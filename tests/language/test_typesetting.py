@@ -41,7 +41,7 @@ def test_mathml_is_well_formed_with_a_row_for_each_statement(path):
     root = ElementTree.fromstring(mathml(model))
     assert len(root[0]) == len(str(model).splitlines())
     for element in root.iter():
-        if element.tag.endswith(("mfrac", "msup", "msub", "mover")):
+        if element.tag.endswith(("mfrac", "msup", "msub")):
             assert len(element) == 2
 
 
