@@ -1,0 +1,36 @@
+"""ocdsl: a modelling language and solver for optimal control problems whose cost jumps."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ocdsl.errors import ModelError, OcdslError, UsageError
+    from ocdsl.language.builder import Builder
+    from ocdsl.options import Progress
+    from ocdsl.problem import Problem, load, parse
+    from ocdsl.results.solution import Solution
+
+__all__ = ["Builder", "ModelError", "OcdslError", "Problem", "Progress", "Solution", "UsageError", "load", "parse"]
+
+# Loaded on first use: worker processes and `ocdsl --help` import this package, and must not wait for SymPy.
+_HOMES = {
+    "Builder": "language.builder",
+    "ModelError": "errors",
+    "OcdslError": "errors",
+    "Problem": "problem",
+    "Progress": "options",
+    "Solution": "results.solution",
+    "UsageError": "errors",
+    "load": "problem",
+    "parse": "problem",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ocdsl' has no attribute {name!r}")
+    return getattr(import_module(f"ocdsl.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

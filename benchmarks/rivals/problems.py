@@ -80,9 +80,7 @@ PROBLEMS = {
         end_cost=lambda x: x[1] ** 2,
         jumps=lambda states, _: -(floor(states[0, -1]) ** 2) / 4,
     ),
-    "zermelo_parking": Problem(
-        **RIVER, fixed_ends=((1, 6),), jumps=lambda states, _: -floor(states[0, -1] / 10)
-    ),
+    "zermelo_parking": Problem(**RIVER, fixed_ends=((1, 6),), jumps=lambda states, _: -floor(states[0, -1] / 10)),
     "zermelo_targets": Problem(
         **RIVER, jumps=lambda states, _: sum(floor(miss**0.5) for miss in target_misses(states))
     ),

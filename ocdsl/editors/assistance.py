@@ -87,9 +87,7 @@ class Assistant:
         if word in declaration.parameters:
             return f"An argument of `{declaration.name}`."
         params = self._model.params if self._model else ()
-        values = {
-            param.name: f"{param.value:.10g}" for param in params if param.name.partition("[")[0] == word
-        }
+        values = {param.name: f"{param.value:.10g}" for param in params if param.name.partition("[")[0] == word}
         if values:
             return f"Value: `{values.get(word) or format_vector(list(values.values()))}`"
         return STATEMENTS[declaration.statement.keyword][1]
@@ -99,10 +97,7 @@ class Assistant:
         before = self._document.text.content[:offset].rpartition("\n")[2]
         if "#" in before:
             return []
-        if (
-            len(before.split()) == 1 + (not before[-1:].isspace())
-            and before.split()[0].lower() == "quadrature"
-        ):
+        if len(before.split()) == 1 + (not before[-1:].isspace()) and before.split()[0].lower() == "quadrature":
             return [Completion(rule, "keyword", "") for rule in ("left", "scheme")]
         words = [Completion(word, "keyword", "") for word in OPERATOR_WORDS]
         if not before.strip() or before.lstrip().isidentifier():

@@ -30,10 +30,7 @@ class _OpenModel:
     def range(self, span: Span | None) -> types.Range:
         ends = ((span.line, span.column), (span.end_line, span.end_column)) if span else ((1, 1), (1, 1))
         return types.Range(
-            *(
-                types.Position(line - 1, self._units(self._lines[line - 1][: column - 1]))
-                for line, column in ends
-            )
+            *(types.Position(line - 1, self._units(self._lines[line - 1][: column - 1])) for line, column in ends)
         )
 
     def diagnostics(self) -> list[types.Diagnostic]:
@@ -48,18 +45,14 @@ class _OpenModel:
 
 def make_server() -> LanguageServer:
     # Whole texts, since pygls would apply an edit to lines that it also splits at form feeds and U+2028.
-    server = LanguageServer(
-        "ocdsl", version("ocdsl"), text_document_sync_kind=types.TextDocumentSyncKind.Full
-    )
+    server = LanguageServer("ocdsl", version("ocdsl"), text_document_sync_kind=types.TextDocumentSyncKind.Full)
     models: dict[str, _OpenModel] = {}
 
     def check(uri: str) -> None:
         document = server.workspace.get_text_document(uri)
         models[uri] = _OpenModel(document.source, document.position_codec.client_num_units)
         server.text_document_publish_diagnostics(
-            types.PublishDiagnosticsParams(
-                uri=uri, diagnostics=models[uri].diagnostics(), version=document.version
-            )
+            types.PublishDiagnosticsParams(uri=uri, diagnostics=models[uri].diagnostics(), version=document.version)
         )
 
     @server.feature(types.TEXT_DOCUMENT_DID_OPEN)
@@ -81,9 +74,7 @@ def make_server() -> LanguageServer:
         model = models.get(params.text_document.uri)
         if model and (found := model.assistant.hover(model.offset(params.position))):
             place, markdown = found
-            return types.Hover(
-                types.MarkupContent(types.MarkupKind.Markdown, markdown), model.range(place.span)
-            )
+            return types.Hover(types.MarkupContent(types.MarkupKind.Markdown, markdown), model.range(place.span))
         return None
 
     @server.feature(types.TEXT_DOCUMENT_DEFINITION)

@@ -138,16 +138,13 @@ class Builder:
         conditions = [condition(test) for test, _ in branches]
         values = [numeric(value) for _, value in branches] + [numeric(otherwise)]
         rows = [
-            sympy.Piecewise(*zip(row, [*conditions, sympy.true], strict=True), evaluate=False)
-            for row in paired(values)
+            sympy.Piecewise(*zip(row, [*conditions, sympy.true], strict=True), evaluate=False) for row in paired(values)
         ]
         return sympy.ImmutableMatrix(rows) if any(value.is_Matrix for value in values) else rows[0]
 
     def equal(self, left: Any, right: Any) -> Boolean:
         """The condition that two scalars or vectors are equal. Python's `==` only compares their forms."""
-        return sympy.And(
-            *(sympy.Eq(*pair, evaluate=False) for pair in paired([numeric(left), numeric(right)]))
-        )
+        return sympy.And(*(sympy.Eq(*pair, evaluate=False) for pair in paired([numeric(left), numeric(right)])))
 
     def in_box(self, point: Any, lower: Any, upper: Any) -> Boolean:
         """The condition that a scalar or vector lies between two bounds."""
@@ -207,9 +204,7 @@ class Builder:
         if name in self._names:
             raise UsageError(f"{name!r} is already declared")
         if size is not None and not (isinstance(size, Integral) and 1 <= size <= limits.VECTOR_LENGTH):
-            raise UsageError(
-                f"the size of {name!r} must be a whole number from 1 to {limits.VECTOR_LENGTH:,}"
-            )
+            raise UsageError(f"the size of {name!r} must be a whole number from 1 to {limits.VECTOR_LENGTH:,}")
         names = [f"{name}[{index}]" for index in range(size or 0)]
         self._names.update([name, *names])
         self._running.update([name, *names] if is_running else [])

@@ -67,8 +67,7 @@ def check_starts(
                 if not is_close(given.value, min(max(given.value, lower), upper)):
                     state = start.args[0]
                     report.error(
-                        f"`{state.expr.name}` starts at {given.value:g}, outside its bounds "
-                        f"[{lower:g}, {upper:g}]",
+                        f"`{state.expr.name}` starts at {given.value:g}, outside its bounds [{lower:g}, {upper:g}]",
                         place,
                         f"The bounds on line {states[state].target.place.line} hold at time 0 too.",
                     )

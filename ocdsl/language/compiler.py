@@ -22,9 +22,7 @@ from ocdsl.language.syntax import Statement
 from ocdsl.language.values import parts
 
 
-def compile_model(
-    source: Source, params: Mapping[str, object] | None = None, steps: int | None = None
-) -> Model:
+def compile_model(source: Source, params: Mapping[str, object] | None = None, steps: int | None = None) -> Model:
     """The model in `source`, with `params` and `steps` in place of its own. Raises `ModelError`.
 
     A value in `params` is a number, a sequence of numbers, or a string with a constant expression.
@@ -32,9 +30,7 @@ def compile_model(
     return _Compilation(source, params or {}).model(steps)
 
 
-def compile_expression(
-    source: Source, params: Mapping[str, object] | None, text: str
-) -> tuple[tuple[Expr, ...], bool]:
+def compile_expression(source: Source, params: Mapping[str, object] | None, text: str) -> tuple[tuple[Expr, ...], bool]:
     """The parts of an expression or condition in the scope of a model, and whether it is a vector."""
     compilation = _Compilation(source, params or {})
     evaluator, report = compilation.evaluator, compilation.report
@@ -138,9 +134,7 @@ class _Compilation:
             lower, upper = self.bounds.get(node, (-math.inf, math.inf))
             lower = max(lower, 0.0) if node is self.evaluator.horizon else lower
             guess = guesses[node].expr if node in guesses else None
-            unknowns.append(
-                Unknown(node.expr.name, node.expr, lower, upper, guess, spans[declaration.statement])
-            )
+            unknowns.append(Unknown(node.expr.name, node.expr, lower, upper, guess, spans[declaration.statement]))
         return tuple(unknowns)
 
     def _formulas(self, along_path: bool) -> tuple[Formula, ...]:

@@ -59,9 +59,7 @@ class Evaluator:
         if not found:
             return
         flag = found & -found
-        while inner := next(
-            filter(lambda part: holds(self.operand(part).value) & flag, self._parts(tree)), None
-        ):
+        while inner := next(filter(lambda part: holds(self.operand(part).value) & flag, self._parts(tree)), None):
             tree = inner
         raise refuse(self.operand(tree), flag, role, self.horizon)
 
@@ -144,9 +142,7 @@ class Evaluator:
             conditions += [test.condition() for test in tests]
             values.append(value.numeric())
         if len(values) == len(conditions):
-            raise Mistake(
-                "this `cases` has no `else`", hint="End it with `else: value`, for when no case holds."
-            )
+            raise Mistake("this `cases` has no `else`", hint="End it with `else: value`, for when no case holds.")
         return cases(self.graph, conditions, values)
 
     def _function(self, tree: Tree, function: Declaration) -> Value:

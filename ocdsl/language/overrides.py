@@ -24,9 +24,7 @@ class Override:
     given: Tree | list[float]
 
 
-def read_overrides(
-    params: Mapping[str, object], names: Names, report: Report
-) -> dict[Declaration, list[Override]]:
+def read_overrides(params: Mapping[str, object], names: Names, report: Report) -> dict[Declaration, list[Override]]:
     overrides: dict[Declaration, list[Override]] = {}
     settable = {
         name: declaration
@@ -52,16 +50,12 @@ def read_overrides(
 def _report_unknown(name: str, settable: Iterable[str], names: Names, report: Report) -> None:
     if declaration := names.declared.get(name):
         kind = "free horizon" if declaration.kind == "horizon" else declaration.statement.keyword
-        message = (
-            f"{quote(name)} cannot be set: it is declared as {'an' if kind == 'external' else 'a'} {kind}"
-        )
+        message = f"{quote(name)} cannot be set: it is declared as {'an' if kind == 'external' else 'a'} {kind}"
         report.error(message, declaration.target.place, "Only a param or a fixed horizon can be set.")
     elif not report.errors:
         known, meant = list(settable), closest(name, settable)
         hint = f"It has: {', '.join(known[:20])}." if known else "It has no params."
-        report.error(
-            f"the model has no param {quote(name)}", hint=f"Did you mean `{meant}`?" if meant else hint
-        )
+        report.error(f"the model has no param {quote(name)}", hint=f"Did you mean `{meant}`?" if meant else hint)
 
 
 def _about(key: str, mistake: Mistake) -> Mistake:

@@ -114,9 +114,7 @@ def _triangles(points: list[Point], ring: list[int]) -> list[list[int]]:
     while len(after) >= 3:
         ears = ears or {vertex for vertex in after if is_ear(vertex)}
         if not ears:
-            raise Mistake(
-                "this polygon is too thin to be cut into convex pieces", hint="Widen its narrow parts."
-            )
+            raise Mistake("this polygon is too thin to be cut into convex pieces", hint="Widen its narrow parts.")
         # Short diagonals leave fat triangles, which merge well.
         b = min(ears, key=lambda ear: (math.dist(points[before[ear]], points[after[ear]]), ear))
         a, c = before.pop(b), after.pop(b)

@@ -19,10 +19,7 @@ def effective_statements(model: Model) -> list[Statement]:
         values.setdefault(param.name.partition("[")[0], {})[param.name] = param.value
     statements = []
     for statement in parse_document(model.source.text).statements:
-        if (
-            statement.keyword in ("param", "horizon")
-            and (name := statement.targets[0].word) in model.overridden
-        ):
+        if statement.keyword in ("param", "horizon") and (name := statement.targets[0].word) in model.overridden:
             numbers = [format_number(value).replace("inf", "∞") for value in values[name].values()]
             text = numbers[0] if name in values[name] else format_vector(numbers)
             statement = replace(statement, value=parse_expression(text))

@@ -31,9 +31,7 @@ def ball(centre: Operand, radius: Operand) -> Region:
 
 def polygon(graph: Graph, vertices: Sequence[Operand]) -> Region:
     if len(vertices) < 3:
-        raise Mistake(
-            "a polygon needs at least three vertices", hint="Write polygon((0, 0), (1, 0), (0, 1))."
-        )
+        raise Mistake("a polygon needs at least three vertices", hint="Write polygon((0, 0), (1, 0), (0, 1)).")
     if len(vertices) > limits.POLYGON_VERTICES:
         message = f"this polygon has too many vertices: the limit is {limits.POLYGON_VERTICES}"
         raise Mistake(message, hint="Simplify its outline, or join several polygons with `or`.")

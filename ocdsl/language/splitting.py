@@ -55,9 +55,7 @@ def _ends_in_a_name(tokens: list[Token]) -> bool:
     if len(tokens) < 2 or tokens[-1].word.islower() or tokens[-1].word.lower() not in ("in", "and", "or"):
         return False
     before = tokens[-2].word
-    return (
-        before in BINARY_OPERATORS or before == "," or (len(tokens) == 2 and bool(statement_keyword(before)))
-    )
+    return before in BINARY_OPERATORS or before == "," or (len(tokens) == 2 and bool(statement_keyword(before)))
 
 
 def compares(words: list[str]) -> bool:

@@ -47,9 +47,7 @@ def right_side(evaluator: Evaluator, statement: Statement, target: Operand) -> d
     if statement.keyword == "dynamics":
         evaluator.forbid(statement.value, operand.value, AT | INTEGRAL | EXTERNAL | JUMP, "the dynamics")
     else:
-        evaluator.forbid(
-            statement.value, operand.value, STATE | CONTROL | AT | INTEGRAL | EXTERNAL, "a guess"
-        )
+        evaluator.forbid(statement.value, operand.value, STATE | CONTROL | AT | INTEGRAL | EXTERNAL, "a guess")
     for unknown, value in given.items():
         if unknown.holds == VARIABLE and value.holds & TIME:
             message = f"`{unknown.expr.name}` does not change with time, so its guess cannot hold `t`"
@@ -92,9 +90,7 @@ def objective(evaluator: Evaluator, statement: Statement) -> tuple[Node, tuple[F
         sign.place.through(child.place) if sign.word == "-" else child.place
         for sign, child in zip(tree.tokens, tree.children[1:], strict=True)
     ]
-    return total, tuple(
-        Formula(term.expr, place.span) for term, place in zip(total.args, places, strict=True)
-    )
+    return total, tuple(Formula(term.expr, place.span) for term, place in zip(total.args, places, strict=True))
 
 
 def step_count(count: float) -> int:

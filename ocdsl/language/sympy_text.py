@@ -105,9 +105,7 @@ class _Printer:
                 above.append(sympy.Integer(factor.p))
                 below.append(sympy.Integer(factor.q))
             elif _is_divisor(factor):
-                below.append(
-                    factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False)
-                )
+                below.append(factor.base if factor.exp == -1 else sympy.Pow(factor.base, -factor.exp, evaluate=False))
             else:
                 above.append(factor)
         text = " * ".join(self.text(factor, _POWER) for factor in above if factor is not sympy.S.One) or "1"
@@ -117,9 +115,7 @@ class _Printer:
     def _condition(self, expr: Any) -> tuple[str, int]:
         if isinstance(expr, BooleanAtom):
             return "0 = 0" if expr else "0 = 1", _COMPARISON
-        if isinstance(expr, sympy.Eq | sympy.Ne) and (
-            inside := [x for x in expr.args if isinstance(x, Inside)]
-        ):
+        if isinstance(expr, sympy.Eq | sympy.Ne) and (inside := [x for x in expr.args if isinstance(x, Inside)]):
             point, region = map(self.text, inside[0].args)
             return f"{point} {'in' if isinstance(expr, sympy.Eq) else 'not in'} {region}", _COMPARISON
         if isinstance(expr, sympy.Rel):

@@ -153,9 +153,7 @@ def _declaration(failure: _Failure) -> Mistake | None:
         hint = "An unknown with bounds is a `variable`." if word == "in" else failure.example
         return Mistake(f"expected `=` and a value after {failure.place(-1).quoted}", failure.place(), hint)
     if keyword in ("state", "control", "variable", "external") and failure.at == 2 and failure.is_operand(0):
-        return Mistake(
-            f"a comma is missing before {failure.place().quoted}", failure.place(), failure.example
-        )
+        return Mistake(f"a comma is missing before {failure.place().quoted}", failure.place(), failure.example)
     return None
 
 

@@ -138,9 +138,7 @@ class _Typesetter:
 
     def _base(self, tree: Tree) -> str:
         """What is raised to a power, in brackets if it would not be read as one thing."""
-        is_open = self._builtin(tree) in ("integral", "cases") or (
-            tree.kind == "number" and "e" in tree.word.lower()
-        )
+        is_open = self._builtin(tree) in ("integral", "cases") or (tree.kind == "number" and "e" in tree.word.lower())
         return self.out.fenced("(", self.tree(tree), ")") if is_open else self.tree(tree)
 
     def _product(self, tree: Tree) -> str:

@@ -62,9 +62,7 @@ class Operand:
         return node.value
 
     def _wrong(self, expected: str, hint: str) -> Mistake:
-        return Mistake(
-            f"expected {expected}, but {self.place.quoted} is {describe(self.value)}", self.place, hint
-        )
+        return Mistake(f"expected {expected}, but {self.place.quoted} is {describe(self.value)}", self.place, hint)
 
 
 def is_condition(value: Value) -> bool:
@@ -105,9 +103,7 @@ def aligned(values: Sequence[Numeric]) -> list[tuple[Node, ...]]:
         hint = f"Vectors combine part by part, so their lengths must agree. {DECIMAL_HINT}"
         raise Mistake(f"a vector of {lengths[0]} does not go with a vector of {lengths[1]}", hint=hint)
     count = lengths[0] if lengths else 1
-    return list(
-        zip(*(value if isinstance(value, tuple) else (value,) * count for value in values), strict=True)
-    )
+    return list(zip(*(value if isinstance(value, tuple) else (value,) * count for value in values), strict=True))
 
 
 def elementwise(operation: Callable[..., Node], values: Sequence[Numeric]) -> Numeric:

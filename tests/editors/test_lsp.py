@@ -40,23 +40,17 @@ async def converse(encodings):
         return client.text_document_hover_async(types.HoverParams(DOCUMENT, types.Position(line, column)))
 
     def definition(line, column):
-        return client.text_document_definition_async(
-            types.DefinitionParams(DOCUMENT, types.Position(line, column))
-        )
+        return client.text_document_definition_async(types.DefinitionParams(DOCUMENT, types.Position(line, column)))
 
     def complete(line, column):
-        return client.text_document_completion_async(
-            types.CompletionParams(DOCUMENT, types.Position(line, column))
-        )
+        return client.text_document_completion_async(types.CompletionParams(DOCUMENT, types.Position(line, column)))
 
     await client.start_io(sys.executable, "-c", SERVE)
     general = types.GeneralClientCapabilities(position_encodings=encodings)
     await client.initialize_async(types.InitializeParams(types.ClientCapabilities(general=general)))
     client.initialized(types.InitializedParams())
     text = "\r\n".join(LINES)
-    client.text_document_did_open(
-        types.DidOpenTextDocumentParams(types.TextDocumentItem(URI, "ocp", 1, text))
-    )
+    client.text_document_did_open(types.DidOpenTextDocumentParams(types.TextDocumentItem(URI, "ocp", 1, text)))
     answers["opened"] = await published.get()
     answers["param"], answers["builtin"] = await hover(4, 18), await hover(3, 15)
     answers["keyword"], answers["blank"] = await hover(1, 2), await hover(99, 0)

@@ -59,10 +59,7 @@ WITHIN_THE_LIMITS = {
     "sum": "x <= " + " + ".join(["v"] * 5000),
     "vector": "variable q[5000]\nsum(q^2) <= 1",
     "polygons": "cases("
-    + "".join(
-        f"X(T) in polygon(({n}, 0), ({n + 1}, 0), ({n}.5, 1), ({n}.5, 2), ({n}, 3)): {n}, "
-        for n in range(200)
-    )
+    + "".join(f"X(T) in polygon(({n}, 0), ({n + 1}, 0), ({n}.5, 1), ({n}.5, 2), ({n}, 3)): {n}, " for n in range(200))
     + "else: 0) <= 1",
 }
 
@@ -77,6 +74,4 @@ def test_large_models_within_the_limits_compile_and_print(lines):
 def test_the_reference_states_every_limit():
     reference = (Path(__file__).parents[2] / "docs" / "language.md").read_text(encoding="utf-8")
     section = reference.partition("## Limits")[2]
-    assert [
-        name for name, value in vars(limits).items() if name.isupper() and f"{value:,}" not in section
-    ] == []
+    assert [name for name, value in vars(limits).items() if name.isupper() and f"{value:,}" not in section] == []

@@ -19,12 +19,7 @@ def condition(vertices):
 def crosses_oddly(vertices, x, y):
     """The even-odd rule, which shares nothing with the compiler's method."""
     sides = zip(vertices, vertices[1:] + vertices[:1], strict=True)
-    return (
-        sum(
-            (ay > y) != (by > y) and x < ax + (y - ay) * (bx - ax) / (by - ay) for (ax, ay), (bx, by) in sides
-        )
-        % 2
-    )
+    return sum((ay > y) != (by > y) and x < ax + (y - ay) * (bx - ax) / (by - ay) for (ax, ay), (bx, by) in sides) % 2
 
 
 def star(seed):
@@ -35,9 +30,7 @@ def star(seed):
 
 
 def twice_the_area(points):
-    return sum(
-        points[a][0] * points[b][1] - points[b][0] * points[a][1] for a, b in edges(range(len(points)))
-    )
+    return sum(points[a][0] * points[b][1] - points[b][0] * points[a][1] for a, b in edges(range(len(points))))
 
 
 @pytest.mark.parametrize("vertices", [ELL, ELL[::-1], COMB, *map(star, range(5))])

@@ -66,9 +66,7 @@ def test_arithmetic_agrees_with_python(text):
 
 
 @QUICK
-@given(
-    st.text() | st.lists(st.sampled_from(WORDS)).map(" ".join), st.integers(0, len(CART)), st.integers(0, 9)
-)
+@given(st.text() | st.lists(st.sampled_from(WORDS)).map(" ".join), st.integers(0, len(CART)), st.integers(0, 9))
 def test_any_text_gives_a_model_or_a_model_error(text, at, dropped):
     assert isinstance(outcome(lambda: compiled(CART[:at] + text + CART[at + dropped :])), Model | ModelError)
 

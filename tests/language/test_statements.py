@@ -112,9 +112,7 @@ def test_a_free_horizon_is_a_variable_that_is_never_negative():
     assert (horizon.symbol, horizon.lower, horizon.guess) == (model.horizon, 0, 3)
 
 
-@pytest.mark.parametrize(
-    "equations", ["X' = (v, k * u)", "(v, x)' = (k * u, v)", "X[1]' = k * u\nx'(t) = v(t)"]
-)
+@pytest.mark.parametrize("equations", ["X' = (v, k * u)", "(v, x)' = (k * u, v)", "X[1]' = k * u\nx'(t) = v(t)"])
 def test_ways_to_write_the_dynamics(equations):
     assert compiled(CART.replace("x' = v\nv' = k * u", equations)) == compiled(CART)
 

@@ -1,0 +1,1 @@
+"""Model -> Structure. Only `flatten` and `analyse` import SymPy, so that worker processes start without it."""

@@ -1,0 +1,229 @@
+"""Model -> Structure: bounds and the start, the jumps and what they touch, the switching times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ocdsl.analysis.flatten import Flattener
+from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, Affine, Graph, Node
+from ocdsl.analysis.grid import Array
+from ocdsl.analysis.intervals import ANYTHING, Interval, enclose, slopes
+from ocdsl.analysis.structure import Jump, Structure, Unknowns, Written
+from ocdsl.analysis.switching import MAX_SWITCHES, switching_times
+from ocdsl.language.model import Formula, Model, Unknown
+
+MAX_JUMPS = 1000
+_ROUNDINGS = frozenset({"floor", "ceil", "round", "sign", "mod"})
+
+
+def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[int]]:
+    """The model's structure, and the nodes in it of some extra expressions."""
+    flattener = Flattener(model)
+    graph = flattener.graph
+
+    def written(formulas: Iterable[Formula]) -> tuple[Written, ...]:
+        return tuple(Written(flattener.flatten(formula.expr), formula.span) for formula in formulas)
+
+    dynamics, path, point = written(model.dynamics), written(model.path_constraints), written(model.point_constraints)
+    objective, *terms = written([model.objective, *model.terms])
+    sign = 1 if model.sense == "minimize" else -1
+    cost = objective.node if sign > 0 else flattener.negative(objective.node)
+    running = [part.node for part in dynamics + path] + flattener.integrands
+    jumps = _jumps(flattener, [cost, *(part.node for part in point)], point)
+    groups = {
+        "state": _unknowns(model.states, flattener),
+        "control": _unknowns(model.controls, flattener),
+        "variable": _unknowns(model.variables, flattener),
+    }
+    extra_nodes = [flattener.flatten(expr) for expr in extra]
+    forms = graph.affine_forms()
+    implied = _tighten(graph, forms, groups, path + point)
+    initial = _initial(flattener, forms, groups["state"], point, implied)
+    horizon = None if model.horizon is None else flattener.nodes[model.horizon]
+    structure = Structure(
+        source=model.source,
+        graph=graph,
+        spans=flattener.spans,
+        negations=flattener.negations,
+        states=groups["state"],
+        controls=groups["control"],
+        variables=groups["variable"],
+        horizon=horizon,
+        steps=model.steps,
+        left_quadrature=model.quadrature == "left",
+        dynamics=dynamics,
+        integrands=tuple(flattener.integrands),
+        instants=tuple(flattener.instants),
+        switches=_switches(flattener, running, horizon),
+        initial=initial,
+        limits=_limits(graph, forms, point),
+        path_constraints=path,
+        point_constraints=point,
+        implied=frozenset(implied),
+        sign=sign,
+        objective=objective,
+        cost=cost,
+        terms=tuple(terms),
+        jumps=jumps,
+        singular=_singular(flattener, jumps, initial),
+        slopes={},
+        kink_ranges={},
+    )
+    return _with_monotony(structure), extra_nodes
+
+
+def _unknowns(unknowns: Sequence[Unknown], flattener: Flattener) -> Unknowns:
+    spans = tuple(unknown.span for unknown in unknowns)
+    return Unknowns(
+        tuple(unknown.name for unknown in unknowns),
+        spans,
+        tuple(None if unknown.guess is None else flattener.flatten(unknown.guess) for unknown in unknowns),
+        np.array([unknown.lower for unknown in unknowns], dtype=float),
+        np.array([unknown.upper for unknown in unknowns], dtype=float),
+        spans,
+        spans,
+    )
+
+
+def _tighten(
+    graph: Graph, forms: dict[int, Affine], groups: dict[str, Unknowns], constraints: Iterable[Written]
+) -> set[int]:
+    """Move each comparison of one unknown with a constant into its bounds, unless that would empty them."""
+    implied = set()
+    for constraint in constraints:
+        for part in graph.conjuncts([constraint.node]):
+            form = forms.get(part)
+            if form is None or graph[form.leaf].op not in groups or not math.isfinite(form.solve()):
+                continue
+            (kind, _, index), op = graph[form.leaf], graph[part].op
+            if (op, kind) in (("lt", "variable"), ("eq", "state")):
+                continue
+            group = groups[kind]
+            low, high = _allowed(op, form, (group.lower[index], group.upper[index]))
+            if low > high:
+                continue
+            lower_spans, upper_spans = list(group.lower_spans), list(group.upper_spans)
+            if low > group.lower[index]:
+                group.lower[index], lower_spans[index] = low, constraint.span
+            if high < group.upper[index]:
+                group.upper[index], upper_spans[index] = high, constraint.span
+            groups[kind] = replace(group, lower_spans=tuple(lower_spans), upper_spans=tuple(upper_spans))
+            implied.add(part)
+    return implied
+
+
+def _allowed(op: str, form: Affine, so_far: Interval) -> Interval:
+    """What is left of an interval under one comparison of its leaf with a constant."""
+    low = max(so_far[0], form.solve()) if op == "eq" or form.slope < 0 else so_far[0]
+    high = min(so_far[1], form.solve()) if op == "eq" or form.slope > 0 else so_far[1]
+    return low + 0.0, high + 0.0
+
+
+def _limits(graph: Graph, forms: dict[int, Affine], point: Iterable[Written]) -> dict[Node, Interval]:
+    limits: dict[Node, Interval] = {}
+    for part in graph.conjuncts(constraint.node for constraint in point):
+        if part in forms:
+            leaf = graph[forms[part].leaf]
+            limits[leaf] = _allowed(graph[part].op, forms[part], limits.get(leaf, ANYTHING))
+    return limits
+
+
+def _initial(
+    flattener: Flattener, forms: dict[int, Affine], states: Unknowns, point: Iterable[Written], implied: set[int]
+) -> Array:
+    graph = flattener.graph
+    initial = np.full(len(states), np.nan)
+    for part in graph.conjuncts(constraint.node for constraint in point):
+        form = forms.get(part)
+        if form is None or graph[part].op != "eq" or graph[form.leaf].op != "sample":
+            continue
+        (state, instant), value = graph[form.leaf].data, form.solve() + 0.0
+        is_allowed = np.isnan(initial[state]) and states.lower[state] <= value <= states.upper[state]
+        if flattener.instants[instant] == 0 and is_allowed:
+            initial[state] = value
+            implied.add(part)
+    return initial
+
+
+def _jumps(flattener: Flattener, roots: list[int], point: Iterable[Written]) -> tuple[Jump, ...]:
+    graph, model = flattener.graph, flattener.model
+    used = set(graph.below(roots))
+    found: dict[int, Jump] = {}
+
+    def note(node: int, switch: int, span: Any, argument: int | None = None) -> None:
+        touches = tuple(leaf for leaf in graph.leaves([node]) if graph[leaf].op in POINTWISE)
+        if touches and node not in found:
+            found[node] = Jump(node, switch, span, argument, touches)
+
+    for expr, node in flattener.nodes.items():
+        head = type(expr).__name__
+        if (head not in _ROUNDINGS or not graph[node].args) and (head not in JUMPS or graph[node].op != head):
+            continue
+        switch = graph[node].args[0] if head == "ceil" else node
+        if head == "mod":
+            switch = graph[graph[node].args[1]].args[1]
+        if switch in used:
+            argument = flattener.nodes[expr.args[0]] if head in _ROUNDINGS else None
+            note(node, switch, model.origins.get(expr, model.objective.span), argument)
+    for constraint in point:
+        if any(graph[part].op == "or" for part in graph.conjuncts([constraint.node])):
+            note(constraint.node, constraint.node, constraint.span)
+    jumps = sorted(found.values(), key=lambda jump: (jump.span.line, jump.span.column))
+    if len(jumps) > MAX_JUMPS:
+        message = f"the model has {len(jumps)} jumps with levels to search; the limit is {MAX_JUMPS}"
+        raise model.source.error(message, jumps[MAX_JUMPS].span, "Merge jumps into one `cases`, or drop some.")
+    return tuple(jumps)
+
+
+def _singular(flattener: Flattener, jumps: Iterable[Jump], initial: Array) -> tuple[int, ...]:
+    graph, model = flattener.graph, flattener.model
+    # Read from SymPy, since the graph no longer shows a kink that was taken apart in a comparison.
+    seen = {formula.expr for formula in (model.objective, *model.point_constraints)}
+    pending, kinks = list(seen), []
+    while pending:
+        expr = pending.pop()
+        if type(expr).__name__ in KINKS and expr in model.origins:
+            kinks.append(flattener.nodes[expr])
+        elif type(expr).__name__ != "integral":
+            pending += [arg for arg in expr.args if arg not in seen]
+            seen.update(expr.args)
+
+    def is_fixed(leaf: int) -> bool:
+        op, _, data = graph[leaf]
+        return op == "sample" and flattener.instants[data[1]] == 0 and not np.isnan(initial[data[0]])
+
+    return tuple(leaf for leaf in graph.leaves(kinks + [jump.node for jump in jumps]) if not is_fixed(leaf))
+
+
+def _switches(flattener: Flattener, running: list[int], horizon: int | None) -> tuple[float, ...]:
+    graph, model = flattener.graph, flattener.model
+    times: set[float] = set()
+    for node in graph.below(running):
+        if graph[node].op in JUMPS and horizon is not None:
+            found = switching_times(graph, node, graph.constant(horizon) or 1.0)
+            if found is None:
+                span = next((flattener.spans[n] for n in sorted(flattener.spans) if n >= node), model.objective.span)
+                message = f"this jump in time switches more than {MAX_SWITCHES} times"
+                raise model.source.error(message, span, "Each switch needs a grid point: use its average instead.")
+            times.update(found.tolist())
+    return tuple(sorted(times))
+
+
+def _with_monotony(structure: Structure) -> Structure:
+    graph = structure.graph
+    ranges = enclose(graph, range(len(graph.nodes)), structure.leaf_range)
+    rough = KINKS | JUMPS | {"integral"}
+    return replace(
+        structure,
+        slopes={n: slopes(node, ranges) for n, node in enumerate(graph.nodes) if node.args and graph.holds[n] & rough},
+        kink_ranges={
+            n: (0.0 if ranges[n][0] >= 0 else -math.inf, 0.0 if ranges[n][1] <= 0 else math.inf)
+            for n, node in enumerate(graph.nodes)
+            if node.op in KINKS
+        },
+    )

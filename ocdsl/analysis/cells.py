@@ -1,0 +1,169 @@
+"""Cells: sets of plateaus that one smooth subproblem covers, and how a cell divides into smaller ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.graph import COMPARISONS
+from ocdsl.analysis.intervals import Interval, enclose
+from ocdsl.analysis.structure import Structure
+
+_WHOLE = 1e-4
+"""A relaxed level this near an integer is that integer."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The plateaus whose floors lie in given ranges and whose `cases` take given branches.
+
+    The subproblem relaxes whatever is still open. It also ignores each `or`, and that a branch needs the
+    earlier conditions to be false, until an answer breaks one: that condition then joins `enforced`.
+    """
+
+    levels: tuple[tuple[int, Interval], ...] = ()
+    branches: tuple[tuple[int, int], ...] = ()
+    enforced: tuple[int, ...] = ()
+
+    def within(self, floor: int, low: float, high: float) -> Cell:
+        return replace(self, levels=tuple(sorted({**dict(self.levels), floor: (low, high)}.items())))
+
+    def taking(self, cases: int, branch: int) -> Cell:
+        return replace(self, branches=tuple(sorted({**dict(self.branches), cases: branch}.items())))
+
+    def refines(self, other: Cell) -> bool:
+        """Whether it has all the levels and branches of the other."""
+        return set(self.levels) >= set(other.levels) and set(self.branches) >= set(other.branches)
+
+    def enforcing(self, condition: int) -> Cell:
+        return replace(self, enforced=tuple(sorted({*self.enforced, condition})))
+
+
+class CellView:
+    """A cell of one model: the jumps that matter in it, their ranges, and a bound on its cost."""
+
+    def __init__(self, structure: Structure, cell: Cell) -> None:
+        self.structure, self.cell, self.graph = structure, cell, structure.graph
+        self._branches = dict(cell.branches)
+        active = self.graph.below([structure.cost, *structure.requirements, *cell.enforced], self._children)
+        self.floors = [node for node in active if self.graph[node].op == "floor"]
+        selects = [node for node in active if self.graph[node].op == "cases"]
+        self.decided = [node for node in selects if node in self._branches]
+        self.undecided = [node for node in selects if node not in self._branches]
+        roots = [structure.cost, *self.floors, *selects]
+        self._ranges = enclose(self.graph, roots, structure.leaf_range, dict(cell.levels), self._branches)
+        self.ranges = {node: self._ranges[node] for node in self.floors + self.undecided}
+
+    def _children(self, node: int) -> tuple[int, ...]:
+        op, args, _ = self.graph[node]
+        if op == "cases":
+            branch = self._branches.get(node)
+            if branch is None:
+                return ()
+            return (self.graph.outcomes(node)[branch], *self.graph.conditions(node)[branch : branch + 1])
+        return () if op == "or" else args
+
+    @property
+    def bound(self) -> float:
+        """No trajectory in the cell costs less."""
+        is_empty = any(low > high for low, high in self.ranges.values())
+        return math.inf if is_empty else self._ranges[self.structure.cost][0]
+
+    @property
+    def is_solvable(self) -> bool:
+        """Whether the relaxation says anything: an open `cases` must have bounded outcomes."""
+        return all(math.isfinite(end) for node in self.undecided for end in self.ranges[node])
+
+    def added_cost(self, child: CellView) -> float:
+        """How much more than this cell a smaller one must cost, from the `cases` that only add to the cost."""
+        return sum(
+            weight * (child.ranges_of(node)[weight < 0] - self.ranges[node][weight < 0])
+            for node, weight in self.structure.plain_terms.items()
+            if node in self.undecided and node in child.decided
+        )
+
+    def ranges_of(self, node: int) -> Interval:
+        return self._ranges[node]
+
+    def divide(self, point: Evaluation | None, relaxed: Mapping[int, float]) -> list[Cell]:
+        """Smaller cells that cover this one, but leave out the relaxation's answer."""
+        if point is None:
+            return self._branch(max(self.undecided, key=lambda n: self.ranges[n][1] - self.ranges[n][0]))
+        if self.undecided:
+            return self._branch(max(self.undecided, key=lambda n: abs(point[n] - relaxed[n])))
+        open_floors = [node for node in self.floors if self.ranges[node][0] < self.ranges[node][1]]
+        fraction = {node: abs(relaxed[node] - round(relaxed[node])) for node in open_floors}
+        if fraction and max(fraction.values()) > _WHOLE:
+            floor = max(fraction, key=lambda node: fraction[node])
+            return self._cut(floor, [math.floor(relaxed[floor])])
+        if alternatives := next(self._broken(point), None):
+            return [self.cell.enforcing(condition) for condition in alternatives]
+        for floor in sorted(open_floors, key=lambda node: point[node] == round(relaxed[node])):
+            return self._cut(floor, [round(relaxed[floor]) - 1, round(relaxed[floor])])
+        return []
+
+    def _branch(self, cases: int) -> list[Cell]:
+        cells = []
+        for branch, condition in enumerate(self.graph.conditions(cases)):
+            cell, (op, pieces, _) = self.cell.taking(cases, branch), self.graph[condition]
+            cells += [cell.enforcing(piece) for piece in pieces] if op == "or" else [cell]
+        return [*cells, self.cell.taking(cases, len(self.graph.conditions(cases)))]
+
+    def _cut(self, floor: int, tops: list[int]) -> list[Cell]:
+        low, high = self.ranges[floor]
+        pieces = zip([low, *(top + 1 for top in tops)], [*tops, high], strict=True)
+        return [self.cell.within(floor, max(a, low), min(b, high)) for a, b in pieces if max(a, low) <= min(b, high)]
+
+    def _broken(self, point: Evaluation) -> Iterator[tuple[int, ...]]:
+        """For each ignored condition that the point breaks, the ways to mend it."""
+        graph, enforced = self.graph, self.cell.enforced
+        chosen = [c for n in self.decided for c in graph.conditions(n)[self._branches[n] : self._branches[n] + 1]]
+        for part in graph.conjuncts([*self.structure.requirements, *enforced, *chosen]):
+            pieces = graph[part].args
+            if graph[part].op == "or" and not set(pieces) & set(enforced) and not point[part]:
+                yield pieces
+        for node in self.decided:
+            for earlier in graph.conditions(node)[: self._branches[node]]:
+                if point[earlier]:
+                    negation = self.structure.negations[earlier]
+                    pieces = graph[negation].args if graph[negation].op == "or" else (negation,)
+                    if not set(pieces) & set(enforced):
+                        yield pieces
+
+
+def plateau_of(structure: Structure, point: Evaluation) -> Cell:
+    """The cell in which every jump has the level that it has at the point."""
+    graph, cell = structure.graph, Cell()
+    pending, seen = [structure.cost, *structure.requirements], set()
+    while pending:
+        node = pending.pop()
+        if node in seen:
+            continue
+        seen.add(node)
+        op, args, _ = graph[node]
+        if op == "floor" and math.isfinite(point[node]):
+            cell = cell.within(node, float(point[node]), float(point[node]))
+        elif op == "cases":
+            branch = point.branch(node)
+            cell = cell.taking(node, branch)
+            args = (graph.outcomes(node)[branch], *graph.conditions(node)[branch : branch + 1])
+        elif op == "or" and args:
+            args = (min(args, key=lambda piece: float(point.gap(piece)[1])),)
+            cell = cell.enforcing(args[0])
+        pending += args
+    return cell
+
+
+def is_proven_best(structure: Structure, plateau: Cell, cost: float) -> bool:
+    """Whether interval bounds show that every other plateau costs at least as much."""
+    if plateau.enforced and any(structure.graph[part].op not in COMPARISONS for part in structure.requirements):
+        return False
+    others = []
+    for floor, (level, _) in plateau.levels:
+        others += [Cell().within(floor, -math.inf, level - 1), Cell().within(floor, level + 1, math.inf)]
+    for cases, taken in plateau.branches:
+        count = len(structure.graph.outcomes(cases))
+        others += [Cell().taking(cases, branch) for branch in range(count) if branch != taken]
+    return all(CellView(structure, other).bound >= cost for other in others)

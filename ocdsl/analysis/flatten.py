@@ -1,0 +1,235 @@
+"""SymPy expressions -> Graph: constants folded, `not` pushed inwards, every jump a `floor` or a `cases`."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import sympy
+
+from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, Graph, Node
+from ocdsl.errors import Span
+from ocdsl.language.model import Model
+
+_CONSTANT_ROUNDING = 1e-12
+
+
+class Flattener:
+    """Adds a model's expressions to one graph, and collects their given times and integrals."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.graph = Graph()
+        self.instants: list[float] = []
+        """The given times, as fractions of the horizon."""
+        self.integrands: list[int] = []
+        self.spans: dict[int, Span] = {}
+        self.negations: dict[int, int] = {}
+        self.nodes: dict[Any, int] = {model.time: self.graph.add("time")}
+        self._slots: dict[Node, int] = {}
+        self._in_step: dict[int, int] = {}
+        for param in model.params:
+            self.nodes[param.symbol] = self._slot(Node("param", (), param.name), param.value)
+        for op, unknowns in ("state", model.states), ("control", model.controls), ("variable", model.variables):
+            for index, unknown in enumerate(unknowns):
+                self.nodes[unknown.symbol] = self.graph.add(op, (), index)
+
+    def flatten(self, root: Any) -> int:
+        pending = [root]
+        while pending:
+            expr = pending[-1]
+            missing = [arg for arg in _operands(expr) if arg not in self.nodes]
+            if missing:
+                pending += reversed(missing)
+                continue
+            pending.pop()
+            if expr not in self.nodes:
+                self.nodes[expr] = self._convert(expr)
+                if expr in self.model.origins:
+                    self.spans.setdefault(self.nodes[expr], self.model.origins[expr])
+        return self.nodes[root]
+
+    def number(self, value: float) -> int:
+        return self.graph.add("const", (), float(value))
+
+    def negative(self, node: int) -> int:
+        return self._make("add", [node], (-1,))
+
+    def _convert(self, expr: Any) -> int:
+        if not expr.args:
+            return self.number(expr.p / expr.q if expr.is_Rational else float(expr))
+        args = [self.nodes[arg] for arg in _operands(expr)]
+        head = type(expr).__name__
+        match head:
+            case "Add":
+                return self._sum(args)
+            case "Mul":
+                return self._product(expr, args)
+            case "Pow":
+                return self._power(*args)
+            case "floor":
+                return self._floor(args[0])
+            case "ceil":
+                return self.negative(self._floor(self.negative(args[0])))
+            case "round":
+                return self._floor(self._sum([args[0], self.number(0.5)]))
+            case "mod":
+                whole = self._floor(self._make("mul", args, (1, -1)))
+                return self._make("add", [args[0], self._make("mul", [args[1], whole], (1, 1))], (1, -1))
+            case "sign":
+                zero = self.number(0)
+                above, below = self._compare("lt", zero, args[0]), self._compare("lt", args[0], zero)
+                return self._cases([above, self.number(1), below, self.number(-1), zero])
+            case "cases":
+                return self._cases(args)
+            case "le" | "lt" | "eq":
+                return self._compare(head, *args)
+            case "and" | "or":
+                return self._connect(head, args)
+            case "not":
+                return self._negate(args[0])
+            case "at":
+                return self.graph.add("sample", (), (self.graph[args[0]].data, self._instant(args[1])))
+            case "integral":
+                if args[0] not in self.integrands:
+                    self.integrands.append(args[0])
+                return self.graph.add("integral", (), self.integrands.index(args[0]))
+            case "external":
+                return self.graph.add("external", args, (expr.args[0].name, self.model.external_shapes[expr]))
+        return self._make(head, args)
+
+    def _make(self, op: str, args: list[int], data: Any = None) -> int:
+        """A new node, or the constant that it comes to."""
+        node = self.graph.add(op, args, data)
+        if not all(self.graph[arg].op in CONSTANTS for arg in args):
+            return node
+        value = Evaluation(self.graph, lambda _: (0, 0), rounding=_CONSTANT_ROUNDING)[node]
+        if op in COMPARISONS:
+            return self.graph.add("and" if value else "or")
+        if all(self.graph[arg].op == "const" for arg in args):
+            return self.number(value)
+        return self._slot(self.graph[node], float(value))
+
+    def _slot(self, key: Node, value: float) -> int:
+        if key not in self._slots:
+            self._slots[key] = self.graph.add("param", (), len(self.graph.values))
+            self.graph.values.append(value)
+        return self._slots[key]
+
+    def _sum(self, args: list[int]) -> int:
+        negated = [self.graph[arg].op == "add" and self.graph[arg].data == (-1,) for arg in args]
+        terms = [self.graph[arg].args[0] if minus else arg for arg, minus in zip(args, negated, strict=True)]
+        return self._make("add", terms, tuple(-1 if minus else 1 for minus in negated))
+
+    def _product(self, expr: Any, args: list[int]) -> int:
+        if len(args) == 2 and self.graph[args[0]] == Node("const", (), -1.0):
+            return self.negative(args[1])
+        factors, exponents = [], []
+        for factor, arg in zip(expr.args, args, strict=True):
+            # A true division: x / 10 and x * 0.1 differ in the last bit, and a floor can see that.
+            divides = isinstance(factor, sympy.Pow) and factor.args[1] is sympy.S.NegativeOne
+            factors.append(self.nodes[factor.args[0]] if divides else arg)
+            exponents.append(-1 if divides else 1)
+        return self._make("mul", factors, tuple(exponents))
+
+    def _power(self, base: int, exponent_node: int) -> int:
+        exponent = self.graph.constant(exponent_node)
+        op, parts, signs = self.graph[base]
+        if exponent is None:
+            return self._make("pow", [base, exponent_node])
+        if exponent == 1:
+            return base
+        if exponent == 0.5:
+            roots = [self._root(part) for part in parts] if op == "add" and -1 not in signs else [None]
+            if None not in roots:
+                return self._make("norm", [root for root in roots if root is not None])
+            if op == "power" and signs == 2:
+                return self._make("abs", list(parts))
+            return self._make("sqrt", [base])
+        if exponent > 0 and exponent % 2 == 0 and op in ("abs", "norm") and not self._is_kinked(parts):
+            squares = self._sum([self._make("power", [part], 2.0) for part in parts])
+            return squares if exponent == 2 else self._make("power", [squares], exponent / 2)
+        return self._make("power", [base], exponent)
+
+    def _is_kinked(self, parts: tuple[int, ...]) -> bool:
+        return any(self.graph[part].op in ("abs", "min", "max", "norm") for part in parts)
+
+    def _root(self, node: int) -> int | None:
+        """What the node is the square of, as written."""
+        op, args, data = self.graph[node]
+        if op == "power" and data == 2:
+            return args[0]
+        return args[0] if op == "mul" and data == (1, 1) and args[0] == args[1] else None
+
+    def _floor(self, arg: int) -> int:
+        return self._make("floor", [self._within_step(arg)])
+
+    def _cases(self, args: list[int]) -> int:
+        kept, otherwise = [], args[-1]
+        for condition, outcome in zip(args[:-1:2], args[1::2], strict=True):
+            if self.graph[condition] == Node("and"):
+                otherwise = outcome
+                break
+            if self.graph[condition] != Node("or"):
+                kept += [self._within_step(condition), outcome]
+                self._negate(kept[-2])
+        return self.graph.add("cases", [*kept, otherwise]) if kept else otherwise
+
+    def _within_step(self, root: int) -> int:
+        """The same, read at the middle of the step, so that a step sees one side of a jump in time."""
+        if "time" not in self.graph.holds[root]:
+            return root
+        for node in self.graph.below([root]):
+            op, args, data = self.graph[node]
+            if "time" in self.graph.holds[node] and node not in self._in_step:
+                moved = (self._in_step.get(arg, arg) for arg in args)
+                self._in_step[node] = self.graph.add("step_time" if op == "time" else op, moved, data)
+        return self._in_step[root]
+
+    def _compare(self, op: str, left: int, right: int) -> int:
+        if op != "eq":
+            if self.graph.constant(left) == -math.inf or self.graph.constant(right) == math.inf:
+                return self.graph.add("and")
+            # A kink that makes up a whole side is a conjunction or a disjunction of its pieces.
+            if self.graph[left].op in ("abs", "max"):
+                return self._connect("and", [self._compare(op, piece, right) for piece in self._pieces(left)])
+            if self.graph[right].op == "min":
+                return self._connect("and", [self._compare(op, left, piece) for piece in self._pieces(right)])
+        return self._make(op, [left, right])
+
+    def _pieces(self, node: int) -> tuple[int, ...]:
+        op, args, _ = self.graph[node]
+        return (args[0], self.negative(args[0])) if op == "abs" else args
+
+    def _connect(self, op: str, conditions: list[int]) -> int:
+        parts: dict[int, None] = {}
+        for condition in conditions:
+            inner, args, _ = self.graph[condition]
+            if inner in ("and", "or") and inner != op and not args:
+                return condition
+            parts.update(dict.fromkeys(args if inner == op else (condition,)))
+        return next(iter(parts)) if len(parts) == 1 else self.graph.add(op, parts)
+
+    def _negate(self, condition: int) -> int:
+        if condition not in self.negations:
+            op, args, _ = self.graph[condition]
+            if op in ("and", "or"):
+                result = self._connect("or" if op == "and" else "and", [self._negate(arg) for arg in args])
+            elif op == "eq":
+                result = self._connect("or", [self._compare("lt", *args), self._compare("lt", *args[::-1])])
+            else:
+                result = self._compare("lt" if op == "le" else "le", *args[::-1])
+            self.negations[condition] = result
+        return self.negations[condition]
+
+    def _instant(self, time: int) -> int:
+        horizon = self.graph.constant(self.nodes[self.model.horizon]) or 1.0
+        fraction = min(max(float(Evaluation(self.graph, lambda _: (1.0, 1.0))[time]) / horizon, 0.0), 1.0)
+        if fraction not in self.instants:
+            self.instants.append(fraction)
+        return self.instants.index(fraction)
+
+
+def _operands(expr: Any) -> tuple[Any, ...]:
+    return expr.args[1:] if type(expr).__name__ == "external" else expr.args

@@ -1,0 +1,140 @@
+"""A model's expressions as one flat DAG of numbered nodes, children first.
+
+| op | args | data |
+| --- | --- | --- |
+| `const` | | its value |
+| `param` | | index into `Graph.values`; a constant that depends on params |
+| `state`, `control`, `variable`, `integral` | | index |
+| `sample` | | (state index, index of the given time) |
+| `time`, `step_time` | | `step_time` is the middle of the current step: jumps in time read it |
+| `add`, `mul` | terms, factors | a sign, or an exponent of 1 or -1, for each |
+| `pow`, a smooth function or a kink | operands | |
+| `power` | base | the constant exponent |
+| `floor` | argument | |
+| `cases` | condition, value, ..., value otherwise | |
+| `external` | scalars | (name, length of each argument) |
+| `le`, `lt`, `eq` | left, right | |
+| `and`, `or` | conditions | with none, true and false |
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+RUNNING = frozenset({"state", "control", "time", "step_time"})
+POINTWISE = frozenset({"sample", "variable", "integral"})
+LEAVES = RUNNING | POINTWISE
+CONSTANTS = frozenset({"const", "param"})
+KINKS = frozenset({"abs", "min", "max", "norm"})
+JUMPS = frozenset({"floor", "cases", "external"})
+COMPARISONS = frozenset({"le", "lt", "eq"})
+_TRACKED = LEAVES | KINKS | JUMPS | {"or"}
+
+
+class Node(NamedTuple):
+    op: str
+    args: tuple[int, ...] = ()
+    data: Any = None
+
+
+class Affine(NamedTuple):
+    """slope * leaf + offset."""
+
+    leaf: int
+    slope: float
+    offset: float
+
+    def solve(self, value: float = 0.0) -> float:
+        return (value - self.offset) / self.slope
+
+
+class Graph:
+    """Nodes, each stored once."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.values: list[float] = []
+        self.holds: list[frozenset[str]] = []
+        """For each node, the kinds of leaf, kink and jump in it."""
+        self._numbers: dict[Node, int] = {}
+
+    def __getitem__(self, node: int) -> Node:
+        return self.nodes[node]
+
+    def add(self, op: str, args: Iterable[int] = (), data: Any = None) -> int:
+        node = Node(op, tuple(args), data)
+        if node not in self._numbers:
+            self._numbers[node] = len(self.nodes)
+            self.nodes.append(node)
+            self.holds.append((_TRACKED & {op}).union(*(self.holds[arg] for arg in node.args)))
+        return self._numbers[node]
+
+    def find(self, op: str, data: Any = None) -> int | None:
+        """The leaf, if the model uses it."""
+        return self._numbers.get(Node(op, (), data))
+
+    def constant(self, node: int) -> float | None:
+        op, _, data = self.nodes[node]
+        return data if op == "const" else self.values[data] if op == "param" else None
+
+    def below(self, roots: Iterable[int], children: Callable[[int], Iterable[int]] | None = None) -> list[int]:
+        """The roots and all that they are made of, children first."""
+        seen = set(roots)
+        pending = list(seen)
+        while pending:
+            node = pending.pop()
+            for arg in children(node) if children else self.nodes[node].args:
+                if arg not in seen:
+                    seen.add(arg)
+                    pending.append(arg)
+        return sorted(seen)
+
+    def leaves(self, roots: Iterable[int]) -> list[int]:
+        return [node for node in self.below(roots) if self.nodes[node].op in LEAVES]
+
+    def conjuncts(self, conditions: Iterable[int]) -> list[int]:
+        """The comparisons and `or`s that must all hold."""
+        parts = self.below(conditions, lambda node: self[node].args if self[node].op == "and" else ())
+        return [node for node in parts if self[node].op != "and"]
+
+    def outcomes(self, node: int) -> tuple[int, ...]:
+        """The values of a `cases`, the last of which has no condition."""
+        args = self.nodes[node].args
+        return (*args[1::2], args[-1])
+
+    def conditions(self, node: int) -> tuple[int, ...]:
+        return self.nodes[node].args[:-1:2]
+
+    def affine_forms(self) -> dict[int, Affine]:
+        """The nodes that are affine in a single leaf; a comparison counts as left minus right."""
+        forms: dict[int, Affine] = {}
+        for number, (op, args, data) in enumerate(self.nodes):
+            if op in LEAVES:
+                forms[number] = Affine(number, 1.0, 0.0)
+            elif op in ("add", "mul") or op in COMPARISONS:
+                weights = (1, -1) if op in COMPARISONS else data
+                form = self._affine(op == "mul", args, weights, forms)
+                if form is not None and form.slope != 0:
+                    forms[number] = form
+        return forms
+
+    def _affine(
+        self, product: bool, args: tuple[int, ...], weights: tuple[int, ...], forms: dict[int, Affine]
+    ) -> Affine | None:
+        fixed = float(product)
+        varying = []
+        for arg, weight in zip(args, weights, strict=True):
+            value = self.constant(arg)
+            if value is None:
+                varying.append((arg, weight))
+            elif product and weight < 0 and value == 0:
+                return None
+            else:
+                fixed = fixed * value**weight if product else fixed + weight * value
+        if len(varying) != 1 or varying[0][0] not in forms:
+            return None
+        (leaf, slope, offset), weight = forms[varying[0][0]], varying[0][1]
+        if product:
+            return Affine(leaf, slope * fixed, offset * fixed) if weight > 0 else None
+        return Affine(leaf, weight * slope, weight * offset + fixed)

@@ -1,0 +1,91 @@
+"""The grid of times, and trajectories on it. Times are fractions of the horizon."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+SAME_TIME = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Shooting nodes. A control is held from one to the next, over `substeps` equal steps of the scheme."""
+
+    times: Array
+    scheme: str = "rk4"
+    substeps: int = 1
+
+    @classmethod
+    def uniform(cls, steps: int, required: Iterable[float], scheme: str = "rk4") -> Grid:
+        """Equal steps, split at each required time that falls between two nodes."""
+        times = np.arange(steps + 1) / max(steps, 1)
+        extra = np.unique([time for time in required if abs(time * steps - round(time * steps)) > SAME_TIME * steps])
+        extra = extra[np.diff(extra, prepend=-1.0) > SAME_TIME]
+        return cls(np.sort(np.concatenate([times, extra])), scheme)
+
+    @property
+    def steps(self) -> int:
+        return len(self.times) - 1
+
+    def index(self, time: float) -> int:
+        """The nearest node."""
+        after = min(int(np.searchsorted(self.times, time)), self.steps)
+        return after - 1 if after and time - self.times[after - 1] < self.times[after] - time else after
+
+    def covers(self, time: float) -> bool:
+        return bool(self.times[0] - SAME_TIME <= time <= self.times[-1] + SAME_TIME)
+
+    def between(self, first: int, last: int) -> Grid:
+        return replace(self, times=self.times[first : last + 1])
+
+    def thinned(self, stride: float, required: Iterable[float]) -> Grid:
+        """About one node in `stride`, spread evenly between the required times."""
+        kept = sorted({0, self.steps, *(self.index(time) for time in required)})
+        nodes = [
+            np.linspace(first, last, max(1, round((last - first) / stride)) + 1)
+            for first, last in zip(kept, kept[1:], strict=False)
+        ]
+        return replace(self, times=self.times[np.unique(np.round(np.concatenate(nodes)).astype(int))])
+
+    def split(self, pieces: NDArray[np.int_]) -> Grid:
+        """Each step cut into its number of equal pieces."""
+        marks = np.concatenate([[0], np.cumsum(pieces)])
+        return replace(self, times=np.interp(np.arange(marks[-1] + 1), marks, self.times))
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """States at the nodes, controls over the steps, and variables. Time runs along axis 0."""
+
+    times: Array
+    states: Array
+    controls: Array
+    variables: Array
+
+    def on(self, times: Array) -> Trajectory:
+        """The same on other nodes: states interpolated, controls read at the middle of each new step."""
+        if len(times) == len(self.times) and np.array_equal(times, self.times):
+            return self
+        states = np.empty((len(times), self.states.shape[1]))
+        for column in range(states.shape[1]):
+            states[:, column] = np.interp(times, self.times, self.states[:, column])
+        steps = np.searchsorted(self.times, (times[:-1] + times[1:]) / 2) - 1
+        return Trajectory(times, states, self.controls[np.clip(steps, 0, len(self.controls) - 1)], self.variables)
+
+    def then(self, later: Trajectory) -> Trajectory:
+        """Joined to a trajectory that starts where this one ends."""
+        return Trajectory(
+            np.concatenate([self.times, later.times[1:]]),
+            np.concatenate([self.states, later.states[1:]]),
+            np.concatenate([self.controls, later.controls]),
+            later.variables,
+        )
+
+    @property
+    def is_finite(self) -> bool:
+        return all(np.isfinite(part).all() for part in (self.states, self.controls, self.variables))

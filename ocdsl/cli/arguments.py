@@ -1,0 +1,106 @@
+"""The options that several commands share, and the problem that they describe."""
+
+from __future__ import annotations
+
+import runpy
+import traceback
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import ocdsl
+from ocdsl.errors import UsageError
+from ocdsl.options import METHODS, PINNINGS, SCHEMES
+
+if TYPE_CHECKING:
+    from ocdsl import Problem
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+model_options = together(
+    click.argument("model"),
+    click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a param. Repeatable."),
+    click.option("--steps", type=int, help="Override the number of steps."),
+    click.option("--functions", metavar="FILE.py", help="Run this Python file for the model's external functions."),
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
+lambda_option = click.option("--lambda", "lambda_", metavar="N/2,N", help="Λ, as grid indices or fractions of N.")
+run_options = together(
+    click.option("--seed", type=int, default=0, show_default=True, help="Seeds the random starts."),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best answer so far."),
+    click.option("--workers", type=int, help="Processes to use. By default one a core, up to 4."),
+)
+method_options = together(
+    click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True),
+    click.option(
+        "--scheme", type=click.Choice(SCHEMES), default="rk4", show_default=True, help="radau suits stiff models."
+    ),
+    click.option("--refine", type=float, metavar="TOL", help="Refine the grid until its error is below TOL."),
+    lambda_option,
+    click.option(
+        "--pinning",
+        type=click.Choice(PINNINGS),
+        default="relaxed",
+        show_default=True,
+        help="hybrid: exact is the paper's two phases.",
+    ),
+    click.option(
+        "--adapt-lambda/--no-adapt-lambda",
+        default=True,
+        show_default=True,
+        help="hybrid: add to Λ when subproblems fail.",
+    ),
+    click.option("--move-lambda", is_flag=True, help="hybrid: let NOMAD place the extra points of Λ."),
+    click.option("--surrogate", is_flag=True, help="hybrid: screen trial points with rough solves."),
+    click.option(
+        "--reachability/--no-reachability",
+        default=True,
+        show_default=True,
+        help="hybrid: take bounds, scales and starts from samples.",
+    ),
+    click.option("--smooth-omitted", is_flag=True, help="hybrid: smooth the jumps at times that Λ leaves out."),
+    click.option("--tau", type=float, default=75.0, show_default=True, help="The sharpness of a smoothed jump."),
+)
+
+
+def split_setting(flag: str, setting: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in setting.partition("="))
+    if not name or not value:
+        raise UsageError(f"{flag} takes NAME=VALUE, not {setting!r}")
+    return name, value
+
+
+def load_problem(
+    model: str, settings: Sequence[str], steps: int | None, functions: str | None, params: dict[str, Any] | None = None
+) -> Problem:
+    """Compile the model. `settings` go on top of `params`."""
+    params = {**(params or {}), **dict(split_setting("--set", setting) for setting in settings)}
+    return ocdsl.load(model, params, functions=_functions(functions) if functions else None, steps=steps)
+
+
+def show_warnings(problem: Problem) -> None:
+    for warning in problem.warnings:
+        click.echo(warning, err=True)
+
+
+def _functions(path: str) -> dict[str, Any]:
+    if not Path(path).is_file():
+        raise UsageError(f"{path}: no such file of functions")
+    try:
+        return {name: value for name, value in runpy.run_path(path).items() if callable(value) and name[0] != "_"}
+    except Exception as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == path]
+        place = f"{path}:{lines[-1]}" if lines else path
+        raise UsageError(f"{place}: running this file raised {type(error).__name__}: {error}") from error

@@ -1,0 +1,140 @@
+"""The commands that work on one model: solve, check and verify; and examples and lsp."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import traceback
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import ocdsl
+from ocdsl.cli import arguments
+from ocdsl.cli.terminal import live_progress, show, show_json, show_rich
+from ocdsl.errors import OcdslError, UsageError
+from ocdsl.resources import shipped
+from ocdsl.solvers.pool import warm_up
+
+if TYPE_CHECKING:
+    from ocdsl import Solution
+
+
+def exit_code(solution: Solution) -> int:
+    if solution.status == "interrupted":
+        return 130
+    return 0 if solution.feasible and solution.status in ("solved", "time_limit") else 1
+
+
+def _show_solution(solution: Solution, as_json: bool) -> None:
+    if as_json:
+        show_json(solution.to_dict())
+        for warning in solution.warnings:
+            click.echo(f"warning: {warning}", err=True)
+        return
+    from ocdsl.cli.summary import solution_summary
+
+    show_rich(*solution_summary(solution))
+
+
+@click.command()
+@arguments.model_options
+@arguments.run_options
+@arguments.json_option
+@click.option("--out", metavar="FILE", help="Keep the best answer in this .json or .csv file as the search goes.")
+@click.option("--start", metavar="FILE.json", help="Start from an earlier solution, on any grid.")
+@click.option("--verbose", is_flag=True, help="Show the solvers' own output.")
+@arguments.method_options
+def solve(
+    model: str,
+    settings: list[str],
+    steps: int | None,
+    functions: str | None,
+    as_json: bool,
+    out: str | None,
+    **options: Any,
+) -> int:
+    """Solve a model. MODEL is a .ocp file, or - for standard input."""
+    if not options["verbose"]:
+        warm_up(options["workers"])
+    problem = arguments.load_problem(model, settings, steps, functions)
+    arguments.show_warnings(problem)
+    try:
+        with live_progress(not options["verbose"]) as progress:
+            solution = problem.solve(progress=progress, checkpoint=out, **options)
+    except Exception as error:
+        if not hasattr(error, "solution"):
+            raise
+        click.echo(str(error) if isinstance(error, OcdslError) else traceback.format_exc(), err=True)
+        solution = error.solution
+    _show_solution(solution, as_json)
+    return exit_code(solution)
+
+
+@click.command()
+@arguments.model_options
+@arguments.lambda_option
+@arguments.json_option
+def check(
+    model: str, settings: list[str], steps: int | None, functions: str | None, lambda_: str | None, as_json: bool
+) -> int:
+    """Show what the compiler found in a model, without solving it."""
+    from ocdsl.cli.summary import findings_summary
+
+    problem = arguments.load_problem(model, settings, steps, functions)
+    arguments.show_warnings(problem)
+    found = problem.check(lambda_=lambda_)
+    if as_json:
+        show_json(found)
+    else:
+        show_rich(*findings_summary(found))
+    return 0
+
+
+@click.command()
+@arguments.model_options
+@click.argument("saved", metavar="SOLUTION.json")
+@arguments.json_option
+def verify(model: str, settings: list[str], steps: int | None, functions: str | None, saved: str, as_json: bool) -> int:
+    """Judge a saved solution again, with the params that it was solved with.
+
+    Exits 0 if it is feasible and has the objective that it claims.
+    """
+    claimed = ocdsl.Solution.load(saved)
+    problem = arguments.load_problem(model, settings, steps or claimed.steps, functions, claimed.params)
+    solution = problem.verify(claimed)
+    _show_solution(solution, as_json)
+    if solution.feasible and not math.isclose(solution.objective, claimed.objective, rel_tol=1e-6):
+        click.echo(f"{saved}: claims {claimed.objective:.9g}, but its controls give {solution.objective:.9g}", err=True)
+        return 1
+    return exit_code(solution)
+
+
+@click.command()
+@click.argument("name", required=False)
+def examples(name: str | None) -> int:
+    """List the shipped models, or print the one called NAME."""
+    models = {path.stem: path.read_text("utf-8") for path in sorted(shipped("models").glob("*.ocp"))}
+    if name is None:
+        width = max(map(len, models))
+        show("\n".join(f"{stem:{width}}  {text.splitlines()[0].lstrip('# ')}" for stem, text in models.items()))
+    elif (stem := name.removesuffix(".ocp")) in models:
+        show(models[stem].rstrip("\n"))
+    else:
+        near = difflib.get_close_matches(stem, models, 1)
+        hint = f"did you mean `{near[0]}`?" if near else "`ocdsl examples` lists them"
+        raise UsageError(f"there is no example `{name}`; {hint}")
+    return 0
+
+
+@click.command()
+@click.option("--stdio", is_flag=True, hidden=True, expose_value=False)
+def lsp() -> int:
+    """Run the language server on standard input and output, for an editor."""
+    from ocdsl.editors.lsp import serve
+
+    serve()
+    return 0
+
+
+COMMANDS = [solve, check, verify, examples, lsp]

@@ -1,0 +1,139 @@
+"""A solution, and what the compiler found, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from ocdsl import Solution
+
+_SHOWN_PLATEAUS = 5
+_SHOWN_NAMES = 8
+_EDGES = {"closed": "on a closed edge", "open": "just inside an open edge"}
+
+
+def brief(text: str, length: int = 60) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Padding:
+    grid = Table(box=None, header_style="dim", show_header=any(headers), pad_edge=False)
+    for header in headers:
+        grid.add_column(Text(header), overflow="fold")
+    for row in rows:
+        grid.add_row(*map(Text, row))
+    return Padding(grid, (0, 0, 0, 2), expand=False)
+
+
+def _heading(text: str) -> Text:
+    return Text(f"\n{text}", style="bold")
+
+
+def solution_summary(solution: Solution) -> Iterator[Any]:
+    claim = f" ({solution.optimality})" if solution.feasible and solution.method != "uncontrolled" else ""
+    headline = f"{solution.status}: objective {solution.objective:.7g}{claim if solution.status != 'unbounded' else ''}"
+    yield Text(
+        headline,
+        style="bold green" if solution.status == "solved" else "bold yellow" if solution.feasible else "bold red",
+    )
+    yield table(["", ""], list(_facts(solution)))
+    if len(solution.terms) > 1:
+        yield _heading("Terms")
+        yield table(["", ""], [(brief(term["text"]), f"{term['value'] + 0.0:.7g}") for term in solution.terms])
+    if solution.jumps:
+        yield _heading("Jumps")
+        yield table(["line", "jump", "value", "argument", ""], [_jump_row(jump) for jump in solution.jumps])
+    if solution.states and solution.lambda_:
+        names = list(solution.states)[:_SHOWN_NAMES]
+        yield _heading("States at Λ")
+        rows = [
+            [str(i), f"{solution.t[i]:.6g}", *(f"{solution.states[n][i]:.6g}" for n in names)] for i in solution.lambda_
+        ]
+        yield table(["index", "t", *names], rows)
+    if solution.variables:
+        yield _heading("Variables")
+        yield table(["", ""], [(name, f"{value:.7g}") for name, value in solution.variables.items()])
+    if len(solution.plateaus) > 1:
+        yield _heading("Best plateaus tried")
+        rows = [
+            [", ".join(plateau["levels"]), f"{plateau['objective']:.7g}", "" if plateau["polished"] else "not polished"]
+            for plateau in solution.plateaus[:_SHOWN_PLATEAUS]
+        ]
+        yield table(["values of the jumps", "objective", ""], rows)
+    yield from _infeasibility(solution)
+    for warning in solution.warnings:
+        yield f"\nwarning: {warning}"
+
+
+def _facts(solution: Solution) -> Iterator[tuple[str, str]]:
+    yield "method", f"{solution.method}, {solution.evaluations} evaluations in {solution.seconds:.1f} s"
+    yield "ended", solution.reason
+    yield "violation", f"{solution.violation:.2g} ({'feasible' if solution.feasible else 'not feasible'})"
+    if (error := solution.discretisation) and error["state_error"] is not None:
+        between = error["violation_between_points"] or 0.0
+        yield (
+            "grid",
+            (
+                f"{len(solution.t) - 1} {solution.scheme} steps; error {error['state_error']:.1e} in the states, "
+                f"{between:.1e} in the constraints between points"
+            ),
+        )
+
+
+def _jump_row(jump: dict[str, Any]) -> list[str]:
+    touched = ", ".join(f"{brief(touch['name'], 20)} = {touch['value']:.6g}" for touch in jump["touches"][:4])
+    argument = touched if jump["argument"] is None else f"{jump['argument']:.10g}"
+    return [str(jump["line"]), brief(jump["text"], 44), jump["level"], argument, _EDGES.get(jump["edge"], "")]
+
+
+def _infeasibility(solution: Solution) -> Iterator[Any]:
+    missed = {violation["line"] for violation in solution.violations}
+    if missed and solution.status != "failed":
+        yield _heading("Constraints missed")
+        rows = [
+            [
+                f"line {v['line']}",
+                brief(v["text"]),
+                f"by {v['gap']:.4g}" + ("" if v["time"] is None else f" at t = {v['time']:.6g}"),
+            ]
+            for v in solution.violations
+        ]
+        yield table(["", "", ""], rows)
+    if others := [conflict for conflict in solution.conflicts if conflict["line"] not in missed]:
+        yield _heading("In conflict with")
+        yield table(["", ""], [(f"line {conflict['line']}", brief(conflict["text"])) for conflict in others])
+
+
+def findings_summary(found: dict[str, Any]) -> Iterator[Any]:
+    def listed(names: Sequence[Any]) -> str:
+        shown = ", ".join(map(str, names[: 2 * _SHOWN_NAMES]))
+        return shown + (f", … ({len(names)} in all)" if len(names) > 2 * _SHOWN_NAMES else "")
+
+    facts = [(kind, listed(found[kind])) for kind in ("states", "controls", "variables") if found[kind]]
+    if found["horizon"] is not None:
+        horizon = "free" if found["horizon"] == "free" else f"{found['horizon']:g}"
+        facts.append(("horizon", f"{horizon}, in N = {found['steps']} steps"))
+        if found["switches"]:
+            facts.append(("switches", f"jumps in time switch at grid points {listed(found['switches'])}"))
+        facts.append(("Ω", f"[{listed(found['omega'])}]: the grid points whose states stand in a jump or a kink"))
+        facts.append(("Λ", f"[{listed(found['lambda'])}]: where the hybrid method pins the states"))
+    facts.append(("method", f"auto takes {found['method']}"))
+    yield Text("The model is valid.", style="bold green")
+    yield table(["", ""], facts)
+    if found["jumps"]:
+        yield _heading("Jumps")
+        rows = [
+            [str(jump["line"]), brief(jump["text"]), listed([_touch(touch) for touch in jump["touches"]])]
+            for jump in found["jumps"]
+        ]
+        yield table(["line", "jump", "touches"], rows)
+
+
+def _touch(touch: dict[str, Any]) -> str:
+    return brief(touch["name"], 30) + ("" if touch["index"] is None else f" at {touch['index']}")

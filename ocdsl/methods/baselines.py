@@ -1,0 +1,85 @@
+"""The paper's baselines: `uncontrolled`, `smoothed` and `blackbox`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.methods.magnitudes import Magnitudes
+from ocdsl.methods.run import Run
+from ocdsl.methods.survey import scales_near
+from ocdsl.solvers import nomad, recipes
+from ocdsl.transcribe.jumps import Form
+from ocdsl.transcribe.subproblem import Subproblem
+
+_BLACKBOX_EVALUATIONS = 20_000
+
+
+def at_rest(magnitudes: Magnitudes) -> Trajectory:
+    """Every control at zero, or at its bound nearest zero."""
+    controls = magnitudes.structure.controls
+    return magnitudes.simulate(magnitudes.grid, controls.clip(np.zeros(len(controls))), magnitudes.variables)[0]
+
+
+def uncontrolled(run: Run) -> str:
+    run.adopt(at_rest(Magnitudes(run.structure, run.grid, run.check)))
+    return "nothing was optimised"
+
+
+def smoothed(run: Run) -> str:
+    """IPOPT on the whole problem, with each jump replaced by the paper's smooth steps."""
+    structure = run.structure
+    start = run.start or at_rest(Magnitudes(structure, run.grid, run.check))
+    form = Form(((structure.cost, 1),), structure.requirements, sharpness=run.options.tau)
+    request = Subproblem(form, run.grid, start, scales_near(run, start), structure.initial, margin=1e-7)
+    outcome = run.result(run.submit(recipes.minimise, request, recipes.Plan(recipes.THOROUGH, hard=True)))
+    run.evaluations += 1
+    if outcome is None or not outcome.trajectory.is_finite:
+        return "IPOPT failed"
+    run.adopt(outcome.trajectory, outcome.duals if outcome.converged else None)
+    return "IPOPT converged on the smoothed problem" if outcome.converged else f"IPOPT ended with {outcome.status}"
+
+
+def blackbox(run: Run) -> str:
+    """NOMAD on the controls, the variables and any free start, by single shooting."""
+    structure, steps = run.structure, run.grid.steps
+    start = (run.start or at_rest(Magnitudes(structure, run.grid, run.check))).on(run.grid.times)
+    scales, free = scales_near(run, start), np.isnan(structure.initial)
+
+    def flat(states: Array, controls: Array, variables: Array) -> Array:
+        every_step = np.broadcast_to(controls, (steps, len(structure.controls)))
+        return np.concatenate([every_step.ravel(), variables, states[free]])
+
+    size = flat(scales.states, scales.controls, scales.variables)
+    lower = flat(structure.states.lower, structure.controls.lower, structure.variables.lower)
+    upper = flat(structure.states.upper, structure.controls.upper, structure.variables.upper)
+
+    def outputs(point: Array) -> tuple[float, float]:
+        run.check()
+        controls, variables, first = np.split(
+            np.clip(point * size, lower, upper), np.cumsum([start.controls.size, len(start.variables)])
+        )
+        states = start.states.copy()
+        states[0, free] = first
+        run.evaluations += 1
+        verdict = run.offer(
+            Trajectory(start.times, states, controls.reshape(start.controls.shape), variables), listed=False
+        )
+        return verdict.cost, 0.0 if verdict.feasible else verdict.violation or math.inf
+
+    problem = nomad.Search(
+        start=flat(start.states[0], start.controls, start.variables) / size,
+        lower=lower / size,
+        upper=upper / size,
+        step=np.full(len(size), 0.2),
+        is_integer=[False] * len(size),
+        constraints=1,
+        evaluations=_BLACKBOX_EVALUATIONS,
+        seed=run.options.seed,
+        finest=1e-6,
+    )
+    run.stage = "searching"
+    nomad.minimise(problem, lambda points: [outputs(point) for point in points], run.check, run.options.verbose)
+    return "NOMAD ended"

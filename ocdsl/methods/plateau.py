@@ -1,0 +1,111 @@
+"""`plateau`: search the integer levels of the jumps, with one smooth subproblem for each choice.
+
+Branch and bound on the relaxed levels finds the region. Its bounds are local, so NOMAD then searches the
+levels round the best plateau without trusting them.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ocdsl.analysis.cells import Cell, CellView, is_proven_best, plateau_of
+from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.methods.run import Run
+from ocdsl.methods.search import Search
+from ocdsl.methods.tree import Job
+from ocdsl.solvers import nomad, recipes
+
+_ROUNDS = 5
+
+
+def solve(run: Run) -> str:
+    search = Search(run)
+    search.explore()
+    was_cut_short = search.is_out_of_budget
+    for _ in range(_ROUNDS):
+        before = run.best_cost
+        if not run.best or math.isinf(before):
+            break
+        levels = _Levels(search, plateau_of(run.structure, run.best.verdict.point), run.best.verdict.trajectory)
+        if is_proven_best(run.structure, levels.plateau, before):
+            levels.show_runner_up()
+            return "bounds rule out every other plateau"
+        levels.search(thorough=was_cut_short)
+        if run.best_cost > before - 1e-4 * abs(before):
+            break
+    return "the work budget was spent" if was_cut_short else "no other level and no further start did better"
+
+
+class _Levels:
+    """The levels round one plateau, as NOMAD's integer variables."""
+
+    def __init__(self, search: Search, plateau: Cell, trajectory: Trajectory) -> None:
+        self._search, self._run, self._tree = search, search.run, search.coarse
+        self.plateau, self._trajectory = plateau, trajectory
+        graph = search.run.structure.graph
+        view = CellView(search.run.structure, Cell(branches=plateau.branches))
+        # A jump of other jumps follows from them, so the tree settles it.
+        self._floors = [
+            f for f in view.floors if f in dict(plateau.levels) and not graph.holds[graph[f].args[0]] & {"floor"}
+        ]
+        self._cases = [c for c in view.decided if not any("floor" in graph.holds[k] for k in graph.conditions(c))]
+        ranges = [view.ranges[f] for f in self._floors] + [(0, len(graph.conditions(c))) for c in self._cases]
+        self._lower, self._upper = np.array(ranges, dtype=float).reshape(-1, 2).T
+        levels, branches = dict(plateau.levels), dict(plateau.branches)
+        self._centre = np.array([levels[f][0] for f in self._floors] + [branches[c] for c in self._cases], float)
+
+    def _cell(self, point: Array) -> Cell:
+        cell = Cell()
+        for floor, level in zip(self._floors, point, strict=False):
+            cell = cell.within(floor, float(level), float(level))
+        for cases, branch in zip(self._cases, point[len(self._floors) :], strict=True):
+            cell = cell.taking(cases, int(branch))
+        return cell
+
+    def search(self, thorough: bool) -> None:
+        run, count = self._run, len(self._centre)
+        run.stage = "searching the levels"
+        self._search.extend_budget()
+        evaluations = min(400, (20 if thorough else 3) * count + 1)
+        problem = nomad.Search(
+            self._centre, self._lower, self._upper, np.ones(count), [True] * count, 1, evaluations, run.options.seed
+        )
+        nomad.minimise(problem, self._blackbox, run.check, run.options.verbose)
+        self._search.finish()
+        self.show_runner_up()
+
+    def _blackbox(self, points: list[Array]) -> list[tuple[float, float]] | None:
+        if self._search.is_out_of_budget:
+            return None
+        cells = [None if (point == self._centre).all() else self._cell(point) for point in points]
+        for cell in cells:
+            if cell is not None and self._tree.record(cell).view.bound < self._run.best_cost:
+                self._tree.push(Job(cell, self._trajectory, recipes.WARM), at_once=True)
+        self._search.advance()
+        return [(self._run.best_cost, 0.0) if cell is None else self._outputs(cell) for cell in cells]
+
+    def _outputs(self, cell: Cell) -> tuple[float, float]:
+        """The cost in a cell, and how far out of reach it is."""
+        record = self._tree.record(cell)
+        found = [f.cost for f in self._tree.findings if f.is_reached and f.cell.refines(cell)]
+        if found:
+            return min(found), 0.0
+        return max(min(record.values, default=record.view.bound), self._run.best_cost), record.miss
+
+    def show_runner_up(self) -> None:
+        """Solve the most promising neighbour if no other plateau has been solved, for the user to compare."""
+        if sum(candidate.duals is not None for candidate in self._run.plateaus.values()) > 1:
+            return
+        neighbours = []
+        for index, level in enumerate(self._centre):
+            others = (level - 1, level + 1) if index < len(self._floors) else range(int(self._upper[index]) + 1)
+            for other in others:
+                if other != level and self._lower[index] <= other <= self._upper[index]:
+                    neighbours.append(self._cell(np.where(np.arange(len(self._centre)) == index, other, self._centre)))
+        if neighbours:
+            cell = min(neighbours, key=lambda cell: self._tree.record(cell).view.bound)
+            self._tree.push(Job(cell, self._trajectory, recipes.WARM, wanted=True))
+            self._search.advance()
+            self._search.finish()

@@ -1,0 +1,231 @@
+"""Branch and bound over cells of plateaus, on one grid.
+
+IPOPT finds local optima, so a bound here steers the search and proves nothing. A cell can be solved again from
+another start, and each new optimum grows its own branches.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import os
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ocdsl.analysis.cells import Cell, CellView, plateau_of
+from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.grid import Grid, Trajectory
+from ocdsl.methods.run import Run, Stop
+from ocdsl.results.judge import at_given_times
+from ocdsl.solvers import recipes
+from ocdsl.solvers.ipopt import Effort
+from ocdsl.transcribe.jumps import Form
+from ocdsl.transcribe.simulation import step_by_step
+from ocdsl.transcribe.subproblem import Outcome, Scales, Subproblem
+
+_IN_FLIGHT = 4
+"""Solves under way at once. Their results are read in order, so the number of workers changes nothing."""
+_MARGINS = {False: 1e-5, True: 1e-7}
+_WIDEST_MARGIN = 1e-3
+_NEAR_MISS = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    cell: Cell
+    start: Trajectory
+    effort: Effort
+    bound: float = -math.inf
+    hard: bool = False
+    widening: float = 1.0
+    """Of the margin, after a replay has landed on the wrong side of an edge."""
+    wanted: bool = False
+    """Whether to solve it even if it cannot win."""
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """A plateau, and a trajectory that lies in it or nearly reaches it."""
+
+    cell: Cell
+    trajectory: Trajectory
+    cost: float
+    cost_scale: float
+    is_reached: bool
+
+
+@dataclass
+class Record:
+    """What the solves of one cell have given."""
+
+    view: CellView
+    tries: int = 0
+    values: list[float] = field(default_factory=list)
+    """Of the converged ones, with the price of any miss."""
+    reached: list[float] = field(default_factory=list)
+    """The costs of those among them that missed nothing."""
+    miss: float = 0.0
+    """How far the latest was from reaching the cell."""
+
+
+class Tree:
+    def __init__(self, run: Run, grid: Grid, scales: Scales, is_final: bool) -> None:
+        self.run, self.structure, self.grid, self.is_final = run, run.structure, grid, is_final
+        self._scales = scales
+        self.records: dict[Cell, Record] = {}
+        self.findings: list[Finding] = []
+        self.best_cost = math.inf
+        self.slack = 0.0
+        """How much dearer than the best a cell may look and still be explored."""
+        self._queue: list[tuple[float, int, Job]] = []
+        self._order = itertools.count()
+        self._dives: set[Cell] = set()
+
+    @property
+    def cutoff(self) -> float:
+        best = min(self.best_cost, self.run.best_cost)
+        return best + self.slack - 1e-7 * abs(best) if math.isfinite(best) else best
+
+    @property
+    def is_exhausted(self) -> bool:
+        return not self._queue or self._queue[0][0] >= self.cutoff
+
+    def record(self, cell: Cell) -> Record:
+        if cell not in self.records:
+            self.records[cell] = Record(CellView(self.structure, cell))
+        return self.records[cell]
+
+    def push(self, job: Job, at_once: bool = False) -> None:
+        view = self.record(job.cell).view
+        job = replace(job, bound=max(job.bound, view.bound))
+        if job.bound == math.inf:
+            return
+        heapq.heappush(self._queue, (-math.inf if at_once or job.wanted else job.bound, next(self._order), job))
+
+    def grow(self, should_pause: Callable[[], bool] = lambda: False) -> None:
+        """Solve the most promising cells, until none can win."""
+        flight: deque[tuple[Job, Subproblem, Future[Any]]] = deque()
+        while True:
+            while len(flight) < _IN_FLIGHT and not self.is_exhausted and not should_pause():
+                self.run.check()
+                job = heapq.heappop(self._queue)[2]
+                view = self.record(job.cell).view
+                if not job.wanted and (job.bound >= self.cutoff or view.bound >= self.run.best_cost):
+                    continue
+                if view.is_solvable:
+                    flight.append((job, *self._submit(job, view)))
+                    continue
+                for cell in view.divide(None, {}):
+                    self.push(replace(job, cell=cell))
+            if not flight:
+                return
+            job, request, future = flight.popleft()
+            outcome = self.run.result(future)
+            self.run.evaluations += 1
+            self.record(job.cell).tries += 1
+            if os.environ.get("XLOG") and outcome:
+                print(
+                    f"{self.run.seconds:6.2f} {'F' if self.is_final else 'c'}{self.grid.steps}x{self.grid.substeps} {'H' if job.hard else 'e'} mu={job.effort.barrier} cost={outcome.cost:.7g} miss={outcome.miss:.1e} fs={outcome.cost_scale:.2g} {outcome.status[:14]} w={outcome.work:.3f} {job.cell.levels} {job.cell.branches} {job.cell.enforced} {[round(v, 2) for v in outcome.levels.values()]}"
+                )
+            if outcome is not None and outcome.trajectory.is_finite:
+                self._learn(job, request, outcome)
+
+    def _submit(self, job: Job, view: CellView) -> tuple[Subproblem, Future[Any]]:
+        structure, cell = self.structure, job.cell
+        branches = tuple(pair for pair in cell.branches if pair[0] in view.decided)
+        form = Form(((structure.cost, 1),), structure.requirements, cell.enforced, branches)
+        is_warm = job.effort.barrier < recipes.COLD.barrier
+        scales = self._scales.fitted(job.start, 0.03 if self.is_final else 1.0) if is_warm else self._scales
+        margin = _MARGINS[self.is_final] * job.widening
+        request = Subproblem(form, self.grid, job.start, scales, structure.initial, view.ranges, margin=margin)
+        plan = recipes.Plan(job.effort, job.hard, self.cutoff)
+        return request, self.run.submit(recipes.polish if self.is_final else recipes.minimise, request, plan)
+
+    def _learn(self, job: Job, request: Subproblem, outcome: Outcome) -> None:
+        record, trajectory = self.record(job.cell), outcome.trajectory
+        is_reached = recipes.is_reached(outcome, request)
+        point, holds = self._inspect(outcome)
+        cost = float(point[self.structure.cost])
+        if holds and outcome.status == "Diverging_Iterates" and cost < -1e4 * outcome.cost_scale:
+            self.run.offer(trajectory)
+            raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
+        value = outcome.cost + (0.0 if is_reached else outcome.penalty)
+        tolerance = 1e-5 * (abs(value) + (0.01 if self.is_final else 1) * outcome.cost_scale)
+        is_new = all(abs(value - known) > tolerance for known in record.values) or job.widening > 1
+        if outcome.converged:
+            record.values.append(value)
+            record.miss = 0.0 if is_reached else outcome.miss
+            record.reached += [value] if is_reached else []
+        if not is_new or not math.isfinite(value):
+            return
+        is_sound = holds and is_reached and math.isfinite(cost)
+        if is_sound:
+            self.findings.append(Finding(plateau_of(self.structure, point), trajectory, cost, outcome.cost_scale, True))
+            self.best_cost = min(self.best_cost, cost)
+        if is_sound and cost <= outcome.cost + tolerance:
+            return
+        if not is_reached and outcome.converged:
+            if outcome.miss < _NEAR_MISS:
+                self.findings.append(Finding(job.cell, trajectory, outcome.cost, outcome.cost_scale, False))
+        elif outcome.converged or is_sound or outcome.status == "Diverging_Iterates":
+            self._divide(job, request, outcome, point, value if outcome.converged else job.bound)
+
+    def _inspect(self, outcome: Outcome) -> tuple[Evaluation, bool]:
+        """The exact jumps at an outcome, and whether it meets the constraints as well as this grid can tell."""
+        structure, trajectory = self.structure, outcome.trajectory
+        if self.is_final and outcome.status != "Diverging_Iterates":
+            verdict = self.run.offer(trajectory, outcome.duals if outcome.converged else None)
+            return verdict.point, verdict.feasible
+        ends, growth = step_by_step(structure, self.grid, trajectory)
+        point = at_given_times(structure, trajectory, growth, rounding=1e-6)
+        sizes = np.maximum(self._scales.states, np.abs(trajectory.states).max(axis=0))
+        holds = outcome.converged or bool((np.abs(ends - trajectory.states[1:]) <= 1e-4 * sizes).all())
+        graph = structure.graph
+        for part in structure.requirements:
+            # The solver vouches for a smooth constraint, but not for one that it saw only relaxed.
+            if not outcome.converged or graph.holds[part] & {"floor", "cases", "or"}:
+                holds = holds and (point[part] or (graph[part].op != "lt" and 3e-6 < point.gap(part)[1] < 1e-4))
+        if holds and outcome.converged and point[structure.cost] < self.best_cost:
+            self.run.offer(trajectory)
+        return point, holds
+
+    def _divide(self, job: Job, request: Subproblem, outcome: Outcome, point: Evaluation, value: float) -> None:
+        view, trajectory = self.record(job.cell).view, outcome.trajectory
+        effort = recipes.FINISH if self.is_final else recipes.WARM
+        cells = view.divide(point, outcome.levels)
+        if not cells and self.is_final and request.margin < _WIDEST_MARGIN:
+            self.run.offer(self._on_bounds(trajectory))
+            self.push(Job(job.cell, trajectory, effort, value, widening=30 * job.widening, wanted=job.wanted))
+        for cell in cells:
+            child = self.record(cell).view
+            is_far = len(child.decided) > len(view.decided) and not self.is_final
+            bound = value + view.added_cost(child) if math.isfinite(value) else value
+            self.push(Job(cell, trajectory, recipes.COLD if is_far else effort, bound))
+        # Rounding the relaxation gives an early answer, which the rest of the tree is cut against.
+        if len(view.floors) > 1 and not view.undecided and value < self.cutoff and not self.is_final:
+            rounded = job.cell
+            for floor in view.floors:
+                level = float(np.clip(round(outcome.levels[floor]), *view.ranges[floor]))
+                rounded = rounded.within(floor, level, level)
+            if rounded not in self._dives and len(self._dives) <= 1 + len(self.records) // 20:
+                self._dives.add(rounded)
+                self.push(Job(rounded, trajectory, effort, value), at_once=True)
+
+    def _on_bounds(self, trajectory: Trajectory) -> Trajectory:
+        """What an interior-point method left a hair inside its bounds, put on them: some edges need that."""
+
+        def snap(unknowns: Any, values: Any, scales: Any) -> Any:
+            values = np.where(values - unknowns.lower < 1e-5 * scales, unknowns.lower, values)
+            return np.where(unknowns.upper - values < 1e-5 * scales, unknowns.upper, values)
+
+        return replace(
+            trajectory,
+            controls=snap(self.structure.controls, trajectory.controls, self._scales.controls),
+            variables=snap(self.structure.variables, trajectory.variables, self._scales.variables),
+        )

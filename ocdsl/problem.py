@@ -1,0 +1,232 @@
+"""A compiled model, and the ways to get one."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+from ocdsl import language
+from ocdsl.analysis.analyse import analyse
+from ocdsl.errors import Source, UsageError
+from ocdsl.methods import dispatch
+from ocdsl.methods.run import Run
+from ocdsl.options import Options, Progress
+from ocdsl.results import files
+from ocdsl.results.accuracy import measure
+from ocdsl.results.describe import Ending, describe
+from ocdsl.results.findings import findings
+from ocdsl.results.judge import Candidate, judge
+from ocdsl.results.replay import grid_of, trajectory_of
+from ocdsl.results.solution import Solution
+
+if TYPE_CHECKING:
+    from ocdsl.language.builder import Builder
+
+Params = Mapping[str, Any]
+Functions = Mapping[str, Callable[..., float]]
+PathLike = str | os.PathLike[str]
+
+
+def load(
+    path: PathLike, params: Params | None = None, *, functions: Functions | None = None, steps: int | None = None
+) -> Problem:
+    """Compile a `.ocp` file. `params` and `steps` override the model's; `functions` supplies its externals."""
+    return Problem(language.read_source(os.fspath(path)), params, functions, steps)
+
+
+def parse(
+    text: str | Builder, params: Params | None = None, *, functions: Functions | None = None, steps: int | None = None
+) -> Problem:
+    """Compile a model's text, or what a `Builder` holds."""
+    text = text if isinstance(text, str) else text.text()
+    lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return Problem(Source("<model>", lines), params, functions, steps)
+
+
+class Problem:
+    """A compiled model. It never changes, and can be solved many times and from several threads."""
+
+    def __init__(self, source: Source, params: Params | None, functions: Functions | None, steps: int | None) -> None:
+        self._model = language.compile_model(source, params, steps)
+        self._structure = analyse(self._model)[0]
+        self._functions, self._steps = dict(functions or {}), steps
+        values = {param.name: param.value for param in self._model.params}
+        self._params = {
+            name: values[name] if name in values else [v for key, v in values.items() if key.startswith(f"{name}[")]
+            for name in params or {}
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self._model.source, self._params, self._functions, self._steps)
+
+    def __str__(self) -> str:
+        """The model as `.ocp` text."""
+        return str(self._model)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self._model.source.name}>"
+
+    def _repr_latex_(self) -> str:
+        return r"$$\begin{array}{l}" + r" \\ ".join(language.latex_lines(self._model)) + r"\end{array}$$"
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the compiler accepts but doubts, each with its place."""
+        return [self._model.source.render(warning, "warning: ") for warning in self._model.warnings]
+
+    def with_params(self, params: Params) -> Problem:
+        """The same model with other params. It reuses this one's solvers where the structure allows."""
+        return Problem(self._model.source, {**self._params, **params}, self._functions, self._steps)
+
+    def check(self, *, lambda_: str | Sequence[int | str] | None = None) -> dict[str, Any]:
+        """What the compiler found, as `ocdsl check --json` prints it."""
+        grid = self._structure.grid()
+        return {
+            **findings(self._structure, grid),
+            "lambda": dispatch.choose_lambda(self._structure, grid, lambda_, may_omit=False),
+            "method": dispatch.automatic_method(self._structure),
+            "warnings": self.warnings,
+        }
+
+    def solve(
+        self,
+        method: str = "auto",
+        *,
+        seed: int = 0,
+        time_limit: float | None = None,
+        workers: int | None = None,
+        start: Solution | PathLike | None = None,
+        scheme: str = "rk4",
+        refine: float | None = None,
+        progress: Callable[[Progress], object] | None = None,
+        checkpoint: PathLike | None = None,
+        verbose: bool = False,
+        lambda_: str | Sequence[int | str] | None = None,
+        pinning: str = "relaxed",
+        adapt_lambda: bool = True,
+        move_lambda: bool = False,
+        surrogate: bool = False,
+        reachability: bool = True,
+        smooth_omitted: bool = False,
+        tau: float = 75.0,
+    ) -> Solution:
+        """Search for the best controls, and return the judge's verdict on them.
+
+        `progress` is called several times a second, and stops the search by returning True. `checkpoint` is a
+        file that always holds the best answer so far. Ctrl-C ends the search with the status `interrupted`. If
+        an external function or `progress` raises, the exception carries the best answer as its `solution`.
+        The keywords from `lambda_` on are those of `hybrid` and of `smoothed`.
+        """
+        given = locals()
+        options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
+        if checkpoint is not None:
+            files.check_writable(checkpoint, (".json", ".csv"))
+        watcher = _Watcher(self, progress, checkpoint)
+        run = self._run(options, start, watcher)
+        try:
+            solution = self._solution(run, dispatch.execute(run))
+        except Exception as error:
+            if run.best is not None:
+                error.solution = watcher.save(run, Ending("failed", f"{type(error).__name__}: {error}"))  # type: ignore[attr-defined]
+            raise
+        if checkpoint is not None:
+            solution.save(checkpoint)
+        return solution
+
+    def verify(self, solution: Solution) -> Solution:
+        """The judge's verdict, under this model, on a solution's controls, variables and free start."""
+        self._require_functions()
+        structure, trajectory = self._structure, trajectory_of(solution, self._structure)
+        Options(scheme=solution.scheme)
+        verdict = judge(structure, grid_of(trajectory, structure, solution.scheme), trajectory, self._functions)
+        is_measurable = verdict.grid.steps and verdict.trajectory.is_finite
+        accuracy = measure(structure, verdict, lambda: None) if is_measurable else None
+        ending = Ending("solved" if verdict.feasible else "infeasible", "the saved controls were replayed", accuracy)
+        return replace(solution, **describe(structure, Candidate(verdict, None), ending), **self._identity())
+
+    def _require_functions(self) -> None:
+        for name, span in self._model.externals.items():
+            if not callable(self._functions.get(name)):
+                hint = f"Pass --functions FILE.py, or functions={{{name!r}: ...}} from Python."
+                raise self._model.source.error(f"no function was supplied for the external `{name}`", span, hint)
+
+    def _run(
+        self, options: Options, start: Solution | PathLike | None = None, watch: Callable[[Run], object] | None = None
+    ) -> Run:
+        self._require_functions()
+        structure = self._structure
+        options = dispatch.settle(structure, options)
+        lambda_ = dispatch.choose_lambda(structure, structure.grid(), options.lambda_, options.smooth_omitted)
+        first = None
+        if start is not None:
+            first = trajectory_of(start if isinstance(start, Solution) else Solution.load(start), structure)
+            if not first.is_finite:
+                raise UsageError("the solution to start from holds values that are not finite")
+            first = replace(
+                first,
+                controls=structure.controls.clip(first.controls),
+                variables=structure.variables.clip(first.variables),
+            )
+        return Run(structure, options, self._functions, lambda_, first, watch)
+
+    def _identity(self) -> dict[str, Any]:
+        source = self._model.source
+        # JSON has no infinity, but a param may be given as text.
+        params = {name: _as_json(value) for name, value in self._params.items()}
+        model = {"name": source.name, "text": source.text}
+        return {"model": model, "params": params, "steps": self._steps, "_functions": self._functions}
+
+    def _solution(self, run: Run, ending: Ending) -> Solution:
+        assert run.best is not None
+        described = describe(self._structure, run.best, ending, run.plateaus.values())
+        described["warnings"] = run.notes + described["warnings"]
+        return Solution(
+            **described,
+            **self._identity(),
+            method=run.options.method,
+            lambda_=run.lambda_,
+            seconds=run.seconds,
+            evaluations=run.evaluations,
+            history=list(run.history),
+            seed=run.options.seed,
+            options=files.plain(asdict(run.options)),
+        )
+
+
+def _as_json(value: float | list[float]) -> Any:
+    if isinstance(value, list):
+        return value if all(map(math.isfinite, value)) else f"({', '.join(map(repr, value))})"
+    return value if math.isfinite(value) else repr(value)
+
+
+class _Watcher:
+    """Tells the caller how a run is going, and keeps its best answer on disk."""
+
+    def __init__(self, problem: Problem, progress: Callable[[Progress], object] | None, path: PathLike | None) -> None:
+        self._problem, self._progress, self._path = problem, progress, path
+        self._saved: Candidate | None = None
+        self._next_save = 0.0
+
+    def __call__(self, run: Run) -> bool:
+        # Until a run has done something, an earlier answer in the file is worth more than its first guess.
+        if (
+            self._path is not None
+            and run.evaluations
+            and run.best is not self._saved
+            and run.seconds >= self._next_save
+        ):
+            began = run.seconds
+            self.save(run, Ending("interrupted", "the search was still running when this was saved"))
+            self._next_save = run.seconds + max(0.25, 20 * (run.seconds - began))
+        objective = run.structure.sign * run.best_cost if math.isfinite(run.best_cost) else None
+        report = Progress(objective, run.evaluations, run.seconds, run.stage)
+        return bool(self._progress and self._progress(report))
+
+    def save(self, run: Run, ending: Ending) -> Solution:
+        solution, self._saved = self._problem._solution(run, ending), run.best
+        if self._path is not None:
+            solution.save(self._path)
+        return solution

@@ -1,0 +1,208 @@
+"""Put a verdict into the user's terms: the plain data that a `Solution` holds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ocdsl.analysis.cells import is_proven_best, plateau_of
+from ocdsl.analysis.evaluation import TOLERANCE, Evaluation
+from ocdsl.analysis.graph import COMPARISONS
+from ocdsl.analysis.grid import Array
+from ocdsl.analysis.structure import Jump, Structure, Unknowns
+from ocdsl.errors import Span
+from ocdsl.results.accuracy import Accuracy
+from ocdsl.results.judge import Candidate, Verdict
+from ocdsl.transcribe.subproblem import Duals
+
+_LARGE_ERROR = 1e-3
+_NEAR_EDGE = 2e-5
+_LISTED_PLATEAUS = 20
+
+
+@dataclass(frozen=True)
+class Ending:
+    status: str
+    reason: str
+    accuracy: Accuracy | None = None
+    conflicts: tuple[Span, ...] = ()
+
+
+def describe(
+    structure: Structure, best: Candidate, ending: Ending, plateaus: Iterable[Candidate] = ()
+) -> dict[str, Any]:
+    verdict = best.verdict
+    trajectory, point = verdict.trajectory, verdict.point
+    is_proven = verdict.feasible and bool(structure.jumps) and not structure.has_externals
+    is_proven = is_proven and is_proven_best(structure, plateau_of(structure, point), verdict.cost)
+    return {
+        "status": ending.status,
+        "reason": ending.reason,
+        "feasible": verdict.feasible,
+        "objective": verdict.objective,
+        "violation": verdict.violation,
+        "optimality": "proven best plateau" if is_proven else "best found",
+        "stepwise": verdict.stepwise,
+        "scheme": verdict.grid.scheme,
+        "t": trajectory.times * structure.duration(trajectory.variables),
+        "states": _by_name(structure.states, trajectory.states),
+        "controls": _by_name(structure.controls, trajectory.controls),
+        "variables": dict(zip(structure.variables.names, trajectory.variables.tolist(), strict=True)),
+        "terms": [{"text": term.span.text, "value": float(point[term.node])} for term in structure.terms],
+        "jumps": [_jump(structure, jump, point) for jump in structure.jumps if jump.switch in point.values],
+        "plateaus": [
+            {
+                "levels": [_level(structure, jump, candidate.verdict.point) for jump in structure.jumps],
+                "objective": candidate.verdict.objective,
+                "polished": candidate.duals is not None,
+            }
+            for candidate in sorted(plateaus, key=lambda candidate: candidate.verdict.cost)[:_LISTED_PLATEAUS]
+        ],
+        "violations": [
+            {**_place(gap.span), "gap": gap.size, "time": gap.time}
+            for gap in sorted(verdict.gaps, key=lambda gap: gap.span.line)
+            if gap.relative > TOLERANCE
+        ],
+        "conflicts": [_place(span) for span in ending.conflicts],
+        "discretisation": _discretisation(ending.accuracy) if ending.accuracy else None,
+        "costates": _by_name(structure.states, structure.sign * best.duals.costates) if best.duals else {},
+        "multipliers": list(_multipliers(structure, best.duals)) if best.duals else [],
+        "warnings": list(_warnings(verdict, ending.accuracy)),
+    }
+
+
+def _by_name(unknowns: Unknowns, values: Array) -> dict[str, Array]:
+    return {name: values[:, index].copy() for index, name in enumerate(unknowns.names)}
+
+
+def _place(span: Span) -> dict[str, Any]:
+    return {"line": span.line, "text": span.text}
+
+
+def _level(structure: Structure, jump: Jump, point: Evaluation) -> str:
+    """Which plateau of a jump the point is on, in a word or two."""
+    op = structure.graph[jump.switch].op
+    if jump.switch not in point.values:
+        return "-"
+    if op in ("and", "or"):
+        return "holds" if point[jump.node] else "fails"
+    if op == "cases" and jump.argument is None:
+        branch = point.branch(jump.switch)
+        case = f"case {branch + 1}" if branch < len(structure.graph.conditions(jump.switch)) else "else"
+        return f"{point[jump.node] + 0.0:.6g} ({case})"
+    return f"{point[jump.node] + 0.0:.10g}"
+
+
+def _jump(structure: Structure, jump: Jump, point: Evaluation) -> dict[str, Any]:
+    value = float(point[jump.node]) + 0.0
+    return {
+        **_place(jump.span),
+        "value": value,
+        "level": _level(structure, jump, point),
+        "argument": None if jump.argument is None else float(point[jump.argument]),
+        "touches": [{"name": structure.name_of(leaf), "value": float(point[leaf])} for leaf in jump.touches],
+        "edge": _edge(structure, jump.switch, point),
+    }
+
+
+def _edge(structure: Structure, switch: int, point: Evaluation) -> str | None:
+    """`closed` or `open` if the point sits on an edge that its plateau includes or leaves out."""
+    graph = structure.graph
+    op, args, _ = graph[switch]
+
+    def is_free(node: int) -> bool:
+        """Whether a node can move a little; one made of jumps alone is always on an edge."""
+        smooth = graph.below([node], lambda n: () if graph[n].op == "floor" else graph[n].args)
+        return any(graph[part].op in ("sample", "variable", "integral") for part in smooth)
+
+    if op == "floor":
+        above, near = point[args[0]] - point[switch], min(0.01, _NEAR_EDGE * max(1.0, point.size(args[0])))
+        return None if not is_free(args[0]) else "closed" if above <= near else "open" if 1 - above <= near else None
+    if op == "external":
+        return None
+    conditions = graph.conditions(switch)[: point.branch(switch) + 1] if op == "cases" else (switch,)
+    for condition in conditions:
+        # A condition that holds is at its edge if a part that holds it up is; one that fails, if it nearly holds.
+        deciding = graph.below(
+            [condition], lambda n: [a for a in graph[n].args if graph[n].op in ("and", "or") and _counts(point, n, a)]
+        )
+        for part in deciding:
+            if graph[part].op in COMPARISONS and is_free(part):
+                left, right = graph[part].args
+                if abs(point[left] - point[right]) <= _NEAR_EDGE * max(point.size(left), point.size(right)):
+                    return "closed" if (graph[part].op != "lt") == bool(point[part]) else "open"
+    return None
+
+
+def _counts(point: Evaluation, parent: int, part: int) -> bool:
+    if point[parent]:
+        return bool(point[part])
+    return not point[part] and bool(point.gap(parent)[1] < 1e-3)
+
+
+def _discretisation(accuracy: Accuracy) -> dict[str, Any]:
+    return {
+        "state_error": accuracy.absolute_error,
+        "relative_state_error": accuracy.state_error,
+        "worst_state": accuracy.worst_state,
+        "violation_between_points": accuracy.worst_gap.size if accuracy.worst_gap else 0.0,
+        "objective": accuracy.objective,
+        "changed_jumps": [jump.span.text for jump in accuracy.changed_jumps],
+    }
+
+
+def _multipliers(structure: Structure, duals: Duals) -> Iterator[dict[str, Any]]:
+    graph, bounds = structure.graph, duals.bounds
+    forms = graph.affine_forms()
+    for constraint in structure.point_constraints + structure.path_constraints:
+        for part in graph.conjuncts([constraint.node]):
+            if part in duals.rows:
+                yield {**_place(constraint.span), "values": structure.sign * duals.rows[part]}
+            elif part in structure.implied and graph[forms[part].leaf].op == "sample":
+                start = bounds.states[:1, graph[forms[part].leaf].data[0]] / forms[part].slope
+                yield {**_place(constraint.span), "values": structure.sign * start}
+    free_start = np.where(np.isnan(structure.initial), bounds.states[:1], 0.0)
+    groups = (
+        (structure.states, np.vstack([free_start, bounds.states[1:]])),
+        (structure.controls, bounds.controls),
+        (structure.variables, bounds.variables[None]),
+    )
+    for unknowns, values in groups:
+        for index in np.flatnonzero(np.isfinite(unknowns.lower) | np.isfinite(unknowns.upper)):
+            text = f"{unknowns.names[index]} in [{unknowns.lower[index]:g}, {unknowns.upper[index]:g}]"
+            yield {"line": unknowns.spans[index].line, "text": text, "values": structure.sign * values[:, index]}
+
+
+def _warnings(verdict: Verdict, accuracy: Accuracy | None) -> Iterator[str]:
+    if verdict.stepwise:
+        yield (
+            "The open loop is unstable: a replay of the controls drifts although every step's defect is tiny. "
+            "The answer was judged step by step, and needs feedback to be followed."
+        )
+    if verdict.point.rounded and verdict.feasible:
+        yield "A jump's argument is on an edge but for rounding (1e-9, relative), and counts as on it."
+    if math.isinf(verdict.objective):
+        yield "Every point that was tried falls in a case that the model forbids with `inf`."
+    if accuracy is None:
+        return
+    if accuracy.state_error > 0.3 and verdict.grid.scheme == "rk4":
+        yield (
+            f"RK4 cannot integrate this model accurately on this grid ({accuracy.worst_state} is far off), so do not "
+            "trust this answer. Use --refine, more steps, or --scheme radau if the model is stiff."
+        )
+    elif accuracy.state_error > _LARGE_ERROR:
+        yield (
+            f"The discretisation error is large: {accuracy.worst_state} is off by {accuracy.state_error:.1e} "
+            "of its size. Use --refine or more steps."
+        )
+    if verdict.feasible and (gap := accuracy.worst_gap) and gap.relative > _LARGE_ERROR:
+        yield f"Between grid points, `{gap.span.text}` (line {gap.span.line}) is missed by {gap.size:.2g}. Use --refine."
+    for jump in accuracy.changed_jumps:
+        yield (
+            f"With exact integration these controls would change the value of the jump on line {jump.span.line}, "
+            f"for an objective of {accuracy.objective:.7g}. --refine reduces the error."
+        )

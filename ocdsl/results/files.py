@@ -1,0 +1,158 @@
+"""Solutions on disk: versioned JSON, and CSV for spreadsheets."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import os
+import secrets
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ocdsl.errors import OcdslError, UsageError
+
+FORMAT = 1
+PathLike = str | os.PathLike[str]
+_REQUIRED = {
+    "status": str,
+    "feasible": bool,
+    "objective": (int, float, type(None)),
+    "violation": (int, float, type(None)),
+    "method": str,
+    "lambda": list,
+    "seconds": (int, float),
+    "evaluations": int,
+    "t": list,
+    "states": dict,
+    "controls": dict,
+    "variables": dict,
+}
+_OPTIONAL = {
+    "model": dict,
+    "params": dict,
+    "options": dict,
+    "costates": dict,
+    "scheme": str,
+    "steps": (int, type(None)),
+}
+
+
+def plain(value: Any) -> Any:
+    """The value in strict JSON's types, with None for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        is_finite = value.dtype.kind != "f" or np.isfinite(value).all()
+        return value.tolist() if is_finite else plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def encode(fields: dict[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT, **{name.removesuffix("_"): plain(value) for name, value in fields.items()}}
+
+
+def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
+    """The fields of a solution, from its JSON form."""
+
+    def wrong(problem: str) -> UsageError:
+        return UsageError(f"{name}: not a solution saved by ocdsl: {problem}")
+
+    if not isinstance(data, dict) or "format" not in data:
+        raise wrong("it has no `format`")
+    if data["format"] != FORMAT:
+        raise UsageError(
+            f"{name}: its format is {data['format']!r}, and this ocdsl reads format {FORMAT}; upgrade ocdsl"
+        )
+    for key, kind in (_REQUIRED | {key: kind for key, kind in _OPTIONAL.items() if key in data}).items():
+        if key not in data or not isinstance(data[key], kind):  # type: ignore[arg-type]
+            raise wrong(f"`{key}` is missing or of the wrong kind")
+    fields = {key: data[key.removesuffix("_")] for key in known if key.removesuffix("_") in data and key[0] != "_"}
+
+    def numbers(values: Any, label: str, shape: tuple[int, ...]) -> Any:
+        try:
+            array = np.array(values, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            raise wrong(f"`{label}` must hold numbers") from None
+        if array.shape != shape:
+            raise wrong(f"`{label}` has {array.size} values where {math.prod(shape)} are needed")
+        return array if shape else float(array)
+
+    nodes = len(data["t"])
+    fields["t"] = numbers(data["t"], "t", (max(nodes, 1),))
+    if not (np.isfinite(fields["t"]).all() and fields["t"][0] == 0 and (np.diff(fields["t"]) >= 0).all()):
+        raise wrong("`t` must rise from 0")
+    for group, shape in ("states", (nodes,)), ("costates", (nodes,)), ("controls", (nodes - 1,)), ("variables", ()):
+        fields[group] = {key: numbers(values, key, shape) for key, values in data.get(group, {}).items()}
+    return fields | {key: numbers(data[key], key, ()) for key in ("objective", "violation")}
+
+
+def read_json(path: PathLike) -> Any:
+    from ocdsl.language.decoding import decode_text
+
+    try:
+        return json.loads(decode_text(Path(path).read_bytes()))
+    except OSError as error:
+        raise UsageError(f"{path}: cannot be read: {error.strerror}") from None
+    except json.JSONDecodeError as error:
+        hint = " (only a solution saved as .json can be loaded)" if str(path).lower().endswith(".csv") else ""
+        raise UsageError(f"{path}:{error.lineno}:{error.colno}: not valid JSON: {error.msg}{hint}") from None
+    except (OcdslError, ValueError, RecursionError) as error:
+        raise UsageError(f"{path}: not a JSON text: {error}") from None
+
+
+def check_writable(path: PathLike, suffixes: Sequence[str]) -> None:
+    """Raise now what `write_file` would raise after a long solve."""
+    target = Path(path)
+    if target.suffix.lower() not in suffixes:
+        raise UsageError(f"{path}: the name must end in {' or '.join(suffixes)}")
+    if target.is_dir() or (target.exists() and not os.access(target, os.W_OK)):
+        raise UsageError(f"{path}: cannot be written: it is {'a folder' if target.is_dir() else 'read-only'}")
+    write_file(path, None)
+
+
+def write_file(path: PathLike, content: str | bytes | None) -> None:
+    """Replace a file in one move, so that no crash leaves half of it. With no content, only try the folder."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".ocdsl-{secrets.token_hex(6)}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content or b"")
+        if content is not None:
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            draft.replace(target)
+    except OSError as error:
+        raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """CSV in which a spreadsheet takes no text for a formula. The mark at its start tells Excel that it is UTF-8."""
+    text = io.StringIO()
+    for row in rows:
+        cells = (f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell for cell in row)
+        csv.writer(text).writerow(cells)
+    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+
+
+def write_solution(path: PathLike, data: dict[str, Any]) -> None:
+    suffix = Path(path).suffix.lower()
+    if suffix == ".json":
+        write_file(path, json.dumps(data, allow_nan=False) + "\n")
+    elif suffix == ".csv":
+        # A control holds from its row's time on, so the last row has none.
+        columns = {**data["states"], **{name: [*values, None] for name, values in data["controls"].items()}}
+        columns |= {name: [value] * len(data["t"]) for name, value in data["variables"].items()}
+        columns = {"t": data["t"], **columns}
+        write_file(path, csv_text([list(columns), *zip(*columns.values(), strict=True)]))
+    else:
+        raise UsageError(f"{path}: the name must end in .json or .csv")

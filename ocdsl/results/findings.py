@@ -1,0 +1,30 @@
+"""What the compiler found in a model, as plain data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ocdsl.analysis.grid import Grid
+from ocdsl.analysis.structure import Structure
+from ocdsl.results.files import FORMAT
+
+
+def findings(structure: Structure, grid: Grid) -> dict[str, Any]:
+    def touch(leaf: int) -> dict[str, Any]:
+        time = structure.instant_of(leaf)
+        return {"name": structure.name_of(leaf), "index": None if time is None else grid.index(time)}
+
+    return {
+        "format": FORMAT,
+        "states": list(structure.states.names),
+        "controls": list(structure.controls.names),
+        "variables": list(structure.variables.names),
+        "horizon": None if structure.horizon is None else structure.graph.constant(structure.horizon) or "free",
+        "steps": grid.steps,
+        "switches": sorted({grid.index(time) for time in structure.switches}),
+        "omega": structure.omega(grid),
+        "jumps": [
+            {"text": jump.span.text, "line": jump.span.line, "touches": [touch(leaf) for leaf in jump.touches]}
+            for jump in structure.jumps
+        ],
+    }

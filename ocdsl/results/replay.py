@@ -1,0 +1,96 @@
+"""Bring a solution back to its model: as a trajectory to start from or to judge, and to sample expressions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ocdsl.analysis.analyse import analyse
+from ocdsl.analysis.grid import SAME_TIME, Array, Grid, Trajectory
+from ocdsl.analysis.structure import Structure, Unknowns
+from ocdsl.errors import Source, UsageError
+from ocdsl.language import compile_expression, compile_model
+from ocdsl.results.judge import at_given_times, over_time
+from ocdsl.transcribe.simulation import advance, step_by_step
+
+if TYPE_CHECKING:
+    from ocdsl.results.solution import Solution
+
+
+def trajectory_of(solution: Solution, structure: Structure) -> Trajectory:
+    """The solution's values in the order of a model's unknowns, on the solution's own grid."""
+    nodes = len(solution.t)
+    times = solution.t / solution.t[-1] if solution.t[-1] > 0 else np.linspace(0, 1, nodes)
+    if (nodes > 1) != (structure.steps > 0):
+        raise UsageError("the solution does not fit this model: only one of them has a horizon")
+
+    def columns(kind: str, unknowns: Unknowns, values: dict[str, Any], length: int) -> Array:
+        if missing := [name for name in unknowns.names if name not in values]:
+            raise UsageError(f"the solution does not fit this model: it has no {kind} `{missing[0]}`")
+        return np.array([values[name] for name in unknowns.names], dtype=float).reshape(len(unknowns), length).T
+
+    # A fixed horizon that has been set free starts from its old value.
+    horizon = (
+        {} if structure.free_horizon is None else {structure.variables.names[structure.free_horizon]: solution.t[-1]}
+    )
+    return Trajectory(
+        times,
+        columns("state", structure.states, solution.states, nodes),
+        columns("control", structure.controls, solution.controls, nodes - 1),
+        columns("variable", structure.variables, horizon | solution.variables, 1)[0],
+    )
+
+
+def grid_of(trajectory: Trajectory, structure: Structure, scheme: str) -> Grid:
+    """The trajectory's grid, with a node for each time that the model needs."""
+    own = Grid(trajectory.times)
+    missing = [time for time in structure.required_times if abs(own.times[own.index(time)] - time) > SAME_TIME]
+    return Grid(np.sort(np.concatenate([own.times, np.unique(missing)])), scheme)
+
+
+class Replay:
+    """A solution with its model compiled again, from the text and the params that it holds."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution = solution
+        self.source = Source(solution.model.get("name", "<model>"), solution.model["text"])
+        self.model = compile_model(self.source, solution.params, solution.steps)
+        self.structure = analyse(self.model)[0]
+        self.trajectory = trajectory_of(solution, self.structure)
+
+    def sample(self, expression: str, times: ArrayLike) -> Array:
+        parts, is_vector = compile_expression(self.source, self.solution.params, expression)
+        structure, nodes = analyse(self.model, parts)
+        externals = self.solution._functions
+        for node in structure.graph.below(nodes):
+            if structure.graph[node].op == "external" and structure.graph[node].data[0] not in externals:
+                raise UsageError("a loaded solution has no external functions: pass it through Problem.verify first")
+        moments, duration = np.asarray(times, dtype=float), self.solution.t[-1]
+        if not ((moments >= 0) & (moments <= duration * (1 + 1e-12))).all():
+            raise UsageError(f"times must lie between 0 and the horizon, {duration:g}")
+        fractions = np.minimum(moments.ravel() / (duration or 1.0), 1.0)
+        grid = grid_of(self.trajectory, structure, self.solution.scheme)
+        trajectory = self.trajectory.on(grid.times)
+        trajectory.states[:] = self._states_at(grid.times)[1]
+        point = at_given_times(structure, trajectory, step_by_step(structure, grid, trajectory)[1], externals)
+        if grid.steps:
+            point = over_time(structure, self.trajectory, point, *self._place(fractions))
+        columns = [np.broadcast_to(np.asarray(point[node], dtype=float), fractions.shape) for node in nodes]
+        values = np.stack(columns, axis=-1).reshape(*moments.shape, len(nodes))
+        return values if is_vector else values[..., 0]
+
+    def _place(self, fractions: Array) -> tuple[Any, Array, Array]:
+        steps, states = self._states_at(fractions)
+        return steps, fractions, states
+
+    def _states_at(self, fractions: Array) -> tuple[Any, Array]:
+        """The step that each time falls in, and the state there: a part of that step, by the same scheme."""
+        trajectory = self.trajectory
+        nodes = np.searchsorted(trajectory.times, fractions + SAME_TIME) - 1
+        steps = np.minimum(nodes, len(trajectory.controls) - 1)
+        states, inside = trajectory.states[nodes], np.abs(fractions - trajectory.times[nodes]) > SAME_TIME
+        if inside.any():
+            states[inside] = advance(self.structure, self.solution.scheme, trajectory, steps[inside], fractions[inside])
+        return steps, states

@@ -1,0 +1,113 @@
+"""One IPOPT solve of a subproblem."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocdsl.analysis.grid import Array
+from ocdsl.solvers.pool import VERBOSE
+from ocdsl.transcribe.assembly import Nlp
+from ocdsl.transcribe.subproblem import Instance, Outcome
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard IPOPT tries, and how far it may stray from its start."""
+
+    tolerance: float
+    iterations: int
+    barrier: float
+    push: float
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """What a solve minimises. Each miss has bounds and prices of its own, in the model's units."""
+
+    lower: Any = 0.0
+    upper: Any = np.inf
+    linear: Any = 0.0
+    square: Any = 0.0
+    cost_weight: float = 1.0
+    size: float | None = None
+    """The scale of the whole, if it is not that of the cost."""
+
+
+def _solver(nlp: Nlp, effort: Effort) -> Any:
+    if effort not in nlp.solvers:
+        options = {
+            "print_level": 5 if os.environ.get(VERBOSE) else 0,
+            "sb": "yes",
+            "option_file_name": "",
+            "tol": effort.tolerance,
+            "constr_viol_tol": effort.tolerance / 100,
+            "compl_inf_tol": effort.tolerance * 10,
+            "acceptable_tol": effort.tolerance * 100,
+            "acceptable_constr_viol_tol": effort.tolerance,
+            "acceptable_iter": 6,
+            "max_iter": effort.iterations,
+            "mu_init": effort.barrier,
+            "bound_push": effort.push,
+            "bound_frac": effort.push,
+            "bound_relax_factor": 0.0,
+            "nlp_scaling_method": "none",
+            "diverging_iterates_tol": 1e12,
+            # The problem is scaled and banded already, so MUMPS need not spend time on that.
+            "mumps_permuting_scaling": 0,
+            "mumps_scaling": 0,
+            "mumps_pivot_order": 6,
+            "mumps_mem_percent": 100,
+            "min_refinement_steps": 0,
+        }
+        options.update(eval(os.environ.get("XOPT", "{}")))
+        quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False, "error_on_fail": False}
+        lean = {"calc_lam_p": False, "no_nlp_grad": True}
+        settings = {**nlp.derivatives, **quiet, **lean, "ipopt": options}
+        nlp.solvers[effort] = ca.nlpsol("subproblem", "ipopt", nlp.problem, settings)
+    return nlp.solvers[effort]
+
+
+def solve(instance: Instance, effort: Effort, prices: Prices, start: Array | None = None) -> tuple[Outcome, Array]:
+    """The outcome, and all the unknowns at it, from which another solve can start."""
+    layout, size, origin = instance.layout, instance.size, instance.origin
+    lower, upper = instance.lower.copy(), instance.upper.copy()
+    lower[layout.misses], upper[layout.misses] = prices.lower, prices.upper
+    if start is None:
+        start = origin.copy()
+        rows = instance.evaluate(origin)[1][layout.miss_rows]
+        start[layout.misses] = np.nan_to_num(layout.miss_signs * (instance.row_upper[layout.miss_rows] - rows))
+    # The barrier has terms for every step, and the cost must outweigh them on any grid.
+    factor = max(instance.request.grid.steps, 10) / (prices.size or instance.cost_size)
+    solver = _solver(instance.nlp, effort)
+    result = solver(
+        x0=(np.clip(start, lower, upper) - origin) / size,
+        p=instance.parameters(prices.cost_weight, prices.linear, prices.square, factor),
+        lbx=(lower - origin) / size,
+        ubx=(upper - origin) / size,
+        lbg=instance.row_lower / instance.row_size,
+        ubg=instance.row_upper / instance.row_size,
+    )
+    stats = solver.stats()
+    scaled, row_duals, bound_duals = (result[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
+    point = np.clip(origin + size * scaled, lower, upper)
+    misses = point[layout.misses]
+    outcome = Outcome(
+        trajectory=instance.unpack(point),
+        status=stats["return_status"],
+        converged=stats["success"],
+        # After some failures IPOPT's own figures are zeros.
+        cost=instance.evaluate(point)[0],
+        penalty=float(np.sum(prices.linear * misses + prices.square * misses**2)),
+        miss=float(np.max(np.abs(misses) / size[layout.misses], initial=0.0)),
+        infeasibility=float(misses @ misses),
+        levels=instance.levels(point),
+        cost_scale=instance.cost_size,
+        duals=instance.duals(point, row_duals / instance.row_size / factor, bound_duals / size / factor),
+        work=0.004 + stats.get("iter_count", 0) * instance.nlp.work,
+    )
+    return outcome, point

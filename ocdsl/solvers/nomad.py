@@ -1,0 +1,127 @@
+"""NOMAD, as a source of trial points.
+
+PyNomad crashes on small mistakes, takes over Ctrl-C, keeps global state and cannot be stopped inside its own
+work. So each search has its own process, which gets nothing but checked, finite numbers.
+"""
+
+from __future__ import annotations
+
+import math
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocdsl.analysis.grid import Array
+from ocdsl.solvers.processes import Child, ChildDied
+
+_HUGE = 1e15
+"""Stands in for an output that is not finite."""
+_SILENCE = 600
+"""Polls without a word from NOMAD, for each 50 variables, after which it is taken to hang."""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Variables should be scaled so that `step` is a sensible first move."""
+
+    start: Array
+    lower: Array
+    upper: Array
+    step: Array
+    is_integer: Sequence[bool]
+    constraints: int
+    """How many outputs follow the objective. The progressive barrier wants each at most 0."""
+    evaluations: int
+    seed: int
+    finest: float = 1e-3
+    """The search ends when its moves have shrunk to this fraction of `step`."""
+    block: int = 4
+
+
+def minimise(
+    search: Search,
+    blackbox: Callable[[list[Array]], Sequence[Sequence[float]] | None],
+    check: Callable[[], None],
+    verbose: bool = False,
+) -> None:
+    """Hand blocks of trial points to the blackbox until NOMAD ends or the blackbox returns None.
+
+    The caller keeps the best point. `check` is called while waiting, and may raise to stop.
+    """
+    whole = np.array(search.is_integer, dtype=bool)
+    lower = np.where(whole, np.ceil(search.lower), search.lower)
+    upper = np.where(whole, np.floor(search.upper), search.upper)
+    start = np.clip(np.nan_to_num(np.where(whole, np.round(search.start), search.start)), lower, upper)
+    free = upper - lower > 1e-9 * search.step
+    if not free.any():
+        blackbox([start])
+        return
+    child = Child("ocdsl.solvers.nomad_process", verbose)
+    inbox: queue.SimpleQueue[list[list[float]] | None] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                inbox.put(child.receive())
+        except ChildDied:
+            inbox.put(None)
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        parameters = _parameters(search, lower[free], upper[free], search.step[free], whole[free], verbose)
+        child.send((start[free].tolist(), parameters))
+        while block := _next_block(inbox, check, _SILENCE * math.ceil(free.sum() / 50)):
+            points = np.tile(start, (len(block), 1))
+            points[:, free] = np.array(block) + 0.0
+            outputs = blackbox(list(points))
+            if outputs is None:
+                return
+            child.send(np.clip(np.nan_to_num(np.array(outputs, dtype=float), nan=_HUGE), -_HUGE, _HUGE).tolist())
+    except ChildDied:
+        return
+    finally:
+        child.kill()
+
+
+def _next_block(
+    inbox: queue.SimpleQueue[list[list[float]] | None], check: Callable[[], None], polls: int
+) -> list[list[float]] | None:
+    for _ in range(polls):
+        check()
+        try:
+            return inbox.get(timeout=0.05)
+        except queue.Empty:
+            continue
+    return None
+
+
+def _parameters(search: Search, lower: Array, upper: Array, step: Array, whole: Array, verbose: bool) -> list[str]:
+    def vector(values: Array) -> str:
+        return "( " + " ".join(repr(float(value)) if abs(value) < _HUGE else "-" for value in values) + " )"
+
+    step = np.minimum(step, upper - lower)
+    parameters = [
+        f"DIMENSION {len(step)}",
+        "BB_OUTPUT_TYPE OBJ" + " PB" * search.constraints,
+        "BB_INPUT_TYPE ( " + " ".join("I" if is_whole else "R" for is_whole in whole) + " )",
+        f"LOWER_BOUND {vector(lower)}",
+        f"UPPER_BOUND {vector(upper)}",
+        f"INITIAL_FRAME_SIZE {vector(np.where(whole, np.maximum(1, np.round(step)), step))}",
+        f"MAX_BB_EVAL {max(2, search.evaluations)}",
+        # On integers alone NOMAD can circle among known points for ever.
+        f"MAX_EVAL {20 * search.evaluations + 20}",
+        f"SEED {search.seed % 100_003}",
+        f"BB_MAX_BLOCK_SIZE {max(2, search.block)}",
+        f"DISPLAY_DEGREE {2 if verbose else 0}",
+        # Its models cost more than they save here, and send one point at a time.
+        "QUAD_MODEL_SEARCH no",
+        "NM_SEARCH no",
+        "DIRECTION_TYPE ORTHO 2N",
+        "EVAL_QUEUE_SORT DIR_LAST_SUCCESS",
+    ]
+    if not whole.all():
+        parameters.append(f"MIN_FRAME_SIZE {vector(np.where(whole, 1, search.finest * step))}")
+    return parameters

@@ -1,0 +1,96 @@
+"""Child processes that exchange pickles with their parent, and never outlive it.
+
+This module imports only the standard library, so that a child starts quickly.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+
+class ChildDied(Exception):
+    """The child crashed, or was killed."""
+
+
+class Child:
+    """A fresh interpreter that runs `module.serve(receive, send)`.
+
+    It does not import the parent's `__main__`, so scripts need no guard, and it can be killed by itself.
+    """
+
+    def __init__(self, module: str, verbose: bool = False, environment: Mapping[str, str] | None = None) -> None:
+        program = "import sys; sys.path[:] = sys.argv[2:]; from ocdsl.solvers.processes import run; run(sys.argv[1])"
+        one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        home = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+        self._process = subprocess.Popen(
+            [sys.executable, "-c", program, module, *filter(None, sys.path), home],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=None if verbose else subprocess.DEVNULL,
+            env={**os.environ, **one_thread, **(environment or {})},
+            # Ctrl-C is for the parent to handle.
+            start_new_session=True,
+        )
+        self._input: Any = self._process.stdin
+        self._output: Any = self._process.stdout
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def send(self, message: Any) -> None:
+        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        try:
+            self._input.write(data)
+            self._input.flush()
+        except (OSError, ValueError) as error:
+            raise ChildDied from error
+
+    def receive(self) -> Any:
+        try:
+            return pickle.load(self._output)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError) as error:
+            raise ChildDied from error
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for pipe in (self._input, self._output):
+            with contextlib.suppress(OSError, ValueError):
+                pipe.close()
+
+
+def run(module: str) -> None:
+    """The child's main function."""
+    # The solvers print from C, so the channel moves off standard output.
+    channel = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    serve: Callable[..., None] = __import__(module, fromlist=["serve"]).serve
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                inbox.put(pickle.load(sys.stdin.buffer))
+        finally:
+            # The parent is gone, even if by kill -9.
+            os._exit(0)
+
+    def send(message: Any) -> None:
+        channel.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+        channel.flush()
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        serve(inbox.get, send)
+    except BaseException:
+        sys.excepthook(*sys.exc_info())
+    os._exit(0)

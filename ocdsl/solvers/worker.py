@@ -1,0 +1,25 @@
+"""The loop of a worker process: run one task after another on the current structure."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+import ocdsl.solvers.recipes  # noqa: F401  (loaded while the parent is still compiling)
+
+
+def serve(receive: Callable[[], Any], send: Callable[[Any], None]) -> None:
+    np.seterr(all="ignore")
+    ca.load_nlpsol("ipopt")
+    structure = None
+    while True:
+        replacement, task, arguments = receive()
+        structure = replacement or structure
+        try:
+            send((task(structure, *arguments), None))
+        except Exception:
+            send((None, traceback.format_exc()))

@@ -1,0 +1,1 @@
+"""Structure -> CasADi: schemes, simulation, and the smooth subproblems."""

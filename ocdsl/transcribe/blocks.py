@@ -1,0 +1,115 @@
+"""The blocks of a subproblem: a shooting step, the path constraints, the given times, and a miss."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from ocdsl.analysis.graph import Node
+from ocdsl.analysis.structure import Structure
+from ocdsl.transcribe.assembly import Block
+from ocdsl.transcribe.cache import built_once
+from ocdsl.transcribe.jumps import Form, JumpLowering
+from ocdsl.transcribe.schemes import Step
+from ocdsl.transcribe.symbolic import OVER, Row, Sheet
+
+Integral = tuple[int, int]
+"""An integral's index, and the direction in which it is needed."""
+
+
+class Reader:
+    """Hands out a symbol for each sample, variable and integral that a block reads."""
+
+    def __init__(self) -> None:
+        self.symbols: dict[tuple[Node, int], Any] = {}
+
+    def __call__(self, leaf: Node, direction: int) -> Any:
+        return self.symbols.setdefault((leaf, direction), ca.SX.sym("w"))
+
+    def vector(self) -> Any:
+        return ca.vertcat(ca.SX(0, 1), *self.symbols.values())
+
+
+class PathBlock(NamedTuple):
+    """Unknowns: state, control, variables, `reads`. Data: the step's begin and length, a fraction of it."""
+
+    block: Block
+    reads: tuple[tuple[Node, int], ...]
+
+
+class PointBlock(NamedTuple):
+    """Unknowns: `reads`. Data: the weight of the cost, then the frozen jumps."""
+
+    block: Block
+    reads: tuple[tuple[Node, int], ...]
+    running: tuple[Integral, ...]
+    """The integrals that only add to the cost, which the steps do by themselves."""
+    weights: Any
+    """(data, params) -> the weight of each in the cost."""
+
+
+@built_once(16)
+def step_block(
+    structure: Structure, scheme: str, substeps: int, running: tuple[Integral, ...], lifted: tuple[Integral, ...]
+) -> Block:
+    """Unknowns: state, control, variables, next state. Data: begin, length, the weights of `running`.
+
+    Rows: the defects, its share of each lifted integral, and those of its auxiliaries.
+    """
+    step = Step(structure)
+    end, growth = step.advance(scheme, substeps, running + lifted)
+    weights = ca.SX.sym("c", len(running))
+    cost = sum(weights[index] * growth[index] for index in range(len(running)))
+    equalities = [*(end[i] - step.next_state[i] for i in range(end.shape[0])), *growth[len(running) :]]
+    rows = [Row(expr, is_equality=True) for expr in equalities] + step.sheet.rows
+    unknowns = ca.vertcat(step.state, step.control, step.variables, step.next_state)
+    return Block(unknowns, ca.vertcat(step.begin, step.length, weights), step.sheet, cost, rows)
+
+
+@built_once(16)
+def path_block(structure: Structure, closing: bool) -> PathBlock:
+    """The path constraints where a step begins, or those that also hold where it closes."""
+    step, fraction, reader = Step(structure), ca.SX.sym("fraction"), Reader()
+    point = step.at(step.state, fraction, reader)
+    for comparison in structure.path_requirements:
+        if not closing or structure.holds_at_close(comparison):
+            point.require(comparison)
+    unknowns = ca.vertcat(step.state, step.control, step.variables, reader.vector())
+    block = Block(unknowns, ca.vertcat(step.begin, step.length, fraction), step.sheet, 0, step.sheet.rows)
+    return PathBlock(block, tuple(reader.symbols))
+
+
+@built_once(256)
+def point_block(structure: Structure, form: Form) -> PointBlock:
+    sheet, reader = Sheet(ca.SX.sym("k", len(structure.graph.values))), Reader()
+    data = ca.SX.sym("d", 1 + len(form.frozen))
+    lowering = JumpLowering(structure, sheet, reader, form, data[1:] if form.frozen else None)
+    cost = data[0] * sum((sign * lowering.value(term, sign * OVER) for term, sign in form.cost), ca.SX(0))
+    lowering.impose_all()
+    sheet.rows += [Row(reader(*pin), is_equality=True) for pin in form.pins]
+    unknowns = ca.vertcat(reader.vector(), *(auxiliary.symbol for auxiliary in sheet.auxiliaries))
+    rows = ca.vertcat(ca.SX(0, 1), *(row.expr for row in sheet.rows))
+    running, weights = [], []
+    for (leaf, direction), symbol in list(reader.symbols.items()):
+        if leaf.op == "integral" and not ca.depends_on(rows, symbol):
+            weight = ca.jacobian(cost, symbol)
+            if not ca.depends_on(weight, unknowns):
+                running.append((leaf.data, direction))
+                weights.append(weight)
+                cost = ca.substitute(cost, symbol, 0)
+                del reader.symbols[leaf, direction]
+    return PointBlock(
+        Block(reader.vector(), data, sheet, cost, sheet.rows),
+        tuple(reader.symbols),
+        tuple(running),
+        ca.Function("weights", [data, sheet.params], [ca.densify(ca.vertcat(ca.SX(0, 1), *weights))]),
+    )
+
+
+@built_once(4)
+def miss_block(structure: Structure) -> Block:
+    """One unknown that takes up what a row misses. Data: its sign in the row, a linear and a square price."""
+    miss, data = ca.SX.sym("e"), ca.SX.sym("d", 3)
+    sheet = Sheet(ca.SX.sym("k", len(structure.graph.values)))
+    return Block(miss, data, sheet, data[1] * miss + data[2] * miss**2, [Row(data[0] * miss)])

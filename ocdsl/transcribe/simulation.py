@@ -1,0 +1,102 @@
+"""Run controls through the discretisation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ocdsl.analysis.grid import Array, Grid, Trajectory
+from ocdsl.analysis.structure import Structure
+from ocdsl.transcribe.cache import CASADI_LOCK, built_once
+from ocdsl.transcribe.schemes import Step
+from ocdsl.transcribe.symbolic import EXACT
+
+
+def call(function: Any, *arguments: Any) -> list[Array]:
+    """Evaluate a dense CasADi function in place. Matrices are transposed: one row for each instance."""
+    inputs = [np.ascontiguousarray(argument, dtype=float).ravel() for argument in arguments]
+    outputs = [np.empty(function.nnz_out(index)) for index in range(function.n_out())]
+    with CASADI_LOCK:
+        buffer, run = function.buffer()
+        for index, values in enumerate(inputs):
+            buffer.set_arg(index, memoryview(values))
+        for index, values in enumerate(outputs):
+            buffer.set_res(index, memoryview(values))
+        run()
+    return outputs
+
+
+@built_once(16)
+def _step_function(structure: Structure, scheme: str, substeps: int) -> Any:
+    """(state, [control, variables, params, begin, length, a guess of the end]) -> (end, integrals)."""
+    step = Step(structure)
+    end, growth = step.advance(scheme, substeps, [(index, EXACT) for index in range(len(structure.integrands))])
+    rest = ca.vertcat(step.control, step.variables, step.sheet.params, step.begin, step.length, step.next_state)
+    outputs = [ca.densify(end), ca.densify(ca.vertcat(ca.SX(0, 1), *growth))]
+    if not step.sheet.auxiliaries:
+        return ca.Function("step", [step.state, rest], outputs, {"cse": True})
+    stages = ca.vertcat(*(auxiliary.symbol for auxiliary in step.sheet.auxiliaries))
+    residual = ca.vertcat(*(row.expr for row in step.sheet.rows))
+    start = ca.Function("start", [step.state, rest], [ca.vertcat(*(a.start for a in step.sheet.auxiliaries))])
+    # Newton's method stops on an absolute tolerance, so the residual is relative to the guess.
+    size = ca.SX.sym("size", stages.shape[0])
+    equations = ca.Function("equations", [stages, step.state, rest, size], [residual / size])
+    options = {"error_on_fail": False, "max_iter": 60, "abstol": 1e-14, "abstolStep": 0, "show_eval_warnings": False}
+    newton = ca.rootfinder("newton", "newton", equations, options)
+    converged = ca.norm_inf(residual) <= 1e-7 * ca.norm_inf(stages)
+    finish = ca.Function("finish", [stages, step.state, rest], [ca.if_else(converged, o, np.nan) for o in outputs])
+    state, others = ca.MX.sym("x", step.state.shape[0]), ca.MX.sym("r", rest.shape[0])
+    guess = start(state, others)
+    solved = newton(guess, state, others, ca.fabs(guess) + 1e-3 * ca.norm_inf(guess) + 1e-12)
+    return ca.Function("step", [state, others], list(finish(solved, state, others)))
+
+
+@built_once(32)
+def _repeated(structure: Structure, scheme: str, substeps: int, count: int, chained: bool) -> Any:
+    step = _step_function(structure, scheme, substeps)
+    return step.mapaccum(count) if chained else step.map(count)
+
+
+def _run(
+    structure: Structure, grid: Grid, trajectory: Trajectory, steps: Any, ends: Array, chained: bool
+) -> tuple[Array, Array]:
+    """Integrate from the beginning of some steps to given times."""
+    count = len(ends)
+    if count == 0:
+        return trajectory.states[:0], np.zeros((0, len(structure.integrands)))
+    shared = np.tile(np.concatenate([trajectory.variables, structure.graph.values]), (count, 1))
+    begins = grid.times[steps]
+    rest = np.column_stack([trajectory.controls[steps], shared, begins, ends - begins, trajectory.states[steps + 1]])
+    function = _repeated(structure, grid.scheme, grid.substeps, count, chained)
+    states, growth = call(function, trajectory.states[0 if chained else steps], rest)
+    return states.reshape(count, len(structure.states)), growth.reshape(count, len(structure.integrands))
+
+
+def advance(structure: Structure, scheme: str, trajectory: Trajectory, steps: Any, times: Array) -> Array:
+    """The states at times within the given steps."""
+    return _run(structure, Grid(trajectory.times, scheme), trajectory, steps, times, chained=False)[0]
+
+
+def simulate(structure: Structure, grid: Grid, trajectory: Trajectory) -> tuple[Trajectory, Array]:
+    """Replay the controls from the first state. Also gives each step's share of each integral."""
+    ends, growth = _run(structure, grid, trajectory, np.arange(grid.steps), grid.times[1:], chained=True)
+    states = np.vstack([trajectory.states[:1], ends])
+    return Trajectory(grid.times, states, trajectory.controls, trajectory.variables), growth
+
+
+def step_by_step(structure: Structure, grid: Grid, trajectory: Trajectory) -> tuple[Array, Array]:
+    """Where each step ends if it starts from the trajectory's own state, and its share of each integral."""
+    return _run(structure, grid, trajectory, np.arange(grid.steps), grid.times[1:], chained=False)
+
+
+@built_once(4)
+def rate_function(structure: Structure) -> Any:
+    """([state, integrals], [control, variables, params, begin, length], fraction) -> the change per step."""
+    step, fraction = Step(structure), ca.SX.sym("fraction")
+    point = step.at(step.state, fraction)
+    rates = ca.vertcat(step.rates(point), *(point.value(integrand) for integrand in structure.integrands))
+    state = ca.vertcat(step.state, ca.SX.sym("q", len(structure.integrands)))
+    rest = ca.vertcat(step.control, step.variables, step.sheet.params, step.begin, step.length)
+    return ca.Function("rate", [state, rest, fraction], [ca.densify(rates * step.horizon * step.length)])
