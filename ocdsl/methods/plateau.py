@@ -7,6 +7,7 @@ levels round the best plateau without trusting them.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ocdsl.analysis.cells import Cell, CellView, is_proven_best, plateau_of
 from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.methods.run import Run
 from ocdsl.methods.search import Search
-from ocdsl.methods.tree import Job
+from ocdsl.methods.tree import Finding, Job
 from ocdsl.solvers import nomad, recipes
 
 _ROUNDS = 5
@@ -95,17 +96,24 @@ class _Levels:
         return max(min(record.values, default=record.view.bound), self._run.best_cost), record.miss
 
     def show_runner_up(self) -> None:
-        """Solve the most promising neighbour if no other plateau has been solved, for the user to compare."""
+        """Put the second-best plateau in the table, even if bounds have spared the search from solving it."""
         if sum(candidate.duals is not None for candidate in self._run.plateaus.values()) > 1:
             return
-        neighbours = []
+        if not self._others() and (neighbours := list(self._neighbours())):
+            cell = min(neighbours, key=lambda cell: self._tree.record(cell).view.bound)
+            self._tree.push(Job(cell, self._trajectory, recipes.WARM, wanted=True))
+            self._search.advance()
+        for finding in self._others()[:1]:
+            self._search.show(finding)
+
+    def _others(self) -> list[Finding]:
+        winner = Cell(self.plateau.levels, self.plateau.branches)
+        findings = self._tree.leaders(len(self._tree.findings))
+        return [finding for finding in findings if finding.is_optimum and not finding.cell.refines(winner)]
+
+    def _neighbours(self) -> Iterator[Cell]:
         for index, level in enumerate(self._centre):
             others = (level - 1, level + 1) if index < len(self._floors) else range(int(self._upper[index]) + 1)
             for other in others:
                 if other != level and self._lower[index] <= other <= self._upper[index]:
-                    neighbours.append(self._cell(np.where(np.arange(len(self._centre)) == index, other, self._centre)))
-        if neighbours:
-            cell = min(neighbours, key=lambda cell: self._tree.record(cell).view.bound)
-            self._tree.push(Job(cell, self._trajectory, recipes.WARM, wanted=True))
-            self._search.advance()
-            self._search.finish()
+                    yield self._cell(np.where(np.arange(len(self._centre)) == index, other, self._centre))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +14,9 @@ from ocdsl.results.judge import at_given_times, path_gaps
 from ocdsl.transcribe.simulation import step_by_step
 from ocdsl.transcribe.subproblem import Scales
 
-X = eval(os.environ.get("XP", "{}"))
-_SAMPLES = X.get("samples", 96)
-_COARSE_STEPS = X.get("K", 40)
-_COARSE_ERROR = X.get("cerr", 2e-2)
+_SAMPLES = 96
+_COARSE_STEPS = 40
+_COARSE_ERROR = 2e-2
 """The sum over its steps of the errors that a coarse grid may make, relative to the states' scales."""
 _PILOT_STEPS = 1500
 
@@ -101,10 +99,20 @@ class Survey:
                     errors = [
                         np.abs(step_by_step(structure, grid, s)[0] - s.states[1:]).sum(axis=0) / scales for s in exact
                     ]
-                if substeps >= stride or np.median(np.max(errors, axis=1, initial=0.0)) <= _COARSE_ERROR:
+                if substeps >= stride or np.percentile(np.max(errors, axis=1, initial=0.0), 30) <= _COARSE_ERROR:
                     return grid
             intervals *= 2
         return fine
+
+    def finer(self) -> Grid | None:
+        """A search grid between the coarse one and the full one, if there is room for it."""
+        fine, coarse = self._run.grid, self.coarse
+        if coarse.steps == fine.steps:
+            return None
+        if fine.steps <= 4 * coarse.steps:
+            return fine
+        grid = fine.thinned(fine.steps / (2.5 * coarse.steps), self.structure.required_times)
+        return replace(grid, substeps=min(coarse.substeps, math.ceil(fine.steps / grid.steps)))
 
     def _ranked(self, drawn: list[tuple[Trajectory, Array]]) -> list[Trajectory]:
         """By cost and by violation alike, each as a rank, since they share no unit."""
@@ -144,15 +152,20 @@ class Survey:
             return self._straight(sample, random)
         return self._drawn_to_targets(sample, random) if round_ % 2 else sample
 
-    def varied(self, trajectory: Trajectory, number: int) -> Trajectory:
-        """The trajectory with other controls over a random stretch of time."""
-        random, grid = self._run.random(3, number), self.coarse
+    def varied(self, trajectory: Trajectory, number: int, grid: Grid) -> Trajectory:
+        """The trajectory with other controls over a random stretch of time, or with its timing changed."""
+        random = self._run.random(3, number)
         trajectory = trajectory.on(grid.times)
-        centre, half = random.random(), random.uniform(0.08, 0.3)
+        centre, half = random.random(), random.uniform(0.05, 0.3)
+        if random.random() < 0.35 and grid.steps:
+            # The same moves, sooner or later: optima often differ in when they act.
+            warped = np.interp(grid.times[:-1], [0, centre, 1], [0, centre + random.choice([-half, half]), 1])
+            controls = trajectory.controls[np.clip(np.searchsorted(grid.times, warped), 0, grid.steps - 1)]
+            return replace(trajectory.on(np.append(np.clip(warped, 0, 1), 1.0)), times=grid.times, controls=controls)
         stretch = (np.abs(grid.times[:-1] - centre) < half)[:, None]
         controls = np.where(stretch, self._random_controls(grid, random), trajectory.controls)
         varied = self.magnitudes.simulate(grid, controls, trajectory.variables, trajectory.states[0])[0]
-        return varied if varied.is_finite and grid.steps else self.start(number)
+        return varied if varied.is_finite and grid.steps else self.start(number, grid)
 
     def _straight(self, sample: Trajectory, random: np.random.Generator | None) -> Trajectory:
         still = replace(sample, states=np.tile(sample.states[0], (len(sample.times), 1)))

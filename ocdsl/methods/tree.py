@@ -9,7 +9,6 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -47,6 +46,8 @@ class Job:
     """Of the margin, after a replay has landed on the wrong side of an edge."""
     wanted: bool = False
     """Whether to solve it even if it cannot win."""
+    is_aside: bool = False
+    """Whether one try will do, with nothing to follow from it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,8 @@ class Finding:
     cost: float
     cost_scale: float
     is_reached: bool
+    is_optimum: bool = False
+    """Whether it was solved for this plateau, and did not just land there."""
 
 
 @dataclass
@@ -70,6 +73,7 @@ class Record:
     """Of the converged ones, with the price of any miss."""
     reached: list[float] = field(default_factory=list)
     """The costs of those among them that missed nothing."""
+    cost_scale: float = 0.0
     miss: float = 0.0
     """How far the latest was from reaching the cell."""
 
@@ -95,6 +99,10 @@ class Tree:
     @property
     def is_exhausted(self) -> bool:
         return not self._queue or self._queue[0][0] >= self.cutoff
+
+    def leaders(self, count: int) -> list[Finding]:
+        """The cheapest trajectories found."""
+        return heapq.nsmallest(count, (f for f in self.findings if f.is_reached), key=lambda finding: finding.cost)
 
     def record(self, cell: Cell) -> Record:
         if cell not in self.records:
@@ -129,10 +137,6 @@ class Tree:
             outcome = self.run.result(future)
             self.run.evaluations += 1
             self.record(job.cell).tries += 1
-            if os.environ.get("XLOG") and outcome:
-                print(
-                    f"{self.run.seconds:6.2f} {'F' if self.is_final else 'c'}{self.grid.steps}x{self.grid.substeps} {'H' if job.hard else 'e'} mu={job.effort.barrier} cost={outcome.cost:.7g} miss={outcome.miss:.1e} fs={outcome.cost_scale:.2g} {outcome.status[:14]} w={outcome.work:.3f} {job.cell.levels} {job.cell.branches} {job.cell.enforced} {[round(v, 2) for v in outcome.levels.values()]}"
-                )
             if outcome is not None and outcome.trajectory.is_finite:
                 self._learn(job, request, outcome)
 
@@ -140,17 +144,18 @@ class Tree:
         structure, cell = self.structure, job.cell
         branches = tuple(pair for pair in cell.branches if pair[0] in view.decided)
         form = Form(((structure.cost, 1),), structure.requirements, cell.enforced, branches)
-        is_warm = job.effort.barrier < recipes.COLD.barrier
-        scales = self._scales.fitted(job.start, 0.03 if self.is_final else 1.0) if is_warm else self._scales
+        scales = self._scales.fitted(job.start, 0.03 if self.is_final else 1.0) if job.effort.is_warm else self._scales
         margin = _MARGINS[self.is_final] * job.widening
         request = Subproblem(form, self.grid, job.start, scales, structure.initial, view.ranges, margin=margin)
-        plan = recipes.Plan(job.effort, job.hard, self.cutoff)
+        plan = recipes.Plan(job.effort, job.hard, self.cutoff, persist=self.is_final and not job.is_aside)
         return request, self.run.submit(recipes.polish if self.is_final else recipes.minimise, request, plan)
 
     def _learn(self, job: Job, request: Subproblem, outcome: Outcome) -> None:
         record, trajectory = self.record(job.cell), outcome.trajectory
         is_reached = recipes.is_reached(outcome, request)
         point, holds = self._inspect(outcome)
+        if job.is_aside:
+            return
         cost = float(point[self.structure.cost])
         if holds and outcome.status == "Diverging_Iterates" and cost < -1e4 * outcome.cost_scale:
             self.run.offer(trajectory)
@@ -160,15 +165,26 @@ class Tree:
         is_new = all(abs(value - known) > tolerance for known in record.values) or job.widening > 1
         if outcome.converged:
             record.values.append(value)
+            record.cost_scale = outcome.cost_scale
             record.miss = 0.0 if is_reached else outcome.miss
             record.reached += [value] if is_reached else []
         if not is_new or not math.isfinite(value):
             return
         is_sound = holds and is_reached and math.isfinite(cost)
+        is_leaf = is_sound and cost <= outcome.cost + tolerance
         if is_sound:
-            self.findings.append(Finding(plateau_of(self.structure, point), trajectory, cost, outcome.cost_scale, True))
+            self.findings.append(
+                Finding(
+                    plateau_of(self.structure, point),
+                    trajectory,
+                    cost,
+                    outcome.cost_scale,
+                    True,
+                    is_leaf and outcome.converged,
+                )
+            )
             self.best_cost = min(self.best_cost, cost)
-        if is_sound and cost <= outcome.cost + tolerance:
+        if is_leaf:
             return
         if not is_reached and outcome.converged:
             if outcome.miss < _NEAR_MISS:

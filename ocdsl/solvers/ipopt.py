@@ -23,6 +23,10 @@ class Effort:
     iterations: int
     barrier: float
     push: float
+    weight: float = 1.0
+    """Of the cost, against the constraints."""
+    is_warm: bool = False
+    """Whether the start is near an answer, and so has its scales."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,6 @@ def _solver(nlp: Nlp, effort: Effort) -> Any:
             "mumps_mem_percent": 100,
             "min_refinement_steps": 0,
         }
-        options.update(eval(os.environ.get("XOPT", "{}")))
         quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False, "error_on_fail": False}
         lean = {"calc_lam_p": False, "no_nlp_grad": True}
         settings = {**nlp.derivatives, **quiet, **lean, "ipopt": options}
@@ -82,7 +85,7 @@ def solve(instance: Instance, effort: Effort, prices: Prices, start: Array | Non
         rows = instance.evaluate(origin)[1][layout.miss_rows]
         start[layout.misses] = np.nan_to_num(layout.miss_signs * (instance.row_upper[layout.miss_rows] - rows))
     # The barrier has terms for every step, and the cost must outweigh them on any grid.
-    factor = max(instance.request.grid.steps, 10) / (prices.size or instance.cost_size)
+    factor = effort.weight * max(instance.request.grid.steps, 10) / (prices.size or instance.cost_size)
     solver = _solver(instance.nlp, effort)
     result = solver(
         x0=(np.clip(start, lower, upper) - origin) / size,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,14 +11,19 @@ from ocdsl.analysis.structure import Structure
 from ocdsl.solvers.ipopt import Effort, Prices, solve
 from ocdsl.transcribe.subproblem import Instance, Outcome, Subproblem
 
-X = eval(os.environ.get("XP", "{}"))
-COLD = Effort(tolerance=1e-6, iterations=X.get("cit", 120), barrier=X.get("cmu", 1e-1), push=1e-2)
-WARM = Effort(tolerance=1e-6, iterations=100, barrier=X.get("wmu", 1e-3), push=1e-3)
-FINISH = Effort(tolerance=1e-8, iterations=X.get("fit", 300), barrier=X.get("fmu", 1e-3), push=X.get("fpush", 1e-3))
+COLD = Effort(tolerance=1e-6, iterations=100, barrier=1e-1, push=1e-2)
+GENTLE = Effort(tolerance=1e-7, iterations=100, barrier=1e-2, push=1e-2, weight=0.03)
+"""Minds feasibility before cost, which suits models that are hard to fly at all."""
+CLOSE = Effort(tolerance=1e-6, iterations=100, barrier=3e-3, push=1e-2)
+"""Stays in the basin of a start that is not yet a solution."""
+WARM = Effort(tolerance=1e-6, iterations=100, barrier=1e-3, push=1e-3, is_warm=True)
+POLISH = Effort(tolerance=1e-8, iterations=300, barrier=1e-1, push=1e-2, is_warm=True)
+"""From a coarse answer. A large barrier lets the switching times of the controls move quickly."""
+FINISH = Effort(tolerance=1e-8, iterations=300, barrier=1e-3, push=1e-3, is_warm=True)
 THOROUGH = Effort(tolerance=1e-8, iterations=1000, barrier=1e-1, push=1e-2)
-SKETCH = Effort(tolerance=1e-2, iterations=8, barrier=1e-3, push=1e-3)
+SKETCH = Effort(tolerance=1e-2, iterations=8, barrier=1e-3, push=1e-3, is_warm=True)
 
-_PRICE = X.get("W", 100.0)
+_PRICE = 10.0
 """Of a miss as large as its row's scale, in units of the cost's scale."""
 _HELD = Prices(upper=0.0)
 
@@ -31,6 +35,8 @@ class Plan:
     """Whether to try first with no constraint allowed to miss."""
     cutoff: float = math.inf
     """An answer that costs more than this is of no interest."""
+    persist: bool = True
+    """Whether to go on, with misses allowed, if that first try fails."""
 
 
 def is_reached(outcome: Outcome, request: Subproblem) -> bool:
@@ -44,7 +50,8 @@ def minimise(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
     outcomes = []
     if plan.hard or not len(instance.layout.misses):
         outcomes.append(solve(instance, plan.effort, _HELD)[0])
-    if len(instance.layout.misses) and not (outcomes and (outcomes[0].converged or _runs_away(outcomes[0]))):
+    is_done = outcomes and (outcomes[0].converged or _runs_away(outcomes[0]) or not plan.persist)
+    if len(instance.layout.misses) and not is_done:
         outcomes += _elastic(instance, plan)
         # A cost can fall faster than a miss's price rises.
         if not plan.hard and outcomes[-1].status == "Diverging_Iterates":
@@ -60,7 +67,7 @@ def _elastic(instance: Instance, plan: Plan) -> list[Outcome]:
     """Solve with an exact penalty on the misses, and raise it while that makes them shrink."""
     outcomes: list[Outcome] = []
     point, effort = None, plan.effort
-    for boost in (1.0, 1e2, 1e4):
+    for boost in (1.0, 1e2, 1e4, 1e6):
         size = boost * instance.cost_size
         prices = Prices(linear=_PRICE * size / instance.size[instance.layout.misses], size=size)
         outcome, point = solve(instance, effort, prices, point)

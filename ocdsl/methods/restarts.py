@@ -1,0 +1,109 @@
+"""Decide which cells get another start, from how well their starts so far agree."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+from ocdsl.analysis.cells import Cell
+from ocdsl.methods.survey import Survey
+from ocdsl.methods.tree import Job, Record, Tree
+from ocdsl.solvers import recipes
+
+FIRST_STARTS = 6
+_CONFIRMATIONS = 3
+_CLEAR_SHARE = 1 / 3
+"""A best optimum that draws fewer of the converged starts than this suggests rarer and better ones."""
+_ALIKE = 0.015
+"""Costs that differ by less, relatively, count as one optimum here."""
+_RIVALS = 6
+"""How many cells of levels, beside the best plateau, are given further starts."""
+_MOST_STARTS = 300
+
+
+class Restarts:
+    def __init__(self, survey: Survey) -> None:
+        self._survey = survey
+        self._starts: Counter[Cell] = Counter()
+
+    def launch(self, tree: Tree, cell: Cell, count: int) -> None:
+        """Starts of all kinds, solved in different ways: no one way suits every model."""
+        leaders = tree.leaders(4)
+        for _ in range(count):
+            number = self._starts[cell]
+            self._starts[cell] += 1
+            # Cells do not all get the same few starts.
+            draw = number if cell == Cell() else number + 7 * len(self._starts) + sum(self._starts.values())
+            if leaders and (number % 2 if cell.levels or cell.branches else number >= FIRST_STARTS and number % 3 == 0):
+                base = leaders[0 if number % 4 == 1 else draw % len(leaders)]
+                start = self._survey.varied(base.trajectory, draw, tree.grid)
+                effort = recipes.COLD if draw % 3 else recipes.CLOSE
+            else:
+                start = self._survey.start(draw, tree.grid)
+                effort = (recipes.COLD, recipes.COLD, recipes.GENTLE)[number % 3]
+            tree.push(Job(cell, start, effort, hard=number % 5 in (0, 3) and cell == Cell()), at_once=True)
+
+    def renew(self, tree: Tree, disagreement: bool, doubt: bool) -> bool:
+        """Start again where all starts agreed but were few; if asked, also where they disagreed or left doubt.
+
+        False if no cell needs it.
+        """
+        is_rugged = doubt and self.is_rugged(tree)
+        needy = []
+        for order, (cell, weight) in enumerate(self._weights(tree).items()):
+            record, starts = tree.record(cell), self._starts[cell]
+            if _hits(record) == record.tries and not is_rugged:
+                is_needy = starts < (0 if tree.structure.is_linear else 2 * FIRST_STARTS if cell == Cell() else 2)
+            else:
+                is_needy = starts < _MOST_STARTS if is_rugged else disagreement and starts < 10 * weight
+            if is_needy:
+                needy.append([starts / weight, order, 1 / weight, cell])
+        for _ in range(8 if needy and (is_rugged or len(needy) > 1) else 4 if needy else 0):
+            neediest = min(needy, key=lambda entry: entry[:2])
+            neediest[0] += neediest[2]
+            self.launch(tree, neediest[3], 1)
+        return bool(needy)
+
+    def is_rugged(self, tree: Tree) -> bool:
+        """Whether a cell that decides the answer has had its best optimum from too few of its starts."""
+        leaders = tree.leaders(1)
+        return not leaders or any(
+            _is_doubtful(tree.record(cell))
+            for cell, weight in self._weights(tree).items()
+            if cell == leaders[0].cell or (weight >= 1 and not cell.levels)
+        )
+
+    def _weights(self, tree: Tree) -> dict[Cell, float]:
+        """The cells in which a better optimum could change the answer, each with its share of the starts."""
+        best = min(tree.best_cost, tree.run.best_cost)
+        weights, rivals = {}, []
+        for cell, record in tree.records.items():
+            if not record.tries or record.view.bound >= best:
+                continue
+            least = min(record.values, default=math.inf)
+            is_frontier = not record.reached or least >= best
+            if not cell.levels:
+                # Above an open `cases`, a better optimum only lowers a bound that cuts nothing yet.
+                weights[cell] = 0.3 if record.view.undecided and not is_frontier else 3 if cell == Cell() else 1
+            elif not record.values:
+                weights[cell] = 0.5
+            elif is_frontier:
+                rivals.append((least, len(rivals), cell))
+        weights |= {cell: 0.5 for *_, cell in sorted(rivals)[:_RIVALS]}
+        for leader in tree.leaders(1):
+            if tree.record(leader.cell).view.bound < best:
+                weights[leader.cell] = 3
+        return weights
+
+
+def _hits(record: Record) -> int:
+    values = record.reached or record.values
+    least = min(values, default=math.inf)
+    return sum(value - least <= _ALIKE * abs(least) + 1e-5 * record.cost_scale for value in values)
+
+
+def _is_doubtful(record: Record) -> bool:
+    hits = _hits(record)
+    return (
+        hits < record.tries and (hits < _CONFIRMATIONS or hits < _CLEAR_SHARE * len(record.values)) and record.tries > 4
+    )
