@@ -9,8 +9,20 @@ if TYPE_CHECKING:
     from ocdsl.options import Progress
     from ocdsl.problem import Problem, load, parse
     from ocdsl.results.solution import Solution
+    from ocdsl.studies.sweep import sweep
 
-__all__ = ["Builder", "ModelError", "OcdslError", "Problem", "Progress", "Solution", "UsageError", "load", "parse"]
+__all__ = [
+    "Builder",
+    "ModelError",
+    "OcdslError",
+    "Problem",
+    "Progress",
+    "Solution",
+    "UsageError",
+    "load",
+    "parse",
+    "sweep",
+]
 
 # Loaded on first use: worker processes and `ocdsl --help` import this package, and must not wait for SymPy.
 _HOMES = {
@@ -23,6 +35,7 @@ _HOMES = {
     "UsageError": "errors",
     "load": "problem",
     "parse": "problem",
+    "sweep": "studies.sweep",
 }
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +13,16 @@ from ocdsl.errors import UsageError
 METHODS = ("auto", "plateau", "hybrid", "smoothed", "blackbox", "direct", "uncontrolled")
 SCHEMES = ("rk4", "radau")
 PINNINGS = ("relaxed", "exact")
+MOST_CASES = 100_000
+"""In one sweep."""
 
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a search stands. `objective` is that of the best feasible answer so far, if there is one."""
+    """Where a search stands. `objective` is that of the best feasible answer so far, if there is one.
+
+    In a sweep, `evaluations` counts the finished cases.
+    """
 
     objective: float | None
     evaluations: int
@@ -52,11 +57,12 @@ class Options:
         self._require("workers", lambda v: v is None or (_is_whole(v) and 1 <= v <= 256), "from 1 to 256")
         self._require("time_limit", lambda v: v is None or _is_within(v, 0, math.inf), "a positive number of seconds")
         self._require("refine", lambda v: v is None or _is_within(v, 1e-11, 1), "a tolerance from 1e-10 to 1")
+        self._require("lambda_", lambda v: v is None or isinstance(v, Iterable), "a list of grid indices, or text")
         self._require("tau", lambda value: _is_within(value, 0.099, 1e6), "a number from 0.1 to 1e6")
 
     def _require(self, name: str, is_valid: Callable[..., bool], expected: str) -> None:
         if not is_valid(value := getattr(self, name)):
-            raise UsageError(f"{name.replace('_', ' ')} must be {expected}, not {value!r}")
+            raise UsageError(f"{name.replace('_', ' ').strip()} must be {expected}, not {value!r}")
 
 
 def _is_whole(value: Any) -> bool:

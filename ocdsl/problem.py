@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -16,10 +18,11 @@ from ocdsl.methods.run import Run
 from ocdsl.options import Options, Progress
 from ocdsl.results import files
 from ocdsl.results.accuracy import measure
+from ocdsl.results.checkpoint import Checkpoint
 from ocdsl.results.describe import Ending, describe
 from ocdsl.results.findings import findings
-from ocdsl.results.judge import Candidate, judge
-from ocdsl.results.replay import grid_of, trajectory_of
+from ocdsl.results.judge import Candidate
+from ocdsl.results.replay import discrepancies, rejudge, start_from
 from ocdsl.results.solution import Solution
 
 if TYPE_CHECKING:
@@ -41,6 +44,8 @@ def parse(
     text: str | Builder, params: Params | None = None, *, functions: Functions | None = None, steps: int | None = None
 ) -> Problem:
     """Compile a model's text, or what a `Builder` holds."""
+    if not isinstance(text, str) and not hasattr(text, "text"):
+        raise UsageError(f"parse takes a model's text or a Builder, not a {type(text).__name__}; load takes a file")
     text = text if isinstance(text, str) else text.text()
     lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return Problem(Source("<model>", lines), params, functions, steps)
@@ -52,7 +57,9 @@ class Problem:
     def __init__(self, source: Source, params: Params | None, functions: Functions | None, steps: int | None) -> None:
         self._model = language.compile_model(source, params, steps)
         self._structure = analyse(self._model)[0]
-        self._functions, self._steps = dict(functions or {}), steps
+        self._functions = {name: call for name, call in (functions or {}).items() if name in self._model.externals}
+        # As given, so that a param set to an expression follows the params in it.
+        self._given, self._steps = copy.deepcopy(dict(params or {})), steps and int(steps)
         values = {param.name: param.value for param in self._model.params}
         self._params = {
             name: values[name] if name in values else [v for key, v in values.items() if key.startswith(f"{name}[")]
@@ -60,7 +67,7 @@ class Problem:
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self._model.source, self._params, self._functions, self._steps)
+        return Problem, (self._model.source, self._given, self._functions, self._steps)
 
     def __str__(self) -> str:
         """The model as `.ocp` text."""
@@ -79,7 +86,7 @@ class Problem:
 
     def with_params(self, params: Params) -> Problem:
         """The same model with other params. It reuses this one's solvers where the structure allows."""
-        return Problem(self._model.source, {**self._params, **params}, self._functions, self._steps)
+        return Problem(self._model.source, merged_params(self._given, params), self._functions, self._steps)
 
     def check(self, *, lambda_: str | Sequence[int | str] | None = None) -> dict[str, Any]:
         """What the compiler found, as `ocdsl check --json` prints it."""
@@ -122,30 +129,27 @@ class Problem:
         """
         given = locals()
         options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
-        if checkpoint is not None:
-            files.check_writable(checkpoint, (".json", ".csv"))
-        watcher = _Watcher(self, progress, checkpoint)
+        self._require_functions()
+        kept = None if checkpoint is None else Checkpoint(checkpoint, start, self._structure, self._functions)
+        watcher = _Watcher(self, progress, kept)
         run = self._run(options, start, watcher)
         try:
-            solution = self._solution(run, dispatch.execute(run))
+            return watcher.finish(run, dispatch.execute(run))
         except Exception as error:
             if run.best is not None:
-                error.solution = watcher.save(run, Ending("failed", f"{type(error).__name__}: {error}"))  # type: ignore[attr-defined]
+                vars(error)["solution"] = watcher.rescue(run, error)
             raise
-        if checkpoint is not None:
-            solution.save(checkpoint)
-        return solution
 
     def verify(self, solution: Solution) -> Solution:
         """The judge's verdict, under this model, on a solution's controls, variables and free start."""
         self._require_functions()
-        structure, trajectory = self._structure, trajectory_of(solution, self._structure)
-        Options(scheme=solution.scheme)
-        verdict = judge(structure, grid_of(trajectory, structure, solution.scheme), trajectory, self._functions)
+        structure, verdict = self._structure, rejudge(solution, self._structure, self._functions)
         is_measurable = verdict.grid.steps and verdict.trajectory.is_finite
         accuracy = measure(structure, verdict, lambda: None) if is_measurable else None
         ending = Ending("solved" if verdict.feasible else "infeasible", "the saved controls were replayed", accuracy)
-        return replace(solution, **describe(structure, Candidate(verdict, None), ending), **self._identity())
+        described = describe(structure, Candidate(verdict, None), ending)
+        described["warnings"] += discrepancies(solution, structure, verdict)
+        return replace(solution, **described, **self._identity())
 
     def _require_functions(self) -> None:
         for name, span in self._model.externals.items():
@@ -160,16 +164,9 @@ class Problem:
         structure = self._structure
         options = dispatch.settle(structure, options)
         lambda_ = dispatch.choose_lambda(structure, structure.grid(), options.lambda_, options.smooth_omitted)
-        first = None
-        if start is not None:
-            first = trajectory_of(start if isinstance(start, Solution) else Solution.load(start), structure)
-            if not first.is_finite:
-                raise UsageError("the solution to start from holds values that are not finite")
-            first = replace(
-                first,
-                controls=structure.controls.clip(first.controls),
-                variables=structure.variables.clip(first.variables),
-            )
+        if start is not None and not isinstance(start, Solution):
+            start = Solution.load(start)
+        first = None if start is None else start_from(start, structure)
         return Run(structure, options, self._functions, lambda_, first, watch)
 
     def _identity(self) -> dict[str, Any]:
@@ -196,6 +193,11 @@ class Problem:
         )
 
 
+def merged_params(old: Params, new: Params) -> dict[str, Any]:
+    """Setting a whole vector also undoes earlier settings of its parts."""
+    return {**{name: value for name, value in old.items() if str(name).partition("[")[0] not in new}, **new}
+
+
 def _as_json(value: float | list[float]) -> Any:
     if isinstance(value, list):
         return value if all(map(math.isfinite, value)) else f"({', '.join(map(repr, value))})"
@@ -205,28 +207,39 @@ def _as_json(value: float | list[float]) -> Any:
 class _Watcher:
     """Tells the caller how a run is going, and keeps its best answer on disk."""
 
-    def __init__(self, problem: Problem, progress: Callable[[Progress], object] | None, path: PathLike | None) -> None:
-        self._problem, self._progress, self._path = problem, progress, path
+    def __init__(
+        self, problem: Problem, progress: Callable[[Progress], object] | None, checkpoint: Checkpoint | None
+    ) -> None:
+        self._problem, self._progress, self._checkpoint = problem, progress, checkpoint
         self._saved: Candidate | None = None
         self._next_save = 0.0
 
     def __call__(self, run: Run) -> bool:
         # Until a run has done something, an earlier answer in the file is worth more than its first guess.
-        if (
-            self._path is not None
-            and run.evaluations
-            and run.best is not self._saved
-            and run.seconds >= self._next_save
-        ):
+        if self._checkpoint and run.evaluations and run.best is not self._saved and run.seconds >= self._next_save:
             began = run.seconds
-            self.save(run, Ending("interrupted", "the search was still running when this was saved"))
-            self._next_save = run.seconds + max(0.25, 20 * (run.seconds - began))
+            # A full disk is no reason to end the search. The last save reports it.
+            with contextlib.suppress(UsageError):
+                self.save(run, Ending("interrupted", "the search was still running when this was saved"))
+            self._next_save = run.seconds + min(max(0.25, 20 * (run.seconds - began)), 30)
         objective = run.structure.sign * run.best_cost if math.isfinite(run.best_cost) else None
         report = Progress(objective, run.evaluations, run.seconds, run.stage)
         return bool(self._progress and self._progress(report))
 
     def save(self, run: Run, ending: Ending) -> Solution:
-        solution, self._saved = self._problem._solution(run, ending), run.best
-        if self._path is not None:
-            solution.save(self._path)
+        solution = self._problem._solution(run, ending)
+        solution, self._saved = self._checkpoint.save(solution) if self._checkpoint else solution, run.best
         return solution
+
+    def finish(self, run: Run, ending: Ending) -> Solution:
+        try:
+            return self.save(run, ending)
+        except KeyboardInterrupt:
+            return self.save(run, replace(ending, status="interrupted"))
+
+    def rescue(self, run: Run, error: Exception) -> Solution:
+        ending = Ending("failed", f"{type(error).__name__}: {error}")
+        with contextlib.suppress(UsageError):
+            if run.evaluations:
+                return self.save(run, ending)
+        return self._problem._solution(run, ending)

@@ -1,4 +1,4 @@
-"""The `ocdsl` command. It imports the compiler only once it has started its workers."""
+"""The `ocdsl` command. It imports even Click only once it handles Ctrl-C, and the compiler later still."""
 
 from __future__ import annotations
 
@@ -9,50 +9,60 @@ import signal
 import sys
 from collections.abc import Sequence
 
-import click
-
-from ocdsl.cli import commands
-from ocdsl.errors import ModelError, OcdslError
-from ocdsl.solvers.pool import shut_down
-
-
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(package_name="ocdsl", message="ocdsl %(version)s")
-def ocdsl() -> None:
-    """Solve optimal control problems whose cost jumps, and smooth ones."""
-
-
-for command in commands.COMMANDS:
-    ocdsl.add_command(command)
+from ocdsl.cli import signals
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit code."""
-    try:
-        return ocdsl.main(arguments, prog_name="ocdsl", standalone_mode=False) or 0
-    except click.ClickException as error:
-        error.show()
-        return 2
-    except OcdslError as error:
-        click.echo(str(error) if isinstance(error, ModelError) or ": " in str(error) else f"ocdsl: {error}", err=True)
-        return 2
-    except (click.Abort, KeyboardInterrupt):
-        click.echo("ocdsl: interrupted", err=True)
-        return 130
+    with signals.handled():
+        try:
+            from ocdsl.cli.group import invoke
+
+            return invoke(arguments)
+        except (Exception, KeyboardInterrupt) as error:
+            # Libraries turn an interrupt into other errors, above all while they are being imported.
+            is_interrupt = signals.was_interrupted() or isinstance(error, KeyboardInterrupt)
+            from ocdsl.cli.terminal import show_error, show_message
+
+            if is_interrupt:
+                show_message("ocdsl: interrupted")
+                return 130
+            return show_error(error)
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # The matrices here are small, and the cores are the workers'.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing SymPy and SciPy makes many objects and no garbage.
-    gc.set_threshold(200_000, 20, 100)
-    try:
+    # `run` handles these, and afterwards there is nothing left to interrupt.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
+    with signals.handled():
+        _prepare_streams()
+        # The matrices here are small, and the cores are the workers'.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Importing SymPy and SciPy makes many objects and no garbage.
+        gc.set_threshold(200_000, 20, 100)
         code = run()
-    finally:
-        shut_down()
     gc.freeze()
     sys.exit(code)
+
+
+class _Unbreakable(io.FileIO):
+    """A reader that has left is no reason to lose the answer's files or the exit code."""
+
+    def write(self, data: object, /) -> int:
+        try:
+            return super().write(data)  # type: ignore[arg-type]
+        except BrokenPipeError:
+            return memoryview(data).nbytes  # type: ignore[arg-type]
+
+
+def _prepare_streams() -> None:
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            stream = open(os.devnull, "w")  # noqa: SIM115  (it serves until the process ends)
+        elif isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            raw = _Unbreakable(stream.fileno(), "w", closefd=False)
+            stream = io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, line_buffering=True)
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+        setattr(sys, name, stream)

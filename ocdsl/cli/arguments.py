@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import runpy
-import traceback
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import ocdsl
+from ocdsl.cli.functions import load_functions
 from ocdsl.errors import UsageError
 from ocdsl.options import METHODS, PINNINGS, SCHEMES
 
@@ -37,8 +35,9 @@ model_options = together(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 lambda_option = click.option("--lambda", "lambda_", metavar="N/2,N", help="Λ, as grid indices or fractions of N.")
+seed_option = click.option("--seed", type=int, default=0, show_default=True, help="Seeds the random starts.")
 run_options = together(
-    click.option("--seed", type=int, default=0, show_default=True, help="Seeds the random starts."),
+    seed_option,
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best answer so far."),
     click.option("--workers", type=int, help="Processes to use. By default one a core, up to 4."),
 )
@@ -87,20 +86,9 @@ def load_problem(
 ) -> Problem:
     """Compile the model. `settings` go on top of `params`."""
     params = {**(params or {}), **dict(split_setting("--set", setting) for setting in settings)}
-    return ocdsl.load(model, params, functions=_functions(functions) if functions else None, steps=steps)
+    return ocdsl.load(model, params, functions=load_functions(functions) if functions else None, steps=steps)
 
 
 def show_warnings(problem: Problem) -> None:
     for warning in problem.warnings:
         click.echo(warning, err=True)
-
-
-def _functions(path: str) -> dict[str, Any]:
-    if not Path(path).is_file():
-        raise UsageError(f"{path}: no such file of functions")
-    try:
-        return {name: value for name, value in runpy.run_path(path).items() if callable(value) and name[0] != "_"}
-    except Exception as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == path]
-        place = f"{path}:{lines[-1]}" if lines else path
-        raise UsageError(f"{place}: running this file raised {type(error).__name__}: {error}") from error

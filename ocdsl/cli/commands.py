@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import ocdsl
-from ocdsl.cli import arguments
+from ocdsl.cli import arguments, study
 from ocdsl.cli.terminal import live_progress, show, show_json, show_rich
 from ocdsl.errors import OcdslError, UsageError
 from ocdsl.resources import shipped
@@ -37,11 +37,22 @@ def _show_solution(solution: Solution, as_json: bool) -> None:
     show_rich(*solution_summary(solution))
 
 
+def _prepare_pictures(plot: str | None, report: str | None) -> None:
+    from ocdsl.results import pictures
+
+    if plot is not None:
+        pictures.prepare(plot)
+    if report is not None:
+        pictures.prepare(report, pictures.PAGE)
+
+
 @click.command()
 @arguments.model_options
 @arguments.run_options
 @arguments.json_option
 @click.option("--out", metavar="FILE", help="Keep the best answer in this .json or .csv file as the search goes.")
+@click.option("--plot", metavar="FILE", help="Draw the answer in this .png, .svg or .pdf file.")
+@click.option("--report", metavar="FILE.html", help="Write one page with the model, the answer and its checks.")
 @click.option("--start", metavar="FILE.json", help="Start from an earlier solution, on any grid.")
 @click.option("--verbose", is_flag=True, help="Show the solvers' own output.")
 @arguments.method_options
@@ -52,11 +63,14 @@ def solve(
     functions: str | None,
     as_json: bool,
     out: str | None,
+    plot: str | None,
+    report: str | None,
     **options: Any,
 ) -> int:
     """Solve a model. MODEL is a .ocp file, or - for standard input."""
     if not options["verbose"]:
         warm_up(options["workers"])
+    _prepare_pictures(plot, report)
     problem = arguments.load_problem(model, settings, steps, functions)
     arguments.show_warnings(problem)
     try:
@@ -68,6 +82,10 @@ def solve(
         click.echo(str(error) if isinstance(error, OcdslError) else traceback.format_exc(), err=True)
         solution = error.solution
     _show_solution(solution, as_json)
+    if plot is not None:
+        solution.plot(plot)
+    if report is not None:
+        solution.report(report)
     return exit_code(solution)
 
 
@@ -137,4 +155,4 @@ def lsp() -> int:
     return 0
 
 
-COMMANDS = [solve, check, verify, examples, lsp]
+COMMANDS = [solve, check, verify, study.compare, study.map_, examples, lsp]

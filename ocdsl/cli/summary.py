@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _SHOWN_PLATEAUS = 5
 _SHOWN_NAMES = 8
+_SHOWN_NOTES = 10
 _EDGES = {"closed": "on a closed edge", "open": "just inside an open edge"}
 
 
@@ -108,6 +109,26 @@ def _infeasibility(solution: Solution) -> Iterator[Any]:
     if others := [conflict for conflict in solution.conflicts if conflict["line"] not in missed]:
         yield _heading("In conflict with")
         yield table(["", ""], [(f"line {conflict['line']}", brief(conflict["text"])) for conflict in others])
+
+
+def sweep_summary(solutions: Sequence[Solution], names: Sequence[str]) -> Iterator[Any]:
+    from ocdsl.studies.sweep_table import levels, value_text
+
+    rows, notes = [], []
+    for solution in solutions:
+        values = [brief(value_text(solution.params[name]), 30) for name in names]
+        objective = f"{solution.objective:.7g}" if solution.feasible else ""
+        seconds = f"{solution.seconds:.1f}" if solution.seconds else ""
+        rows.append([*values, solution.status, objective, brief(levels(solution), 50), seconds])
+        case = ", ".join(f"{name}={value}" for name, value in zip(names, values, strict=True))
+        notes += [f"{case}: {solution.reason}"] * (solution.status == "failed")
+        notes += [f"{case}: warning: {warning}" for warning in solution.warnings]
+    plateau = "values of the jumps" if any(solution.jumps for solution in solutions) else ""
+    yield table([*names, "status", "objective", plateau, "seconds"], rows)
+    if notes:
+        yield "\n" + "\n".join(notes[:_SHOWN_NOTES])
+    if len(notes) > _SHOWN_NOTES:
+        yield f"… and {len(notes) - _SHOWN_NOTES} more, which --json shows"
 
 
 def findings_summary(found: dict[str, Any]) -> Iterator[Any]:

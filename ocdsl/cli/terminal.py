@@ -1,27 +1,40 @@
-"""Standard output that survives a closed pipe, live progress, and Ctrl-C as a request to stop."""
+"""What the commands print: results, errors and live progress, on any terminal."""
 
 from __future__ import annotations
 
 import json
 import os
-import signal
+import re
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
+from ocdsl.cli.functions import users_traceback
+from ocdsl.cli.signals import stop_requests
+from ocdsl.errors import ModelError, OcdslError
 from ocdsl.options import Progress
 
 _IN_ASCII = str.maketrans({"Λ": "Lambda", "Ω": "Omega", "…": "..."})
 
 
+def _is_unicode(stream: TextIO) -> bool:
+    return (stream.encoding or "utf-8").lower().startswith("utf")
+
+
+def _printable(text: str, stream: TextIO) -> str:
+    return text if _is_unicode(stream) else text.translate(_IN_ASCII)
+
+
 def show(text: str) -> None:
-    """Print a result. A reader that has left is no reason to lose the files or the exit code."""
-    is_unicode = (sys.stdout.encoding or "").lower().startswith("utf")
+    """Print a result."""
     try:
-        print(text if is_unicode else text.translate(_IN_ASCII), flush=True)
-    except BrokenPipeError:
+        print(_printable(text, sys.stdout), flush=True)
+    except OSError:
+        # Python would try again at exit, and fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
 
 
 def show_json(data: Any) -> None:
@@ -38,30 +51,47 @@ def show_rich(*renderables: Any) -> None:
     show("\n".join(line.rstrip() for line in capture.get().splitlines()))
 
 
-@contextmanager
-def stop_requests() -> Iterator[Callable[[], bool]]:
-    """Turns Ctrl-C and SIGTERM into a flag, so that a search ends at a point of its own choosing."""
-    received: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    previous = [signal.signal(number, lambda number, _: received.append(number)) for number in numbers]
-    try:
-        yield lambda: bool(received)
-    finally:
-        for number, handler in zip(numbers, previous, strict=True):
-            # After one request, another must not cut short the writing of the answer.
-            signal.signal(number, signal.SIG_IGN if received else handler)
+def show_message(text: str) -> None:
+    print(_printable(text, sys.stderr), file=sys.stderr, flush=True)
+
+
+def show_error(error: Exception) -> int:
+    """Say what went wrong, and give the exit code. Only the user's own code earns a traceback."""
+    if users := users_traceback(error):
+        show_message(users)
+        return 1
+    if isinstance(error, OcdslError):
+        has_place = isinstance(error, ModelError) or re.match(r"[^`]*?\S\.\w+(:\d+)*: ", str(error))
+        show_message(str(error) if has_place else f"ocdsl: {error}")
+        return 2
+    if isinstance(error, MemoryError | OSError):
+        show_message(f"ocdsl: {error if isinstance(error, OSError) else 'out of memory; try fewer steps'}")
+        return 1
+    if os.environ.get("OCDSL_TRACEBACK"):
+        show_message("".join(traceback.format_exception(error)))
+    gist = f"{type(error).__name__}: {str(error).strip().splitlines()[-1]}" if str(error).strip() else repr(error)
+    show_message(
+        f"ocdsl: internal error ({gist}). Please report this bug, with the model and what OCDSL_TRACEBACK=1 prints."
+    )
+    return 1
+
+
+def is_live() -> bool:
+    """Whether progress can be drawn in place."""
+    return sys.stderr.isatty()
 
 
 @contextmanager
 def live_progress(enabled: bool = True) -> Iterator[Callable[[Progress], bool]]:
     """A progress callback that draws one line on a terminal, and returns True once the user asks to stop."""
     with stop_requests() as is_requested:
-        if not (enabled and sys.stderr.isatty()):
+        if not (enabled and is_live()):
             yield lambda _: is_requested()
             return
         from rich.console import Console
 
-        with Console(stderr=True, markup=False).status("starting") as status:
+        spinner = "dots" if _is_unicode(sys.stderr) else "line"
+        with Console(stderr=True, markup=False).status("starting", spinner=spinner) as status:
 
             def update(progress: Progress) -> bool:
                 best = "none yet" if progress.objective is None else f"{progress.objective:.7g}"

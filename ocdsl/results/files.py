@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import json
@@ -39,7 +40,13 @@ _OPTIONAL = {
     "costates": dict,
     "scheme": str,
     "steps": (int, type(None)),
+    "reason": str,
+    "optimality": str,
+    "seed": int,
+    "warnings": list,
+    "discretisation": (dict, type(None)),
 }
+_TABLES = ("terms", "jumps", "plateaus", "violations", "conflicts", "multipliers", "history")
 
 
 def plain(value: Any) -> Any:
@@ -64,6 +71,8 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
     def wrong(problem: str) -> UsageError:
         return UsageError(f"{name}: not a solution saved by ocdsl: {problem}")
 
+    if isinstance(data, list):
+        raise wrong("it is a list, such as a sweep writes; save one of its entries by itself")
     if not isinstance(data, dict) or "format" not in data:
         raise wrong("it has no `format`")
     if data["format"] != FORMAT:
@@ -73,6 +82,11 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
     for key, kind in (_REQUIRED | {key: kind for key, kind in _OPTIONAL.items() if key in data}).items():
         if key not in data or not isinstance(data[key], kind):  # type: ignore[arg-type]
             raise wrong(f"`{key}` is missing or of the wrong kind")
+    for key in _TABLES:
+        if not (isinstance(rows := data.get(key, []), list) and all(isinstance(row, dict) for row in rows)):
+            raise wrong(f"`{key}` must be a list of objects")
+    if not all(isinstance(data.get("model", {}).get(key, ""), str) for key in ("name", "text")):
+        raise wrong("the name and the text of `model` must be strings")
     fields = {key: data[key.removesuffix("_")] for key in known if key.removesuffix("_") in data and key[0] != "_"}
 
     def numbers(values: Any, label: str, shape: tuple[int, ...]) -> Any:
@@ -88,6 +102,8 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
     fields["t"] = numbers(data["t"], "t", (max(nodes, 1),))
     if not (np.isfinite(fields["t"]).all() and fields["t"][0] == 0 and (np.diff(fields["t"]) >= 0).all()):
         raise wrong("`t` must rise from 0")
+    if not all(type(index) is int and 0 <= index < nodes for index in data["lambda"]):
+        raise wrong(f"`lambda` must hold grid indices up to {nodes - 1}")
     for group, shape in ("states", (nodes,)), ("costates", (nodes,)), ("controls", (nodes - 1,)), ("variables", ()):
         fields[group] = {key: numbers(values, key, shape) for key, values in data.get(group, {}).items()}
     return fields | {key: numbers(data[key], key, ()) for key in ("objective", "violation")}
@@ -112,7 +128,7 @@ def check_writable(path: PathLike, suffixes: Sequence[str]) -> None:
     target = Path(path)
     if target.suffix.lower() not in suffixes:
         raise UsageError(f"{path}: the name must end in {' or '.join(suffixes)}")
-    if target.is_dir() or (target.exists() and not os.access(target, os.W_OK)):
+    if os.path.isdir(target) or (os.path.exists(target) and not os.access(target, os.W_OK)):
         raise UsageError(f"{path}: cannot be written: it is {'a folder' if target.is_dir() else 'read-only'}")
     write_file(path, None)
 
@@ -122,8 +138,10 @@ def write_file(path: PathLike, content: str | bytes | None) -> None:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".ocdsl-{secrets.token_hex(6)}.tmp")
     try:
+        if target.exists() and not target.is_file():
+            raise UsageError(f"{path}: cannot be written: it is not a regular file")
         with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content or b"")
+            file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content or b"")
         if content is not None:
             if target.exists():
                 draft.chmod(target.stat().st_mode)
@@ -131,7 +149,7 @@ def write_file(path: PathLike, content: str | bytes | None) -> None:
     except OSError as error:
         raise UsageError(f"{path}: cannot be written: {error.strerror}") from None
     finally:
-        if draft.exists():
+        with contextlib.suppress(OSError):
             draft.unlink()
 
 

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ocdsl.analysis.analyse import analyse
+from ocdsl.analysis.evaluation import Externals
 from ocdsl.analysis.grid import SAME_TIME, Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure, Unknowns
 from ocdsl.errors import Source, UsageError
 from ocdsl.language import compile_expression, compile_model
-from ocdsl.results.judge import at_given_times, over_time
+from ocdsl.options import Options
+from ocdsl.results.judge import Verdict, at_given_times, judge, over_time
 from ocdsl.transcribe.simulation import advance, step_by_step
 
 if TYPE_CHECKING:
@@ -48,6 +52,33 @@ def grid_of(trajectory: Trajectory, structure: Structure, scheme: str) -> Grid:
     own = Grid(trajectory.times)
     missing = [time for time in structure.required_times if abs(own.times[own.index(time)] - time) > SAME_TIME]
     return Grid(np.sort(np.concatenate([own.times, np.unique(missing)])), scheme)
+
+
+def start_from(solution: Solution, structure: Structure) -> Trajectory:
+    """The solution as the start of a search, within this model's bounds."""
+    first = trajectory_of(solution, structure)
+    if not first.is_finite:
+        raise UsageError("the solution to start from holds values that are not finite")
+    controls, variables = structure.controls.clip(first.controls), structure.variables.clip(first.variables)
+    return replace(first, controls=controls, variables=variables)
+
+
+def rejudge(solution: Solution, structure: Structure, externals: Externals) -> Verdict:
+    """The judge's verdict on a solution, on its own grid and with its own scheme."""
+    trajectory, scheme = trajectory_of(solution, structure), Options(scheme=solution.scheme).scheme
+    return judge(structure, grid_of(trajectory, structure, scheme), trajectory, externals)
+
+
+def discrepancies(solution: Solution, structure: Structure, verdict: Verdict) -> Iterator[str]:
+    """What a reader of the saved solution would believe, and the replay does not bear out."""
+    if verdict.grid.steps < structure.steps:
+        yield f"The solution has {verdict.grid.steps} steps and was judged on those; the model has {structure.steps}."
+    saved, replayed = trajectory_of(solution, structure).states, verdict.trajectory.states
+    if saved.shape == replayed.shape and np.isfinite(replayed).all():
+        is_close = np.abs(saved - replayed) <= 1e-6 * np.maximum(1.0, np.abs(replayed).max(axis=0))
+        if not is_close.all():
+            name = structure.states.names[int(is_close.all(axis=0).argmin())]
+            yield f"The saved values of {name} are not those that the controls give. The replayed ones are reported."
 
 
 class Replay:

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ocdsl.errors import UsageError
-from ocdsl.results import files
+from ocdsl.results import files, pictures
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from ocdsl.analysis.evaluation import Externals
 
 Array = NDArray[np.float64]
@@ -68,6 +70,11 @@ class Solution:
     def __repr__(self) -> str:
         return f"<Solution {self.status}: objective {self.objective:.9g}, violation {self.violation:.2g}>"
 
+    def _repr_html_(self) -> str:
+        from ocdsl.results.tables import notebook_html
+
+        return notebook_html(self)
+
     def __getstate__(self) -> dict[str, Any]:
         # The user's functions may not pickle, and a solution must travel between processes.
         return {**self._fields(), "_functions": {}}
@@ -90,6 +97,24 @@ class Solution:
     def sample(self, expression: str, times: ArrayLike | None = None) -> Array:
         """Any expression of the model at some times, by default the grid's. A vector has a column for each part."""
         return self._replay.sample(expression, self.t if times is None else times)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The trajectory over the plateaus, and against time. With a path, also write `.png`, `.svg` or `.pdf`."""
+        pictures.prepare(path)
+        from ocdsl.results.pictures.canvas import save
+        from ocdsl.results.pictures.figures import solution_figure
+
+        figure = solution_figure(self)
+        if path is not None:
+            save(figure, path)
+        return figure
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one `.html` page with the model, the answer, its checks and its plots. It needs no network."""
+        pictures.prepare(path, pictures.PAGE)
+        from ocdsl.results.report import report_html
+
+        files.write_file(path, report_html(self))
 
     @cached_property
     def _replay(self) -> Any:

@@ -1,8 +1,9 @@
-"""Worker processes for IPOPT. A crash or a hang costs one task, and stopping takes no time."""
+"""Worker processes for IPOPT. A crash or a hang costs one task at most, and stopping takes no time."""
 
 from __future__ import annotations
 
 import atexit
+import math
 import os
 import queue
 import threading
@@ -15,13 +16,17 @@ from ocdsl.solvers.processes import Child, ChildDied
 _WORKER = "ocdsl.solvers.worker"
 _IDLE_SECONDS = 120
 _MOST_BY_DEFAULT = 4
+_ATTEMPTS = 2
 VERBOSE = "OCDSL_SOLVER_OUTPUT"
 """Set in a worker's environment to let the solver print."""
 
 
+def cores() -> int:
+    return (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
+
+
 def default_workers() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_BY_DEFAULT)
+    return min(cores(), _MOST_BY_DEFAULT)
 
 
 class _Reserve:
@@ -81,11 +86,16 @@ def shut_down() -> None:
 
 
 class Pool:
-    """Runs `task(structure, *arguments)` on up to `workers` processes. A lost task gives None."""
+    """Runs `task(structure, *arguments)` on up to `workers` processes.
 
-    def __init__(self, structure: Any, workers: int, verbose: bool) -> None:
+    A task whose process dies is tried once more. One that kills that process too, or hangs, is lost and gives None.
+    A `private` pool starts its own processes and ends them, as tasks that run the user's code need.
+    """
+
+    def __init__(self, structure: Any, workers: int, verbose: bool, private: bool = False) -> None:
         self.lost = 0
         self._structure, self._workers, self._verbose = structure, workers, verbose
+        self._is_private = private or verbose
         self._tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
         self._busy: set[Child] = set()
@@ -93,14 +103,15 @@ class Pool:
         self._unfinished = 0
         self._closed = False
 
-    def submit(self, task: Callable[..., Any], *arguments: Any, patience: float) -> Future[Any]:
+    def submit(self, task: Callable[..., Any], *arguments: Any, patience: float = math.inf) -> Future[Any]:
         """A task that runs for more than `patience` seconds is taken to hang."""
         future: Future[Any] = Future()
         with self._lock:
             self._unfinished += 1
             if len(self._threads) < min(self._workers, self._unfinished):
-                self._threads.append(threading.Thread(target=self._feed, daemon=True))
-                self._threads[-1].start()
+                thread = threading.Thread(target=self._feed, daemon=True)
+                thread.start()
+                self._threads.append(thread)
         self._tasks.put((future, task, arguments, patience))
         return future
 
@@ -110,7 +121,7 @@ class Pool:
             busy = list(self._busy)
         for child in busy:
             child.kill()
-        for _ in self._threads:
+        for _ in range(self._workers):
             self._tasks.put(None)
         for thread in self._threads:
             thread.join()
@@ -119,39 +130,62 @@ class Pool:
         child = None
         while (item := self._tasks.get()) and not self._closed:
             future, task, arguments, patience = item
+            result, failure = None, None
+            is_wanted = future.set_running_or_notify_cancel()
             try:
-                is_new = child is None or not child.is_alive
-                if child is None or is_new:
-                    child = Child(_WORKER, True, {VERBOSE: "1"}) if self._verbose else _RESERVE.take()
-                result, fault = self._run(child, (self._structure if is_new else None, task, arguments), patience)
-                if fault:
-                    raise RuntimeError(f"a worker failed:\n{fault}")
-                future.set_result(result)
+                for attempt in range(_ATTEMPTS if is_wanted else 0):
+                    structure = None
+                    if child is None or not child.is_alive:
+                        child, structure = self._replace(child), self._structure
+                    try:
+                        result = self._run(child, (structure, task, arguments), patience)
+                        break
+                    except ChildDied:
+                        if self._closed or child.is_overdue or attempt + 1 == _ATTEMPTS:
+                            self.lost += not self._closed
+                            break
             except Exception as error:
-                future.set_exception(error)
+                failure = error
+            # Counted before the caller hears, so that tasks sent one at a time stay with one worker and its solvers.
+            with self._lock:
+                self._unfinished -= 1
+            if failure:
+                future.set_exception(failure)
+            elif is_wanted:
+                future.set_result(result)
         if child is not None:
-            if self._verbose or not child.is_alive:
+            if self._is_private or not child.is_alive:
                 child.kill()
             else:
                 _RESERVE.keep(child)
 
-    def _run(self, child: Child, message: Any, patience: float) -> tuple[Any, str | None]:
-        watchdog = threading.Timer(patience, child.kill)
-        watchdog.daemon = True
+    def _replace(self, dead: Child | None) -> Child:
+        if dead is not None:
+            dead.kill()
+        if self._is_private:
+            return Child(_WORKER, self._verbose, {VERBOSE: "1"} if self._verbose else None)
+        return _RESERVE.take()
+
+    def _run(self, child: Child, message: Any, patience: float) -> Any:
         with self._lock:
             if self._closed:
-                return None, None
+                raise ChildDied
             self._busy.add(child)
-        watchdog.start()
         try:
+            child.allow(patience)
             child.send(message)
-            return child.receive()
+            result, fault = child.receive()
+            child.allow(math.inf)
         except ChildDied:
             child.kill()
-            self.lost += not self._closed
-            return None, None
+            raise
         finally:
-            watchdog.cancel()
             with self._lock:
                 self._busy.discard(child)
-                self._unfinished -= 1
+                # `close` may have marked this child for death already, and it must not reach the reserve.
+                is_doomed = self._closed
+            if is_doomed:
+                child.kill()
+        if fault:
+            raise RuntimeError(f"a worker failed:\n{fault}")
+        return result

@@ -6,14 +6,19 @@ This module imports only the standard library, so that a child starts quickly.
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import pickle
 import queue
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Mapping
 from typing import Any
+
+_TICK_SECONDS = 0.25
+_FROZEN_SECONDS = 2.0
 
 
 class ChildDied(Exception):
@@ -24,6 +29,7 @@ class Child:
     """A fresh interpreter that runs `module.serve(receive, send)`.
 
     It does not import the parent's `__main__`, so scripts need no guard, and it can be killed by itself.
+    It is killed if it stays stopped by a signal, or overruns the time that it was allowed.
     """
 
     def __init__(self, module: str, verbose: bool = False, environment: Mapping[str, str] | None = None) -> None:
@@ -31,7 +37,7 @@ class Child:
         one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
         home = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
         self._process = subprocess.Popen(
-            [sys.executable, "-c", program, module, *filter(None, sys.path), home],
+            [sys.executable, "-c", program, module, *map(str, filter(None, sys.path)), home],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=None if verbose else subprocess.DEVNULL,
@@ -41,10 +47,19 @@ class Child:
         )
         self._input: Any = self._process.stdin
         self._output: Any = self._process.stdout
+        self._age, self._deadline = 0.0, math.inf
+        threading.Thread(target=self._watch, daemon=True).start()
 
     @property
     def is_alive(self) -> bool:
         return self._process.poll() is None
+
+    @property
+    def is_overdue(self) -> bool:
+        return self._age > self._deadline
+
+    def allow(self, seconds: float) -> None:
+        self._deadline = self._age + seconds
 
     def send(self, message: Any) -> None:
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
@@ -66,6 +81,25 @@ class Child:
         for pipe in (self._input, self._output):
             with contextlib.suppress(OSError, ValueError):
                 pipe.close()
+
+    def _watch(self) -> None:
+        # Counting ticks, and not reading a clock, forgives the time that this process was itself suspended.
+        frozen = 0.0
+        while self.is_alive:
+            time.sleep(_TICK_SECONDS)
+            self._age += _TICK_SECONDS
+            frozen = frozen + _TICK_SECONDS if self._is_stopped() else 0.0
+            if frozen >= _FROZEN_SECONDS or self.is_overdue:
+                self._process.kill()
+
+    def _is_stopped(self) -> bool:
+        """The system's own word. A heartbeat would also fall silent in a child that is only busy or starved."""
+        if not hasattr(os, "waitid"):
+            return False
+        try:
+            return os.waitid(os.P_PID, self._process.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None
+        except OSError:
+            return False
 
 
 def run(module: str) -> None:

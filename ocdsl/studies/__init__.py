@@ -1,0 +1,1 @@
+"""Studies that solve one model many times."""

@@ -1,0 +1,234 @@
+"""The paper's map: how far IPOPT stays from a pinned state, and at what cost, over two of its coordinates."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ocdsl.analysis.graph import JUMPS, POINTWISE, Node
+from ocdsl.analysis.grid import Array, Grid, Trajectory
+from ocdsl.analysis.structure import Structure
+from ocdsl.errors import UsageError
+from ocdsl.methods.baselines import at_rest
+from ocdsl.methods.run import Run, Stop
+from ocdsl.methods.survey import Survey
+from ocdsl.options import Options
+from ocdsl.results import files
+from ocdsl.solvers import recipes
+from ocdsl.transcribe.jumps import Form
+from ocdsl.transcribe.subproblem import Outcome, Subproblem
+
+if TYPE_CHECKING:
+    from ocdsl import Problem
+
+DEFAULT_COUNT = 15
+_MOST_COUNT = 300
+_REACHED = 1e-6
+"""The largest miss, relative to the state's scale, of a pin that counts as reached."""
+_EFFORT = replace(recipes.THOROUGH, tolerance=1e-6, iterations=500)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A state, and the values that it is pinned to. Without them, its sampled reach is covered."""
+
+    name: str
+    values: Array | None = None
+
+
+@dataclass(frozen=True)
+class Point:
+    outcome: str = "not run"
+    """`reached`, `missed`, `failed` where IPOPT did not converge, or `not run`."""
+    infeasibility: float = math.nan
+    cost: float = math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    model: str
+    names: tuple[str, ...]
+    values: tuple[Array, ...]
+    at: int
+    time: float
+    intervals: int
+    """How many controls the subproblem has."""
+    uncontrolled: tuple[float, ...]
+    """Where the trajectory that every solve starts from is, at that time."""
+    points: list[Point]
+    """The second coordinate runs fastest."""
+    status: str
+    seconds: float
+
+    def table(self, field: str) -> Any:
+        """One field of the points, with a row for each value of the first coordinate."""
+        return np.array([getattr(point, field) for point in self.points]).reshape([len(v) for v in self.values])
+
+    def to_dict(self) -> dict[str, Any]:
+        shared = ("status", "model", "at", "time", "intervals", "seconds", "uncontrolled")
+        axes = [{"name": name, "values": values} for name, values in zip(self.names, self.values, strict=True)]
+        tables = {field: self.table(field) for field in ("outcome", "infeasibility", "cost")}
+        return files.encode({**{key: getattr(self, key) for key in shared}, "axes": axes, **tables})
+
+    def rows(self) -> list[list[Any]]:
+        pairs = zip(product(*self.values), self.points, strict=True)
+        body = [[*pin, point.outcome, point.infeasibility, point.cost] for pin, point in pairs]
+        return [[*self.names, "outcome", "infeasibility", "cost"], *files.plain(body)]
+
+
+def parse_axis(text: str) -> Axis:
+    """`x`, `x=0:5` or `x=0:5:21`."""
+    name, equals, extent = (part.strip() for part in text.partition("="))
+    if name and not equals:
+        return Axis(name)
+    try:
+        first, last, *rest = extent.split(":")
+        low, high, (count,) = float(first), float(last), map(int, rest or [str(DEFAULT_COUNT)])
+    except ValueError:
+        raise UsageError(f"--over takes NAME or NAME=START:STOP:COUNT, not {text!r}") from None
+    if not (-1e50 < low < high < 1e50 and 2 <= count <= _MOST_COUNT):
+        raise UsageError(f"--over needs a finite START below STOP and a COUNT from 2 to {_MOST_COUNT}, not {text!r}")
+    return Axis(name, np.linspace(low, high, count))
+
+
+def draw_up(
+    problem: Problem,
+    over: Sequence[Axis] = (),
+    at: int | None = None,
+    *,
+    full: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+    **options: Any,
+) -> Map:
+    """Solve the subproblem from the start to the grid point `at`, once for each pair of pinned values.
+
+    `progress` is told how many points are done, of how many, and stops the work by returning True.
+    """
+    structure = problem._structure
+    at = _checked_index(structure, at)
+    axes = _completed(structure, over, at)
+    states = [structure.states.names.index(axis.name) for axis in axes]
+    points = [Point()] * math.prod(DEFAULT_COUNT if axis.values is None else len(axis.values) for axis in axes)
+    futures: list[Any] = []
+    done, status = 0, "done"
+
+    def watch(_: Run) -> object:
+        # Before the sampling ends there is no map to keep, and it takes only a moment.
+        return progress and progress(done, len(points)) and futures
+
+    run = problem._run(replace(Options(**options), method="hybrid", time_limit=None), watch=watch)
+    try:
+        survey, fraction = Survey(run), float(run.grid.times[at])
+        grid = run.grid if full else replace(survey.coarse, times=np.union1d(survey.coarse.times, fraction))
+        grid = grid.between(0, grid.index(fraction))
+        start = at_rest(survey.magnitudes)
+        start = (start if start.is_finite else survey.start(0)).on(grid.times)
+        values = tuple(
+            _reach(structure, [*survey.samples, start], state, fraction) if axis.values is None else axis.values
+            for axis, state in zip(axes, states, strict=True)
+        )
+        request = Subproblem(_form(structure, grid, states), grid, start, survey.scales, structure.initial)
+        for pin in product(*values):
+            futures.append(run.submit(recipes.two_phases, replace(request, targets=pin), _EFFORT))
+        run.options = replace(run.options, time_limit=options.get("time_limit"))
+        try:
+            for future in futures:
+                points[done], done = _point(run.result(future)), done + 1
+        except Stop as stop:
+            status = stop.status
+            points = [_point(future.result()) if future.done() else Point() for future in futures]
+    finally:
+        run.pool.close()
+    return Map(
+        model=structure.source.name,
+        names=tuple(axis.name for axis in axes),
+        values=values,
+        at=at,
+        time=fraction * structure.duration(start.variables) if structure.free_horizon is None else math.nan,
+        intervals=grid.steps,
+        uncontrolled=tuple(start.states[-1, states].tolist()),
+        points=points,
+        status=status,
+        seconds=run.seconds,
+    )
+
+
+def _checked_index(structure: Structure, at: int | None) -> int:
+    graph, steps = structure.graph, structure.grid().steps
+    if len(structure.states) < 2:
+        raise UsageError(f"a map pins two states, and this model has {len(structure.states) or 'none'}")
+    if at is not None and not 1 <= at <= steps:
+        raise UsageError(f"--at takes a grid index from 1 to {steps}, not {at}")
+    if at not in (None, steps) and any(graph.holds[c] & POINTWISE - {"variable"} for c in structure.path_requirements):
+        raise UsageError("a path constraint of this model looks at other times, so it can be mapped only at its end")
+    return at or steps
+
+
+def _completed(structure: Structure, over: Sequence[Axis], at: int) -> list[Axis]:
+    """Two axes. Those not given are the states that a jump touches there, or else the first that are free."""
+    graph, grid, names = structure.graph, structure.grid(), structure.states.names
+    given = [axis.name for axis in over]
+    for name in given:
+        if name not in names:
+            near = difflib.get_close_matches(name, names, 1)
+            hint = f"did you mean `{near[0]}`?" if near else f"the states are {', '.join(names[:20])}"
+            raise UsageError(f"--over takes a state, and there is no `{name}`; {hint}")
+    if len(given) > 2 or len(set(given)) < len(given):
+        raise UsageError("a map has two axes: give --over once for each of two different states")
+
+    def states_there(leaves: Sequence[Node]) -> set[str]:
+        samples = (leaf.data for leaf in leaves if leaf.op == "sample")
+        return {names[state] for state, instant in samples if grid.index(structure.instants[instant]) == at}
+
+    touched = states_there([graph[leaf] for leaf in structure.singular])
+    fixed = states_there([leaf for leaf, (low, high) in structure.limits.items() if low == high])
+    others = sorted((name for name in names if name not in given), key=lambda n: (n not in touched, n in fixed))
+    return [*over, *map(Axis, sorted(others[: 2 - len(over)], key=names.index))]
+
+
+def _reach(structure: Structure, samples: Sequence[Trajectory], state: int, fraction: float) -> Array:
+    """What the samples cover, with a rim round it in which the map can show where the reach ends."""
+    ends = [np.interp(fraction, sample.times, sample.states[:, state]) for sample in samples]
+    lower, upper = structure.states.lower[state], structure.states.upper[state]
+    low, high = np.clip(np.percentile(ends, [2, 98]), lower, upper)
+    rim = 0.25 * (high - low) if high - low > 1e-9 * abs(high) else 0.5 * (abs(high) or 1.0)
+    low, high = (max(low - rim, lower), min(high + rim, upper)) if lower < upper else (low - rim, high + rim)
+    return np.linspace(low, high, DEFAULT_COUNT)
+
+
+def _form(structure: Structure, grid: Grid, states: Sequence[int]) -> Form:
+    """The smooth terms and conditions that this stretch of time holds and that the pins alone do not decide."""
+    graph, is_whole, forms = structure.graph, grid.covers(1.0), structure.graph.affine_forms()
+
+    def is_pinned(leaf: int) -> bool:
+        op, _, data = graph[leaf]
+        return op == "sample" and data[0] in states and structure.grid().index(structure.instants[data[1]]) == end
+
+    def belongs(node: int) -> bool:
+        leaves = graph.leaves([node])
+        is_within = is_whole or all(grid.covers(structure.instant_of(leaf) or 0.0) for leaf in leaves)
+        return is_within and not graph.holds[node] & (JUMPS | {"or"}) and not all(map(is_pinned, leaves))
+
+    def is_running(node: int) -> bool:
+        return node in forms and graph[forms[node].leaf].op == "integral"
+
+    end = structure.grid().index(grid.times[-1])
+    return Form(
+        tuple(term for term in structure.cost_terms if belongs(term[0]) or is_running(term[0])),
+        tuple(filter(belongs, structure.requirements)),
+        pins=tuple((Node("state", (), (state, grid.steps)), 0) for state in states),
+    )
+
+
+def _point(outcome: Outcome | None) -> Point:
+    if outcome is None or not outcome.converged:
+        return Point("failed")
+    if outcome.miss <= _REACHED:
+        return Point("reached", 0.0, outcome.cost)
+    return Point("missed", outcome.infeasibility, outcome.cost)

@@ -1,0 +1,99 @@
+"""The pictures of a comparison and of a map."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import cycle
+from pathlib import PurePath
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import NullFormatter
+
+from ocdsl.analysis.grid import Array
+from ocdsl.results.pictures.canvas import ACCENT, COLOURS, INK, LIGHT_FOR_CHEAP, Track, literal, new_figure, tidy
+from ocdsl.results.pictures.figures import model_name, tracks_figure
+from ocdsl.studies.compare import Row, best_row
+
+if TYPE_CHECKING:
+    from ocdsl.studies.mapping import Map
+
+_REACHED, _MISSED, _FAILED = "#16181d", "#e4e6e9", "#8b929b"
+_FAR = LinearSegmentedColormap.from_list("far", ["#3b2a78", "#b5367a", "#fb8761", "#fcf4b6"])
+_DECADES = 5
+"""Of μ, in the colour bar."""
+_STYLES = ("-", "--", "-.", ":")
+
+
+def comparison_figure(rows: Sequence[Row]) -> Figure:
+    """Methods often end on one trajectory, so each has its own dashes. The best is solid, and on top."""
+    solutions = [row.solution for row in rows if row.solution]
+    best = best_row(rows, solutions[0]._replay.structure.sign)
+    tracks: list[Track] = []
+    # A method keeps its colour from one model to the next.
+    for row, colour, style in zip(reversed(rows), cycle(COLOURS), cycle(_STYLES[1:])):
+        if solution := row.solution:
+            label = f"{row.entry.label}: " + (f"{solution.objective:.6g}" if solution.feasible else "infeasible")
+            track = Track(solution, label, colour, _STYLES[0] if row is best else style)
+            tracks.insert(0 if row is best else len(tracks), track)
+    return tracks_figure(tracks, f"{literal(model_name(solutions[0]))}: the methods compared", with_history=True)
+
+
+def map_figure(found: Map) -> Figure:
+    figure = new_figure(11.0, 5.4)
+    left, right = figure.subplots(1, 2)
+    outcome = found.table("outcome")
+
+    misses = np.where(outcome == "missed", found.table("infeasibility"), np.nan)
+    _fill(left, found, outcome == "reached", _REACHED)
+    if (misses > 0).any():
+        top = float(np.nanmax(misses))
+        least = min(max(float(np.nanmin(misses)), top / 10**_DECADES), top / 10)
+        _shade(left, found, misses, _FAR, LogNorm(least, top))
+    left.set_title("infeasibility μ: the sum of the squared misses", fontsize=9, loc="left", color=INK)
+
+    costs = np.where(outcome == "reached", found.table("cost"), np.nan)
+    _fill(right, found, outcome == "missed", _MISSED)
+    if np.isfinite(costs).any():
+        _shade(right, found, costs, LIGHT_FOR_CHEAP, Normalize())
+    right.set_title("the subproblem's cost, where the pins are reached", fontsize=9, loc="left", color=INK)
+
+    star = {"marker": "*", "markersize": 13, "color": ACCENT, "markeredgecolor": "white", "linestyle": ""}
+    for axes in (left, right):
+        _fill(axes, found, outcome == "failed", _FAILED)
+        tidy(axes)
+        axes.set(xlabel=literal(found.names[0]), ylabel=literal(found.names[1]))
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+        marker = axes.add_line(Line2D(*([value] for value in found.uncontrolled), **star))  # type: ignore[arg-type]
+    kinds = {
+        "reached": ("reached: μ = 0", _REACHED),
+        "missed": ("missed", _MISSED),
+        "failed": ("IPOPT failed", _FAILED),
+    }
+    handles = [Patch(label=label, color=colour) for kind, (label, colour) in kinds.items() if (outcome == kind).any()]
+    marker.set_label("uncontrolled")
+    figure.legend(handles=[marker, *handles], loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    when = f"grid point {found.at}" + ("" if math.isnan(found.time) else f", t = {found.time:.6g}")
+    title = f"{literal(PurePath(found.model).name)}: the state pinned at {when}"
+    figure.suptitle(title + ("" if found.status == "done" else " (unfinished)"), x=0.01, ha="left", fontsize=11)
+    return figure
+
+
+def _fill(axes: Axes, found: Map, where: Array, colour: str) -> None:
+    values = np.where(where, 1.0, np.nan).T
+    axes.pcolormesh(*found.values, values, cmap=ListedColormap([colour]), vmin=0, vmax=1, rasterized=True)
+
+
+def _shade(axes: Axes, found: Map, values: Array, colours: LinearSegmentedColormap, norm: Normalize) -> None:
+    mesh = axes.pcolormesh(*found.values, values.T, cmap=colours, norm=norm, rasterized=True)
+    bar = axes.figure.colorbar(mesh, ax=axes, pad=0.02)
+    bar.ax.tick_params(labelsize=8)
+    bar.ax.yaxis.set_major_formatter(lambda value, _: f"{value:.4g}")
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.ax.spines[:].set_visible(False)
