@@ -55,7 +55,7 @@ class Hybrid:
         while idle < _PATIENCE and run.work < _COARSE_WORK:
             run.stage = "searching"
             limit = min(_COARSE_WORK, run.work + _COARSE_WORK / 3)
-            found, missed = self._descend(self._first_trial(number), recipes.WARM, limit, 1.0, number)
+            found, missed = self._descend(self._first_trial(number), recipes.WARM, limit, number)
             improves = best is None or _clearly_beats(found, best)
             idle, number = 0 if improves else idle + 1, number + 1
             if best is None or found.rank < best.rank:
@@ -143,10 +143,11 @@ class Hybrid:
         if run.best is not before:
             run.lambda_ = [run.grid.index(splitting.grid.times[node]) for node in splitting.nodes]
 
-    def _descend(self, first: Trial, effort: Effort, limit: float, reach: float, number: int) -> tuple[Trial, float]:
+    def _descend(self, first: Trial, effort: Effort, limit: float, number: int) -> tuple[Trial, float]:
         """One run of NOMAD. Gives its best trial, and the share of trials whose subproblems missed."""
         run, splitting, grid = self._run, first.splitting, first.splitting.grid
-        best, history = first, []
+        best = first
+        history: list[bool] = []
         lower, upper = splitting.limits()
         centre, half, size = self._region(splitting)
         if self._options.reachability:
@@ -175,7 +176,7 @@ class Hybrid:
             start=np.array([0.0] * len(size) + [splitting.nodes[position] for position in moving]),
             lower=np.array([*(lower - first.values) / size, *(low for low, _ in moving.values())]),
             upper=np.array([*(upper - first.values) / size, *(high for _, high in moving.values())]),
-            step=np.array([0.3 * reach] * len(size) + [grid.steps / 10] * len(moving)),
+            step=np.array([0.3] * len(size) + [grid.steps / 10] * len(moving)),
             is_integer=[False] * len(size) + [True] * len(moving),
             constraints=1,
             evaluations=60 * (len(size) + len(moving)) + 20,
@@ -227,7 +228,8 @@ class Hybrid:
     def _finish(self, best: Trial) -> None:
         run = self._run
         run.stage = "finishing"
-        self._descend(self._verify(best), recipes.FINISH, run.work + _FINE_WORK, 0.3, 0)
+        # Long first moves again: the full grid can reach plateaus that the coarse one cannot.
+        self._descend(self._verify(best), recipes.FINISH, run.work + _FINE_WORK, 0)
         # NOMAD only creeps towards an edge. Where the levels can be seen, one solve in their bands gets there.
         hides_levels = run.structure.has_externals or self._blackbox.is_exact or self._options.smooth_omitted
         if run.best and not hides_levels:
