@@ -38,6 +38,7 @@ pre { background: #f6f8fa; padding: .8rem; overflow-x: auto }
 pre > span::before { content: attr(data-line); display: inline-block; width: 3em; color: #8c959f }
 math { width: max-content; font-size: 1.05rem; padding: .3rem 0;
        font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math }
+math > mtable > mtr > mtd { padding-block: .2rem }
 img { max-width: 100% }
 summary { cursor: pointer; color: #1864ab }
 .verdict { font-size: 1.2rem; margin: .2rem 0 .8rem; color: #b02a1e }
@@ -104,7 +105,8 @@ def _checks(solution: Solution) -> Iterator[str]:
     if steps:
         how = "step by step, because the open loop is unstable" if solution.stepwise else "from the start"
         rows.append(("replay", f"the controls were run through {steps} {solution.scheme} steps, {how}"))
-    rows.append(("jumps", "evaluated exactly, as written"))
+    if solution.jumps:
+        rows.append(("jumps", "evaluated exactly, as written"))
     rows.append(("largest violation", f"{number(solution.violation, 2)}; the tolerance is 1e-6, relative above 1"))
     if error := solution.discretisation:
         where = f", worst in {error['worst_state']}" if error["worst_state"] else ""
@@ -166,10 +168,12 @@ def _plateaus(solution: Solution) -> Iterator[str]:
 
 
 def _history(solution: Solution) -> Iterator[str]:
-    yield _image(history_figure(solution), "The best feasible objective against the seconds of the search")
     shown = solution.history[-_SHOWN_IMPROVEMENTS:]
     rows = [(number(step["seconds"], 3), step["evaluations"], number(step["objective"], 10)) for step in shown]
-    if rows:
+    if not rows:
+        yield "<p>The search recorded no feasible answer.</p>"
+    else:
+        yield _image(history_figure(solution), "The best feasible objective against the seconds of the search")
         summary = "Every improvement" if shown == solution.history else f"The last {len(shown)} improvements"
         yield _folded(summary, table(["seconds", "evaluations", "objective"], rows))
     settings = [(name.removesuffix("_"), value) for name, value in solution.options.items() if value is not None]

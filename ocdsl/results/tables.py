@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -49,7 +50,8 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = 
 
 
 def code(source: str, length: int = 90) -> Code:
-    line = " ".join(source.split())
+    """On one line. A comment would there seem to swallow the code that follows it."""
+    line = " ".join(re.sub("#.*", "", source).split())
     return Code(line if len(line) <= length else line[: length - 1] + "…")
 
 

@@ -17,7 +17,17 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter
 
 from ocdsl.analysis.grid import Array
-from ocdsl.results.pictures.canvas import ACCENT, COLOURS, INK, LIGHT_FOR_CHEAP, Track, literal, new_figure, tidy
+from ocdsl.results.pictures.canvas import (
+    ACCENT,
+    COLOURS,
+    INK,
+    LIGHT_FOR_CHEAP,
+    Dashes,
+    Track,
+    literal,
+    new_figure,
+    tidy,
+)
 from ocdsl.results.pictures.figures import model_name, tracks_figure
 from ocdsl.studies.compare import Row, best_row
 
@@ -28,7 +38,7 @@ _REACHED, _MISSED, _FAILED = "#16181d", "#e4e6e9", "#8b929b"
 _FAR = LinearSegmentedColormap.from_list("far", ["#3b2a78", "#b5367a", "#fb8761", "#fcf4b6"])
 _DECADES = 5
 """Of μ, in the colour bar."""
-_STYLES = ("-", "--", "-.", ":")
+_STYLES: tuple[Dashes, ...] = ("-", "--", "-.", ":")
 
 
 def comparison_figure(rows: Sequence[Row]) -> Figure:

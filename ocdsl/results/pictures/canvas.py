@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -30,6 +30,8 @@ _LARGEST = 1e100
 """Matplotlib's own arithmetic overflows on values much larger."""
 _DRAWING = threading.Lock()
 
+Dashes = Literal["-", "--", "-.", ":"]
+
 
 @dataclass(frozen=True)
 class Track:
@@ -38,7 +40,7 @@ class Track:
     solution: Solution
     label: str = ""
     colour: str = ACCENT
-    style: str = "-"
+    style: Dashes = "-"
 
 
 class Picture(Figure):

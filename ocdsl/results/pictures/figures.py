@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ocdsl.results.pictures.canvas import INK, Track, literal, new_figure
+from ocdsl.results.pictures.canvas import INK, Track, extent, literal, new_figure
 from ocdsl.results.pictures.framing import panels
 from ocdsl.results.pictures.planes import Key, draw_panel
 from ocdsl.results.pictures.series import Strip, draw_history, draw_strip, draw_variables, strips
@@ -29,10 +29,13 @@ def model_name(solution: Solution) -> str:
 
 
 def solution_figure(solution: Solution) -> Figure:
-    verdict = f"{solution.status.replace('_', ' ')}, objective {solution.objective:.7g}"
+    verdict = solution.status.replace("_", " ")
+    if math.isfinite(solution.objective):
+        verdict += f", objective {solution.objective:.7g}"
     if not solution.feasible:
-        verdict += f", violation {solution.violation:.2g}"
-    return tracks_figure([Track(solution)], f"{literal(model_name(solution), 50)}: {verdict}")
+        verdict += f", violation {solution.violation:.2g}" if math.isfinite(solution.violation) else ", not feasible"
+    title = f"{literal(model_name(solution), 50)}: {literal(f'{verdict} ({solution.method})', 90)}"
+    return tracks_figure([Track(solution)], title)
 
 
 def history_figure(solution: Solution) -> Figure:
@@ -65,10 +68,11 @@ def tracks_figure(tracks: Sequence[Track], title: str, with_history: bool = Fals
         if track.label
     }
     if is_beside:
-        *cells, rest = rows[0].subgridspec(1, 2, width_ratios=[1.35, 1], wspace=0.04)
+        halves = rows[0].subgridspec(1, 2, width_ratios=[1.35, 1], wspace=0.04)
+        cells, rest = [halves[0]], halves[1]
     else:
-        cells = [cell for row in range(panel_rows) for cell in rows[row].subgridspec(1, across)]
-        rest = rows[panel_rows]
+        grids = [rows[row].subgridspec(1, across, wspace=0.06) for row in range(panel_rows)]
+        cells, rest = [grid[column] for grid in grids for column in range(across)], rows[panel_rows]
     for cell, panel in zip(cells, shown, strict=False):
         draw_panel(figure.add_subplot(cell), panel, terrains, tracks, key)
     if series:
@@ -100,5 +104,8 @@ def _draw_series(
             axes.set_xlabel("t")
         else:
             axes.tick_params(labelbottom=False)
+    # The whole horizon, even if the states break down early.
+    if (covered := extent([track.solution.t for track in tracks])) and covered[1] > 0:
+        made[0].set_xlim(-0.03 * covered[1], 1.03 * covered[1])
     for column in range(columns):
         figure.align_ylabels(made[column * depth : (column + 1) * depth])

@@ -12,15 +12,19 @@ from matplotlib.colors import BoundaryNorm, Normalize, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
+from scipy.ndimage import binary_dilation
 
 from ocdsl.analysis.grid import Array
 from ocdsl.results.pictures.canvas import FAINT, INK, LIGHT_FOR_CHEAP, Track, drawable, literal, tidy
 from ocdsl.results.pictures.framing import SHAPE, Panel, centres, lattice
 from ocdsl.results.pictures.terrain import Terrain
 
-_FORBIDDEN, _STRIPE, _BLOCKED = "#f1dcdc", "#c98f8f", "#4a4f57"
+_FORBIDDEN, _STRIPE, _BLOCKED = "#f6e9e7", "#dcb5b0", "#4a4f57"
 _NAMED_LEVELS = 14
 """With no more plateaus than this, the shades are evenly spaced and the colour bar names each."""
+_NAMED_TIMES = 24
+_PANEL_POINTS = 370
+"""About how wide a panel is."""
 _HALO: Any = [withStroke(linewidth=3.2, foreground="white", alpha=0.85)]
 
 Key = dict[str, Any]
@@ -33,7 +37,9 @@ def draw_panel(axes: Axes, panel: Panel, terrains: Sequence[Terrain], tracks: Se
     tidy(axes)
     axes.set_xlabel(literal(terrain.name(view.axes[0]), 40))
     if np.isposinf(panel.cost).any():
-        key["forbidden"] = Patch(facecolor=_FORBIDDEN, edgecolor=_STRIPE, hatch="////", linewidth=0)
+        # The path may cross it at any other time.
+        label = "forbidden at the point's time" if view.has_path else "forbidden"
+        key[label] = Patch(facecolor=_FORBIDDEN, edgecolor=_STRIPE, hatch="////", linewidth=0)
     if len(view.axes) == 1:
         _draw_line(axes, panel, terrains, tracks)
     else:
@@ -53,7 +59,7 @@ def _title(panel: Panel, terrain: Terrain) -> str:
     if np.isnan(panel.cost).all() and any(map(terrain.has_externals, layers)):
         return "not shaded: the external function is absent or slow"
     if len(layers) > 1:
-        return "each waypoint shades the ground nearest to it"
+        return f"plateaus at {len(layers)} times, each shown round its own point"
     if not layers or layers[0].time is None:
         return ""
     return f"{'plateaus' if layers[0].terms else 'regions'} at t = {terrain.solution.t[terrain.node(layers[0])]:.6g}"
@@ -106,7 +112,8 @@ def _draw_ground(axes: Axes, panel: Panel, terrain: Terrain) -> None:
         image[edges, :3] *= 0.8
     if panel.owners is not None:
         seams = _edges(panel.owners)
-        image[seams | np.roll(seams, (1, 1), (0, 1))] = 1.0
+        # Wide, so that no one takes it for the edge of a plateau.
+        image[binary_dilation(seams, iterations=max(1, seams.shape[1] // 300))] = 1.0
     _show(axes, image, [*panel.window[0], *panel.window[1]])
     if len(levels) > 1:
         sign = terrain.structure.sign
@@ -117,7 +124,7 @@ def _draw_ground(axes: Axes, panel: Panel, terrain: Terrain) -> None:
         bar.ax.yaxis.set_inverted(sign < 0)
         bar.ax.minorticks_off()
         bar.ax.tick_params(labelsize=8, length=0)
-        bar.ax.spines[:].set_visible(False)
+        bar.ax.spines["outline"].set(edgecolor=FAINT, linewidth=0.4)
         bar.set_label(_quantity(terrain), fontsize=9)
 
 
@@ -129,7 +136,8 @@ def _draw_walls(axes: Axes, panel: Panel, terrain: Terrain, key: Key) -> None:
         blocked = terrain.blocked(view, xs, ys)
         if is_walled := bool(blocked.any()):
             axes.contourf(xs, ys, blocked, levels=[0.5, 1.5], colors=[_BLOCKED], zorder=1)
-    for axis, (low, high), fill in zip(view.axes, panel.window, (axes.axvspan, axes.axhspan), strict=True):
+    fills: list[Any] = [axes.axvspan, axes.axhspan]
+    for axis, (low, high), fill in zip(view.axes, panel.window, fills, strict=True):
         lower, upper = terrain.bounds(axis)
         for begin, end in (low, min(lower, high)), (max(upper, low), high):
             if begin < end:
@@ -149,16 +157,27 @@ def _draw_answer(axes: Axes, panel: Panel, terrain: Terrain, track: Track, key: 
     axes.plot(xs, ys, color=track.colour, linestyle=track.style, linewidth=1.6, path_effects=halo)
     (key["start"],) = axes.plot(xs[:1], ys[:1], "s", color=INK, markeredgecolor="white", markersize=6, zorder=4)
     own = [terrain.node(layer) for layer in view.layers]
-    nodes = sorted({*solution.lambda_, *own})
-    axes.plot(xs[nodes], ys[nodes], "o", color=track.colour, markeredgecolor="white", markersize=7.5, zorder=5)
+    others = sorted(set(solution.lambda_).difference(own))
+    # The shading speaks only of the large points.
+    for nodes, size in (others, 5.0), (own, 8.0):
+        axes.plot(xs[nodes], ys[nodes], "o", color=track.colour, markeredgecolor="white", markersize=size, zorder=5)
     key["points of Λ"] = Line2D([], [], marker="o", linestyle="", color=FAINT if track.label else track.colour)
-    if len(nodes) > 1 and not track.label:
-        for node in nodes[:24]:
+    if len(own) > 1 and not track.label:
+        for node in own[:_NAMED_TIMES]:
             if np.isfinite(xs[node] + ys[node]):
+                offset = _clear_side(panel, xs - xs[node], ys - ys[node])
                 label = axes.annotate(
-                    f"t = {solution.t[node]:.5g}", (xs[node], ys[node]), (0, 8), "data", "offset points"
+                    f"t = {solution.t[node]:.5g}", (xs[node], ys[node]), offset, "data", "offset points"
                 )
-                label.set(ha="center", fontsize=8, color=INK, path_effects=_HALO, in_layout=False)
+                label.set(ha="center", va="center", fontsize=8, color=INK, path_effects=_HALO, in_layout=False)
+
+
+def _clear_side(panel: Panel, xs: Array, ys: Array) -> tuple[float, float]:
+    """The offset, in points, that keeps a label furthest from a path through the origin."""
+    (left, right), (bottom, top) = panel.window
+    across, up = _PANEL_POINTS * xs / (right - left), _PANEL_POINTS * SHAPE * ys / (top - bottom)
+    offsets = [(0.0, 12.0), (0.0, -12.0), (24.0, 0.0), (-24.0, 0.0)]
+    return max(offsets, key=lambda at: np.nanmin(np.hypot((across - at[0]) / 2, up - at[1])).round())
 
 
 def _mark_answer(axes: Axes, xs: Array, ys: Array, track: Track) -> None:

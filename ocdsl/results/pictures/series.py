@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -72,9 +73,10 @@ def draw_strip(axes: Axes, strip: Strip, tracks: Sequence[Track], marks_lambda: 
                 axes.plot(solution.t[at], values[at], "o", color=colour, markeredgecolor="white", markersize=5.5)
             drawn.append(values)
     if 1 < len(names) <= _NAMED_LINES and not tracks[0].label:
-        axes.legend(fontsize=7, ncols=3, loc="best", framealpha=0.7, edgecolor="none", handlelength=1.2)
+        above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "borderpad": 0}
+        axes.legend(fontsize=7, ncols=len(names), frameon=False, handlelength=1.2, columnspacing=1, **above)
     axes.set_ylabel(literal(strip.label, 16))
-    axes.yaxis.set_major_locator(MaxNLocator(4))
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     if covered := extent(drawn):
         _draw_bounds(axes, strip, *covered)
     else:
@@ -91,7 +93,7 @@ def _draw_bounds(axes: Axes, strip: Strip, low: float, high: float) -> None:
     for bound in near[: 2 * _NAMED_LINES]:
         axes.axhline(bound, color=FAINT, linestyle=(0, (4, 3)), linewidth=0.8, zorder=1)
     if near != bounds:
-        axes.set_title(f"in [{lower.min():g}, {upper.max():g}]", loc="right", fontsize=7, color=FAINT, pad=2)
+        axes.set_title(f"in [{lower.min():.4g}, {upper.max():.4g}]", loc="right", fontsize=7, color=FAINT, pad=2)
     low, high = min([low, *near]), max([high, *near])
     # A constant would otherwise be magnified until its rounding errors filled the strip.
     margin = 0.08 * (high - low) if high - low > max(1e-5 * size, 1e-12) else 0.1 * size if size > 1e-12 else 1.0
@@ -124,12 +126,18 @@ def draw_history(axes: Axes, tracks: Sequence[Track]) -> None:
         values = drawable([entry["objective"] for entry in (*history, history[-1])])
         axes.step(seconds, values, where="post", color=track.colour, linestyle=track.style, linewidth=1.5)
         axes.plot(seconds[-1], values[-1], "o", color=track.colour, markeredgecolor="white")
-    if found:
+    if covered := extent([[entry["objective"] for track in found for entry in track.solution.history]]):
+        low, high = covered
+        # Gains in the last digits are not worth a whole axis.
+        if high - low < 1e-4 * abs(high):
+            axes.set_ylim(low - 1e-3 * abs(high), high + 1e-3 * abs(high))
+        axes.ticklabel_format(axis="y", useOffset=False)
         axes.set_xscale("log")
         axes.set_xlim(min(axes.get_xlim()[0], axes.get_xlim()[1] / 100), None)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: f"{seconds:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:
+        axes.set(xticks=[], yticks=[])
         remark(axes, "no feasible answer was found")
     axes.set_xlabel("seconds")
     axes.set_ylabel("best feasible objective")
