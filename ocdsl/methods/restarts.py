@@ -25,6 +25,8 @@ class Restarts:
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
         self._starts: Counter[Cell] = Counter()
+        self.blur = 0.0
+        """By how much the search grid is known to misjudge costs. Optima much closer than that may be one."""
 
     def launch(self, tree: Tree, cell: Cell, count: int) -> None:
         """Starts of all kinds, solved in different ways: no one way suits every model."""
@@ -49,26 +51,24 @@ class Restarts:
         False if no cell needs it.
         """
         is_rugged = doubt and self.is_rugged(tree)
-        needy = []
-        for order, (cell, weight) in enumerate(self._weights(tree).items()):
+        needy = {}
+        for cell, weight in self._weights(tree).items():
             record, starts = tree.record(cell), self._starts[cell]
-            if _hits(record) == record.tries and not is_rugged:
+            if self._hits(record) == record.tries and not is_rugged:
                 is_needy = starts < (0 if tree.structure.is_linear else 2 * FIRST_STARTS if cell == Cell() else 2)
             else:
                 is_needy = starts < _MOST_STARTS if is_rugged else disagreement and starts < 10 * weight
             if is_needy:
-                needy.append([starts / weight, order, 1 / weight, cell])
+                needy[cell] = weight
         for _ in range(8 if needy and (is_rugged or len(needy) > 1) else 4 if needy else 0):
-            neediest = min(needy, key=lambda entry: entry[:2])
-            neediest[0] += neediest[2]
-            self.launch(tree, neediest[3], 1)
+            self.launch(tree, min(needy, key=lambda cell: self._starts[cell] / needy[cell]), 1)
         return bool(needy)
 
     def is_rugged(self, tree: Tree) -> bool:
         """Whether a cell that decides the answer has had its best optimum from too few of its starts."""
         leaders = tree.leaders(1)
         return not leaders or any(
-            _is_doubtful(tree.record(cell))
+            self._is_doubtful(tree.record(cell))
             for cell, weight in self._weights(tree).items()
             if cell == leaders[0].cell or (weight >= 1 and not cell.levels)
         )
@@ -76,7 +76,8 @@ class Restarts:
     def _weights(self, tree: Tree) -> dict[Cell, float]:
         """The cells in which a better optimum could change the answer, each with its share of the starts."""
         best = min(tree.best_cost, tree.run.best_cost)
-        weights, rivals = {}, []
+        weights: dict[Cell, float] = {}
+        rivals: list[tuple[float, int, Cell]] = []
         for cell, record in tree.records.items():
             if not record.tries or record.view.bound >= best:
                 continue
@@ -95,15 +96,13 @@ class Restarts:
                 weights[leader.cell] = 3
         return weights
 
+    def _hits(self, record: Record) -> int:
+        values = record.reached or record.values
+        least = min(values, default=math.inf)
+        alike = max(_ALIKE * abs(least), min(self.blur / 3, 4 * _ALIKE * abs(least))) + 1e-5 * record.cost_scale
+        return sum(value - least <= alike for value in values)
 
-def _hits(record: Record) -> int:
-    values = record.reached or record.values
-    least = min(values, default=math.inf)
-    return sum(value - least <= _ALIKE * abs(least) + 1e-5 * record.cost_scale for value in values)
-
-
-def _is_doubtful(record: Record) -> bool:
-    hits = _hits(record)
-    return (
-        hits < record.tries and (hits < _CONFIRMATIONS or hits < _CLEAR_SHARE * len(record.values)) and record.tries > 4
-    )
+    def _is_doubtful(self, record: Record) -> bool:
+        hits = self._hits(record)
+        is_rare = hits < _CONFIRMATIONS or hits < _CLEAR_SHARE * len(record.values)
+        return is_rare and hits < record.tries and record.tries > 4

@@ -55,6 +55,7 @@ class Search:
         self._restarts.launch(self.coarse, Cell(), FIRST_STARTS)
         self.advance()
         self._restart_until(_USUAL_WORK, doubt=False)
+        self._promote(2)
         if self._restarts.is_rugged(self.coarse):
             self._is_rugged = True
             self._restart_until(_RUGGED_WORK / 4, doubt=True)
@@ -82,6 +83,7 @@ class Search:
         self.coarse = Tree(run, grid, self.survey.scales, is_final=False)
         self.coarse.slack = old.slack / 4
         self._promoted = []
+        self._restarts.blur = 0.0
         seeds = [(leader.cell, leader.trajectory) for leader in old.leaders(8)]
         if run.best and run.best.verdict.trajectory.is_finite:
             seeds.append((Cell(), run.best.verdict.trajectory))
@@ -113,7 +115,8 @@ class Search:
             self.advance()
 
     def _promote(self, count: int) -> bool:
-        run, chosen = self.run, []
+        run = self.run
+        chosen: list[Finding] = []
         for finding in sorted(self.coarse.findings, key=lambda finding: finding.cost):
             if len(chosen) < count and self._deserves(finding):
                 chosen.append(finding)
@@ -129,6 +132,7 @@ class Search:
                 self._grow_fine()
             if self._polished(finding) <= run.best_cost + _SAME * abs(run.best_cost) < math.inf:
                 self._shift = abs(finding.cost - self._polished(finding))
+                self._restarts.blur = self._shift
                 self.coarse.slack = max(self.coarse.slack, 2 * self._shift + 2 * _SAME * abs(finding.cost))
         # The coarse grid can flatter an answer. Only what the full grid confirms may cut the search.
         waiting = [f.cost for f in self.coarse.findings if f.is_reached and not self._is_promoted(f)]
@@ -154,7 +158,7 @@ class Search:
         if not finding.is_reached:
             return not siblings and finding.cost < best
         if not siblings:
-            return finding.cost <= best + self.coarse.slack
+            return not self._promoted or finding.cost <= best + max(self.coarse.slack, _SAME * abs(best))
         if self.fine.record(finding.cell).tries and math.isinf(self._polished(finding)):
             return len(siblings) < 6
         # Other optima of one plateau: the coarse grid may have them in the wrong order.

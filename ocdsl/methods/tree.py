@@ -81,7 +81,7 @@ class Record:
 class Tree:
     def __init__(self, run: Run, grid: Grid, scales: Scales, is_final: bool) -> None:
         self.run, self.structure, self.grid, self.is_final = run, run.structure, grid, is_final
-        self._scales = scales
+        self._scales = self._sampled_scales = scales
         self.records: dict[Cell, Record] = {}
         self.findings: list[Finding] = []
         self.best_cost = math.inf
@@ -183,6 +183,9 @@ class Tree:
                     is_leaf and outcome.converged,
                 )
             )
+            if cost < self.best_cost and outcome.converged and not self.is_final:
+                # Samples can stay far from where the answers go, and the best answer knows better.
+                self._scales = self._sampled_scales.fitted(trajectory, 1.0)
             self.best_cost = min(self.best_cost, cost)
         if is_leaf:
             return
