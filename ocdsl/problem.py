@@ -6,13 +6,16 @@ import contextlib
 import copy
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ocdsl import language
 from ocdsl.analysis.analyse import analyse
 from ocdsl.errors import Source, UsageError
+from ocdsl.externals import Functions, supplied
 from ocdsl.methods import dispatch
 from ocdsl.methods.run import Run
 from ocdsl.options import Options, Progress
@@ -29,7 +32,6 @@ if TYPE_CHECKING:
     from ocdsl.language.builder import Builder
 
 Params = Mapping[str, Any]
-Functions = Mapping[str, Callable[..., float]]
 PathLike = str | os.PathLike[str]
 
 
@@ -37,6 +39,8 @@ def load(
     path: PathLike, params: Params | None = None, *, functions: Functions | None = None, steps: int | None = None
 ) -> Problem:
     """Compile a `.ocp` file. `params` and `steps` override the model's; `functions` supplies its externals."""
+    if isinstance(path, str) and "\n" in path:
+        raise UsageError("load takes the name of a file; parse takes a model's text")
     return Problem(language.read_source(os.fspath(path)), params, functions, steps)
 
 
@@ -47,6 +51,8 @@ def parse(
     if not isinstance(text, str) and not hasattr(text, "text"):
         raise UsageError(f"parse takes a model's text or a Builder, not a {type(text).__name__}; load takes a file")
     text = text if isinstance(text, str) else text.text()
+    if text.endswith(".ocp") and "\n" not in text:
+        raise UsageError("parse takes a model's text; load takes the name of a file")
     lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return Problem(Source("<model>", lines), params, functions, steps)
 
@@ -57,7 +63,7 @@ class Problem:
     def __init__(self, source: Source, params: Params | None, functions: Functions | None, steps: int | None) -> None:
         self._model = language.compile_model(source, params, steps)
         self._structure = analyse(self._model)[0]
-        self._functions = {name: call for name, call in (functions or {}).items() if name in self._model.externals}
+        self._functions = supplied(functions, self._model.externals)
         # As given, so that a param set to an expression follows the params in it.
         self._given, self._steps = copy.deepcopy(dict(params or {})), steps and int(steps)
         values = {param.name: param.value for param in self._model.params}
@@ -98,6 +104,8 @@ class Problem:
             "warnings": self.warnings,
         }
 
+    # Trial points overflow as a matter of course, and NumPy must neither warn of it nor raise.
+    @np.errstate(all="ignore")
     def solve(
         self,
         method: str = "auto",
@@ -127,6 +135,8 @@ class Problem:
         an external function or `progress` raises, the exception carries the best answer as its `solution`.
         The keywords from `lambda_` on are those of `hybrid` and of `smoothed`.
         """
+        if isinstance(lambda_, Iterable) and not isinstance(lambda_, str):
+            lambda_ = list(lambda_)
         given = locals()
         options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
         self._require_functions()
@@ -140,9 +150,11 @@ class Problem:
                 vars(error)["solution"] = watcher.rescue(run, error)
             raise
 
-    def verify(self, solution: Solution) -> Solution:
+    @np.errstate(all="ignore")
+    def verify(self, solution: Solution | PathLike) -> Solution:
         """The judge's verdict, under this model, on a solution's controls, variables and free start."""
         self._require_functions()
+        solution = as_solution(solution)
         structure, verdict = self._structure, rejudge(solution, self._structure, self._functions)
         is_measurable = verdict.grid.steps and verdict.trajectory.is_finite
         accuracy = measure(structure, verdict, lambda: None) if is_measurable else None
@@ -153,7 +165,7 @@ class Problem:
 
     def _require_functions(self) -> None:
         for name, span in self._model.externals.items():
-            if not callable(self._functions.get(name)):
+            if name not in self._functions:
                 hint = f"Pass --functions FILE.py, or functions={{{name!r}: ...}} from Python."
                 raise self._model.source.error(f"no function was supplied for the external `{name}`", span, hint)
 
@@ -164,9 +176,7 @@ class Problem:
         structure = self._structure
         options = dispatch.settle(structure, options)
         lambda_ = dispatch.choose_lambda(structure, structure.grid(), options.lambda_, options.smooth_omitted)
-        if start is not None and not isinstance(start, Solution):
-            start = Solution.load(start)
-        first = None if start is None else start_from(start, structure)
+        first = None if start is None else start_from(as_solution(start), structure)
         return Run(structure, options, self._functions, lambda_, first, watch)
 
     def _identity(self) -> dict[str, Any]:
@@ -191,6 +201,10 @@ class Problem:
             seed=run.options.seed,
             options=files.plain(asdict(run.options)),
         )
+
+
+def as_solution(given: Solution | PathLike) -> Solution:
+    return given if isinstance(given, Solution) else Solution.load(given)
 
 
 def merged_params(old: Params, new: Params) -> dict[str, Any]:

@@ -21,10 +21,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
             return invoke(arguments)
         except (Exception, KeyboardInterrupt) as error:
             # Libraries turn an interrupt into other errors, above all while they are being imported.
-            is_interrupt = signals.was_interrupted() or isinstance(error, KeyboardInterrupt)
+            was_signalled = signals.was_interrupted()
             from ocdsl.cli.terminal import show_error, show_message
 
-            if is_interrupt:
+            if was_signalled or isinstance(error, KeyboardInterrupt):
                 show_message("ocdsl: interrupted")
                 return 130
             return show_error(error)

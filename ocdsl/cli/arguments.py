@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import ocdsl
 from ocdsl.cli.functions import load_functions
+from ocdsl.cli.terminal import show_message
 from ocdsl.errors import UsageError
 from ocdsl.options import METHODS, PINNINGS, SCHEMES
+from ocdsl.resources import shipped
 
 if TYPE_CHECKING:
     from ocdsl import Problem
@@ -34,7 +38,9 @@ model_options = together(
     click.option("--functions", metavar="FILE.py", help="Run this Python file for the model's external functions."),
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
-lambda_option = click.option("--lambda", "lambda_", metavar="N/2,N", help="Λ, as grid indices or fractions of N.")
+lambda_option = click.option(
+    "--lambda", "lambda_", metavar="N/2,N", help="hybrid: the grid points to pin, as indices or fractions of N."
+)
 seed_option = click.option("--seed", type=int, default=0, show_default=True, help="Seeds the random starts.")
 run_options = together(
     seed_option,
@@ -42,7 +48,7 @@ run_options = together(
     click.option("--workers", type=int, help="Processes to use. By default one a core, up to 4."),
 )
 method_options = together(
-    click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True),
+    click.option("--method", type=click.Choice(METHODS), default="auto", help="By default, the one that suits."),
     click.option(
         "--scheme", type=click.Choice(SCHEMES), default="rk4", show_default=True, help="radau suits stiff models."
     ),
@@ -59,9 +65,9 @@ method_options = together(
         "--adapt-lambda/--no-adapt-lambda",
         default=True,
         show_default=True,
-        help="hybrid: add to Λ when subproblems fail.",
+        help="hybrid: pin more points when subproblems fail.",
     ),
-    click.option("--move-lambda", is_flag=True, help="hybrid: let NOMAD place the extra points of Λ."),
+    click.option("--move-lambda", is_flag=True, help="hybrid: let NOMAD place the extra pinned points."),
     click.option("--surrogate", is_flag=True, help="hybrid: screen trial points with rough solves."),
     click.option(
         "--reachability/--no-reachability",
@@ -69,7 +75,7 @@ method_options = together(
         show_default=True,
         help="hybrid: take bounds, scales and starts from samples.",
     ),
-    click.option("--smooth-omitted", is_flag=True, help="hybrid: smooth the jumps at times that Λ leaves out."),
+    click.option("--smooth-omitted", is_flag=True, help="hybrid: smooth the jumps that --lambda leaves out."),
     click.option("--tau", type=float, default=75.0, show_default=True, help="The sharpness of a smoothed jump."),
 )
 
@@ -81,14 +87,20 @@ def split_setting(flag: str, setting: str) -> tuple[str, str]:
     return name, value
 
 
+def example_paths() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("models").glob("*.ocp"))}
+
+
 def load_problem(
     model: str, settings: Sequence[str], steps: int | None, functions: str | None, params: dict[str, Any] | None = None
 ) -> Problem:
     """Compile the model. `settings` go on top of `params`."""
+    if not os.path.exists(model) and (name := model.removesuffix(".ocp")) in example_paths():
+        raise UsageError(f"there is no file {model}; to get the example, run: ocdsl examples {name} > {name}.ocp")
     params = {**(params or {}), **dict(split_setting("--set", setting) for setting in settings)}
     return ocdsl.load(model, params, functions=load_functions(functions) if functions else None, steps=steps)
 
 
 def show_warnings(problem: Problem) -> None:
     for warning in problem.warnings:
-        click.echo(warning, err=True)
+        show_message(warning)

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import difflib
+import io
 import math
-import traceback
+import sys
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import ocdsl
 from ocdsl.cli import arguments, study
-from ocdsl.cli.terminal import live_progress, show, show_json, show_rich
-from ocdsl.errors import OcdslError, UsageError
-from ocdsl.resources import shipped
+from ocdsl.cli.terminal import live_progress, show, show_error, show_json, show_message, show_rich
+from ocdsl.errors import UsageError
 from ocdsl.solvers.pool import warm_up
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def _show_solution(solution: Solution, as_json: bool) -> None:
     if as_json:
         show_json(solution.to_dict())
         for warning in solution.warnings:
-            click.echo(f"warning: {warning}", err=True)
+            show_message(f"warning: {warning}")
         return
     from ocdsl.cli.summary import solution_summary
 
@@ -79,7 +79,7 @@ def solve(
     except Exception as error:
         if not hasattr(error, "solution"):
             raise
-        click.echo(str(error) if isinstance(error, OcdslError) else traceback.format_exc(), err=True)
+        show_error(error)
         solution = error.solution
     _show_solution(solution, as_json)
     if plot is not None:
@@ -114,16 +114,16 @@ def check(
 @click.argument("saved", metavar="SOLUTION.json")
 @arguments.json_option
 def verify(model: str, settings: list[str], steps: int | None, functions: str | None, saved: str, as_json: bool) -> int:
-    """Judge a saved solution again, with the params that it was solved with.
+    """Judge a saved solution again.
 
-    Exits 0 if it is feasible and has the objective that it claims.
+    It uses the params that the solution was solved with. Exits 0 if it is feasible and has the objective that it claims.
     """
     claimed = ocdsl.Solution.load(saved)
     problem = arguments.load_problem(model, settings, steps or claimed.steps, functions, claimed.params)
     solution = problem.verify(claimed)
     _show_solution(solution, as_json)
-    if solution.feasible and not math.isclose(solution.objective, claimed.objective, rel_tol=1e-6):
-        click.echo(f"{saved}: claims {claimed.objective:.9g}, but its controls give {solution.objective:.9g}", err=True)
+    if solution.feasible and not math.isclose(solution.objective, claimed.objective, rel_tol=1e-6, abs_tol=1e-9):
+        show_message(f"{saved}: claims {claimed.objective:.9g}, but its controls give {solution.objective:.9g}")
         return 1
     return exit_code(solution)
 
@@ -132,11 +132,14 @@ def verify(model: str, settings: list[str], steps: int | None, functions: str | 
 @click.argument("name", required=False)
 def examples(name: str | None) -> int:
     """List the shipped models, or print the one called NAME."""
-    models = {path.stem: path.read_text("utf-8") for path in sorted(shipped("models").glob("*.ocp"))}
+    models = {stem: path.read_text("utf-8") for stem, path in arguments.example_paths().items()}
     if name is None:
         width = max(map(len, models))
         show("\n".join(f"{stem:{width}}  {text.splitlines()[0].lstrip('# ')}" for stem, text in models.items()))
     elif (stem := name.removesuffix(".ocp")) in models:
+        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            # This becomes a file, and a legacy code page would spoil the names in it.
+            sys.stdout.reconfigure(encoding="utf-8")
         show(models[stem].rstrip("\n"))
     else:
         near = difflib.get_close_matches(stem, models, 1)
@@ -148,7 +151,7 @@ def examples(name: str | None) -> int:
 @click.command()
 @click.option("--stdio", is_flag=True, hidden=True, expose_value=False)
 def lsp() -> int:
-    """Run the language server on standard input and output, for an editor."""
+    """Run the language server, for an editor."""
     from ocdsl.editors.lsp import serve
 
     serve()

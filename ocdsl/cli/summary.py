@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
+
+from ocdsl.cli.terminal import printable
 
 if TYPE_CHECKING:
     from ocdsl import Solution
@@ -28,7 +31,7 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Padding:
     for header in headers:
         grid.add_column(Text(header), overflow="fold")
     for row in rows:
-        grid.add_row(*map(Text, row))
+        grid.add_row(*(Text(printable(cell, sys.stdout)) for cell in row))
     return Padding(grid, (0, 0, 0, 2), expand=False)
 
 

@@ -13,6 +13,7 @@ import click
 
 import ocdsl
 from ocdsl.cli import arguments
+from ocdsl.cli.commands import exit_code
 from ocdsl.cli.signals import stop_requests
 from ocdsl.cli.terminal import is_live, show_json, show_message, show_rich
 from ocdsl.errors import UsageError, missing_extra
@@ -51,7 +52,10 @@ def sweep(
     scheduler: str | None,
     **options: Any,
 ) -> int:
-    """Solve a model for every combination of some params' values. The last --over varies fastest."""
+    """Solve a model for every combination of some params' values.
+
+    The last --over varies fastest.
+    """
     axes = read_axes(over)
     if scheduler is not None and options["workers"] is not None:
         raise UsageError("--workers counts local processes, so it does not go with --scheduler")
@@ -75,7 +79,7 @@ def sweep(
         return 130
     if plot is not None:
         sweep_plot.draw(plot, solutions, axes)
-    return 0 if all(solution.feasible and solution.status in ("solved", "time_limit") for solution in solutions) else 1
+    return max(map(exit_code, solutions))
 
 
 def read_axes(settings: Sequence[str]) -> dict[str, list[float | str]]:

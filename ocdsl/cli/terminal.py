@@ -23,14 +23,14 @@ def _is_unicode(stream: TextIO) -> bool:
     return (stream.encoding or "utf-8").lower().startswith("utf")
 
 
-def _printable(text: str, stream: TextIO) -> str:
+def printable(text: str, stream: TextIO) -> str:
     return text if _is_unicode(stream) else text.translate(_IN_ASCII)
 
 
 def show(text: str) -> None:
     """Print a result."""
     try:
-        print(_printable(text, sys.stdout), flush=True)
+        print(printable(text, sys.stdout), flush=True)
     except OSError:
         # Python would try again at exit, and fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -52,7 +52,7 @@ def show_rich(*renderables: Any) -> None:
 
 
 def show_message(text: str) -> None:
-    print(_printable(text, sys.stderr), file=sys.stderr, flush=True)
+    print(printable(text, sys.stderr), file=sys.stderr, flush=True)
 
 
 def show_error(error: Exception) -> int:

@@ -75,10 +75,11 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
         raise wrong("it is a list, such as a sweep writes; save one of its entries by itself")
     if not isinstance(data, dict) or "format" not in data:
         raise wrong("it has no `format`")
+    if type(data["format"]) is int and data["format"] > FORMAT:
+        raise UsageError(f"{name}: its format is {data['format']}, and this ocdsl reads format {FORMAT}; upgrade ocdsl")
     if data["format"] != FORMAT:
-        raise UsageError(
-            f"{name}: its format is {data['format']!r}, and this ocdsl reads format {FORMAT}; upgrade ocdsl"
-        )
+        raise wrong(f"`format` is {json.dumps(data['format'])} where {FORMAT} is expected")
+    data = data | {key: _whole(data[key]) for key in ("evaluations", "lambda", "seed", "steps") if key in data}
     for key, kind in (_REQUIRED | {key: kind for key, kind in _OPTIONAL.items() if key in data}).items():
         if key not in data or not isinstance(data[key], kind):  # type: ignore[arg-type]
             raise wrong(f"`{key}` is missing or of the wrong kind")
@@ -106,7 +107,15 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
         raise wrong(f"`lambda` must hold grid indices up to {nodes - 1}")
     for group, shape in ("states", (nodes,)), ("costates", (nodes,)), ("controls", (nodes - 1,)), ("variables", ()):
         fields[group] = {key: numbers(values, key, shape) for key, values in data.get(group, {}).items()}
-    return fields | {key: numbers(data[key], key, ()) for key in ("objective", "violation")}
+    violation = math.inf if data["violation"] is None else numbers(data["violation"], "violation", ())
+    return fields | {"objective": numbers(data["objective"], "objective", ()), "violation": violation}
+
+
+def _whole(value: Any) -> Any:
+    """JSON has one kind of number, and some programs write 3 as 3.0."""
+    if isinstance(value, list):
+        return [_whole(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def read_json(path: PathLike) -> Any:
@@ -127,7 +136,8 @@ def check_writable(path: PathLike, suffixes: Sequence[str]) -> None:
     """Raise now what `write_file` would raise after a long solve."""
     target = Path(path)
     if target.suffix.lower() not in suffixes:
-        raise UsageError(f"{path}: the name must end in {' or '.join(suffixes)}")
+        listed = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
+        raise UsageError(f"{path}: the name must end in {listed}")
     if os.path.isdir(target) or (os.path.exists(target) and not os.access(target, os.W_OK)):
         raise UsageError(f"{path}: cannot be written: it is {'a folder' if target.is_dir() else 'read-only'}")
     write_file(path, None)

@@ -67,6 +67,9 @@ class Solution:
             return np.stack(parts, axis=-1)
         raise KeyError(f"{name!r} is not one of {', '.join(values)}; sample() evaluates other expressions")
 
+    def __contains__(self, name: str) -> bool:
+        return any(name in (key, key.partition("[")[0]) for key in (*self.states, *self.controls, *self.variables))
+
     def __repr__(self) -> str:
         return f"<Solution {self.status}: objective {self.objective:.9g}, violation {self.violation:.2g}>"
 
@@ -94,6 +97,7 @@ class Solution:
     def load(cls, path: str | os.PathLike[str]) -> Solution:
         return cls(**files.decode(files.read_json(path), str(path), [f.name for f in fields(cls)]))
 
+    @np.errstate(all="ignore")
     def sample(self, expression: str, times: ArrayLike | None = None) -> Array:
         """Any expression of the model at some times, by default the grid's. A vector has a column for each part."""
         return self._replay.sample(expression, self.t if times is None else times)

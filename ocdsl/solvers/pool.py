@@ -176,7 +176,8 @@ class Pool:
             child.send(message)
             result, fault = child.receive()
             child.allow(math.inf)
-        except ChildDied:
+        except Exception:
+            # After a message that would not pickle, too: the child may never have been given the structure.
             child.kill()
             raise
         finally:

@@ -19,6 +19,7 @@ from typing import Any
 
 _TICK_SECONDS = 0.25
 _FROZEN_SECONDS = 2.0
+_LENGTH_BYTES = 8
 
 
 class ChildDied(Exception):
@@ -35,9 +36,8 @@ class Child:
     def __init__(self, module: str, verbose: bool = False, environment: Mapping[str, str] | None = None) -> None:
         program = "import sys; sys.path[:] = sys.argv[2:]; from ocdsl.solvers.processes import run; run(sys.argv[1])"
         one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        home = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
         self._process = subprocess.Popen(
-            [sys.executable, "-c", program, module, *map(str, filter(None, sys.path)), home],
+            [sys.executable, "-c", program, module, *_search_path()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=None if verbose else subprocess.DEVNULL,
@@ -64,7 +64,7 @@ class Child:
     def send(self, message: Any) -> None:
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
         try:
-            self._input.write(data)
+            self._input.write(len(data).to_bytes(_LENGTH_BYTES) + data)
             self._input.flush()
         except (OSError, ValueError) as error:
             raise ChildDied from error
@@ -102,18 +102,24 @@ class Child:
             return False
 
 
+def _search_path() -> list[str]:
+    """The parent's, so that a child finds the same modules. A prompt's own folder goes last, to hide no library."""
+    home = os.path.dirname(os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
+    return [*map(str, filter(None, sys.path)), home, *[""] * ("" in sys.path)]
+
+
 def run(module: str) -> None:
     """The child's main function."""
     # The solvers print from C, so the channel moves off standard output.
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    serve: Callable[..., None] = __import__(module, fromlist=["serve"]).serve
-    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
+        # Unpickling can import for seconds, so it is left to the main thread, and this one sees the pipe close.
         try:
-            while True:
-                inbox.put(pickle.load(sys.stdin.buffer))
+            while length := int.from_bytes(sys.stdin.buffer.read(_LENGTH_BYTES)):
+                inbox.put(sys.stdin.buffer.read(length))
         finally:
             # The parent is gone, even if by kill -9.
             os._exit(0)
@@ -124,7 +130,8 @@ def run(module: str) -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
-        serve(inbox.get, send)
+        serve: Callable[..., None] = __import__(module, fromlist=["serve"]).serve
+        serve(lambda: pickle.loads(inbox.get()), send)
     except BaseException:
         sys.excepthook(*sys.exc_info())
     os._exit(0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -20,8 +21,10 @@ from ocdsl.methods.run import Run, Stop
 from ocdsl.methods.survey import Survey
 from ocdsl.options import Options
 from ocdsl.results import files
+from ocdsl.results.judge import at_given_times
 from ocdsl.solvers import recipes
 from ocdsl.transcribe.jumps import Form
+from ocdsl.transcribe.simulation import simulate, step_by_step
 from ocdsl.transcribe.subproblem import Outcome, Subproblem
 
 if TYPE_CHECKING:
@@ -31,6 +34,8 @@ DEFAULT_COUNT = 15
 _MOST_COUNT = 300
 _REACHED = 1e-6
 """The largest miss, relative to the state's scale, of a pin that counts as reached."""
+_NEARLY = 1e-2
+_POLL_SECONDS = 0.05
 _EFFORT = replace(recipes.THOROUGH, tolerance=1e-6, iterations=500)
 
 
@@ -114,13 +119,13 @@ def draw_up(
     at = _checked_index(structure, at)
     axes = _completed(structure, over, at)
     states = [structure.states.names.index(axis.name) for axis in axes]
-    points = [Point()] * math.prod(DEFAULT_COUNT if axis.values is None else len(axis.values) for axis in axes)
-    futures: list[Any] = []
+    total = math.prod(DEFAULT_COUNT if axis.values is None else len(axis.values) for axis in axes)
+    futures: list[Future[Point | None]] = []
     done, status = 0, "done"
 
     def watch(_: Run) -> object:
         # Before the sampling ends there is no map to keep, and it takes only a moment.
-        return progress and progress(done, len(points)) and futures
+        return progress and progress(done, total) and futures
 
     run = problem._run(replace(Options(**options), method="hybrid", time_limit=None), watch=watch)
     try:
@@ -135,14 +140,15 @@ def draw_up(
         )
         request = Subproblem(_form(structure, grid, states), grid, start, survey.scales, structure.initial)
         for pin in product(*values):
-            futures.append(run.submit(recipes.two_phases, replace(request, targets=pin), _EFFORT))
+            futures.append(run.submit(_join, replace(request, targets=pin)))
         run.options = replace(run.options, time_limit=options.get("time_limit"))
         try:
             for future in futures:
-                points[done], done = _point(run.result(future)), done + 1
+                _await(run, future)
+                done += 1
         except Stop as stop:
             status = stop.status
-            points = [_point(future.result()) if future.done() else Point() for future in futures]
+        points = [(future.result() or Point("failed")) if future.done() else Point() for future in futures]
     finally:
         run.pool.close()
     return Map(
@@ -226,9 +232,35 @@ def _form(structure: Structure, grid: Grid, states: Sequence[int]) -> Form:
     )
 
 
-def _point(outcome: Outcome | None) -> Point:
-    if outcome is None or not outcome.converged:
-        return Point("failed")
-    if outcome.miss <= _REACHED:
-        return Point("reached", 0.0, outcome.cost)
-    return Point("missed", outcome.infeasibility, outcome.cost)
+def _await(run: Run, future: Future[Point | None]) -> None:
+    run.check()
+    while not wait([future], _POLL_SECONDS).done:
+        run.check()
+
+
+def _join(structure: Structure, request: Subproblem) -> Point:
+    """A worker's task: the paper's two phases for one pair of pins."""
+    outcome = recipes.two_phases(structure, request, _EFFORT)
+    # IPOPT's barrier keeps the first phase a little way off a pin that lies on a bound.
+    if outcome.converged and _REACHED < outcome.miss < _NEARLY:
+        plan = recipes.Plan(recipes.FINISH, hard=True, persist=False)
+        held = recipes.minimise(structure, replace(request, start=outcome.trajectory), plan)
+        outcome = held if held.converged else outcome
+    return _measured(structure, request, outcome)
+
+
+def _measured(structure: Structure, request: Subproblem, outcome: Outcome) -> Point:
+    """From a replay of the controls: step by step if IPOPT converged, since the open loop may be unstable."""
+    trajectory, form = outcome.trajectory, request.form
+    if outcome.converged:
+        ends, growth = step_by_step(structure, request.grid, trajectory)
+        trajectory = replace(trajectory, states=np.vstack([trajectory.states[:1], ends]))
+    else:
+        trajectory, growth = simulate(structure, request.grid, trajectory)
+    point, states = at_given_times(structure, trajectory, growth), [pin.data[0] for pin, _ in form.pins]
+    misses = trajectory.states[-1, states] - request.targets
+    infeasibility = float(misses @ misses + sum(point.gap(part)[0] ** 2 for part in form.conditions))
+    if not outcome.converged:
+        return Point("failed", infeasibility)
+    cost = float(sum(sign * point[node] for node, sign in form.cost))
+    return Point("reached", 0.0, cost) if outcome.miss <= _REACHED else Point("missed", infeasibility, cost)

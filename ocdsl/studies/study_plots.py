@@ -24,6 +24,7 @@ from ocdsl.results.pictures.canvas import (
     LIGHT_FOR_CHEAP,
     Dashes,
     Track,
+    drawable,
     literal,
     new_figure,
     tidy,
@@ -60,7 +61,8 @@ def map_figure(found: Map) -> Figure:
     left, right = figure.subplots(1, 2)
     outcome = found.table("outcome")
 
-    misses = np.where(outcome == "missed", found.table("infeasibility"), np.nan)
+    misses = drawable(found.table("infeasibility"))
+    misses[misses == 0] = np.nan
     _fill(left, found, outcome == "reached", _REACHED)
     if (misses > 0).any():
         top = float(np.nanmax(misses))
@@ -69,26 +71,24 @@ def map_figure(found: Map) -> Figure:
     left.set_title("infeasibility μ: the sum of the squared misses", fontsize=9, loc="left", color=INK)
 
     costs = np.where(outcome == "reached", found.table("cost"), np.nan)
-    _fill(right, found, outcome == "missed", _MISSED)
+    _fill(right, found, np.isin(outcome, ("missed", "failed")), _MISSED)
     if np.isfinite(costs).any():
         _shade(right, found, costs, LIGHT_FOR_CHEAP, Normalize())
     right.set_title("the subproblem's cost, where the pins are reached", fontsize=9, loc="left", color=INK)
 
     star = {"marker": "*", "markersize": 13, "color": ACCENT, "markeredgecolor": "white", "linestyle": ""}
     for axes in (left, right):
-        _fill(axes, found, outcome == "failed", _FAILED)
+        across, up = np.nonzero(outcome == "failed")
+        size = min(5.0, 150 / max(outcome.shape))
+        (cross,) = axes.plot(found.values[0][across], found.values[1][up], "x", color=_FAILED, markersize=size)
         tidy(axes)
         axes.set(xlabel=literal(found.names[0]), ylabel=literal(found.names[1]))
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
         marker = axes.add_line(Line2D(*([value] for value in found.uncontrolled), **star))  # type: ignore[arg-type]
-    kinds = {
-        "reached": ("reached: μ = 0", _REACHED),
-        "missed": ("missed", _MISSED),
-        "failed": ("IPOPT failed", _FAILED),
-    }
-    handles = [Patch(label=label, color=colour) for kind, (label, colour) in kinds.items() if (outcome == kind).any()]
-    marker.set_label("uncontrolled")
-    figure.legend(handles=[marker, *handles], loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    key = {"uncontrolled": marker, "reached: μ = 0": Patch(color=_REACHED), "not reached": Patch(color=_MISSED)}
+    if (outcome == "failed").any():
+        key["IPOPT did not converge"] = cross
+    figure.legend(key.values(), key.keys(), loc="outside lower center", ncols=4, frameon=False, fontsize=9)
     when = f"grid point {found.at}" + ("" if math.isnan(found.time) else f", t = {found.time:.6g}")
     title = f"{literal(PurePath(found.model).name)}: the state pinned at {when}"
     figure.suptitle(title + ("" if found.status == "done" else " (unfinished)"), x=0.01, ha="left", fontsize=11)
@@ -106,4 +106,4 @@ def _shade(axes: Axes, found: Map, values: Array, colours: LinearSegmentedColorm
     bar.ax.tick_params(labelsize=8)
     bar.ax.yaxis.set_major_formatter(lambda value, _: f"{value:.4g}")
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    bar.ax.spines[:].set_visible(False)
+    bar.ax.spines["outline"].set(edgecolor=_FAILED, linewidth=0.4)

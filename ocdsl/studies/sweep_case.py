@@ -19,8 +19,9 @@ import cloudpickle
 import numpy as np
 
 from ocdsl.errors import ModelError, Source, UsageError
+from ocdsl.externals import External
 from ocdsl.options import Options
-from ocdsl.problem import Functions, Problem, merged_params
+from ocdsl.problem import Problem, as_solution, merged_params
 from ocdsl.results.files import plain
 from ocdsl.results.replay import start_from
 from ocdsl.results.solution import Solution
@@ -36,7 +37,7 @@ class Cases:
     source: Source
     params: dict[str, Any]
     steps: int | None
-    functions: Functions
+    functions: dict[str, External]
     options: dict[str, Any]
     start: Solution | None
     stop: threading.Event = field(default_factory=threading.Event)
@@ -52,7 +53,7 @@ class Cases:
         settings = Options(**options, workers=1)
         problem._run(settings)
         if start is not None:
-            start = start if isinstance(start, Solution) else Solution.load(start)
+            start = as_solution(start)
             start_from(start, problem._structure)
         return cls(problem._model.source, problem._given, problem._steps, problem._functions, asdict(settings), start)
 
@@ -91,7 +92,7 @@ class Cases:
             reason=reason,
             feasible=False,
             objective=math.nan,
-            violation=math.nan,
+            violation=math.inf,
             method=self.options["method"],
             lambda_=[],
             seconds=0.0,
@@ -111,7 +112,7 @@ class Cases:
     def fingerprint(self) -> str:
         """Changes with anything that could change a case's answer."""
         start = self.start and self.start.to_dict()
-        functions = {name: _code_of(function) for name, function in self.functions.items()}
+        functions = {name: _code_of(external.function) for name, external in self.functions.items()}
         try:
             version = metadata.version("ocdsl")
         except metadata.PackageNotFoundError:

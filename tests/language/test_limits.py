@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from language.support import CART, compiled
 
+from ocdsl.analysis.analyse import MAX_JUMPS
+from ocdsl.analysis.switching import MAX_SWITCHES
 from ocdsl.errors import ModelError
 from ocdsl.language import decode, latex_lines, limits
 
@@ -73,5 +75,6 @@ def test_large_models_within_the_limits_compile_and_print(lines):
 
 def test_the_reference_states_every_limit():
     reference = (Path(__file__).parents[2] / "docs" / "language.md").read_text(encoding="utf-8")
-    section = reference.partition("## Limits")[2]
-    assert [name for name, value in vars(limits).items() if name.isupper() and f"{value:,}" not in section] == []
+    section = reference.partition("## Limits")[2].replace(", ", " ")
+    stated = vars(limits) | {"JUMPS": MAX_JUMPS, "SWITCHES": MAX_SWITCHES}
+    assert [name for name, value in stated.items() if name.isupper() and f" {value:,} " not in section] == []
