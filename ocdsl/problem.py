@@ -229,8 +229,7 @@ class _Watcher:
         self._next_save = 0.0
 
     def __call__(self, run: Run) -> bool:
-        # Until a run has done something, an earlier answer in the file is worth more than its first guess.
-        if self._checkpoint and run.evaluations and run.best is not self._saved and run.seconds >= self._next_save:
+        if self._may_save(run) and run.best is not self._saved and run.seconds >= self._next_save:
             began = run.seconds
             # A full disk is no reason to end the search. The last save reports it.
             with contextlib.suppress(UsageError):
@@ -239,6 +238,10 @@ class _Watcher:
         objective = run.structure.sign * run.best_cost if math.isfinite(run.best_cost) else None
         report = Progress(objective, run.evaluations, run.seconds, run.stage)
         return bool(self._progress and self._progress(report))
+
+    def _may_save(self, run: Run) -> bool:
+        # Until a run has done something, an earlier answer in the file is worth more than its first guess.
+        return self._checkpoint is not None and bool(self._checkpoint.is_new or run.evaluations or run.history[1:])
 
     def save(self, run: Run, ending: Ending) -> Solution:
         solution = self._problem._solution(run, ending)
@@ -254,6 +257,6 @@ class _Watcher:
     def rescue(self, run: Run, error: Exception) -> Solution:
         ending = Ending("failed", f"{type(error).__name__}: {error}")
         with contextlib.suppress(UsageError):
-            if run.evaluations:
+            if self._may_save(run):
                 return self.save(run, ending)
         return self._problem._solution(run, ending)

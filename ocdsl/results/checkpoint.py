@@ -21,6 +21,7 @@ class Checkpoint:
     ) -> None:
         check_writable(path, (".json", ".csv"))
         self._path, self._sign = path, structure.sign
+        self.is_new = not os.path.exists(path)
         self._earlier: Verdict | None = None
         if isinstance(start, str | os.PathLike) and os.path.realpath(start) == os.path.realpath(path):
             # Judged again, because the model or its params may have changed since.

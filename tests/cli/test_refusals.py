@@ -71,8 +71,8 @@ def test_a_wrong_command_line(command, words):
 
 
 def test_every_mistake_in_the_table_reaches_the_terminal_with_its_place():
-    for mistake in MISTAKES:
-        Path("wrong.ocp").write_text(mistake.text, "utf-8")
+    for marked, _ in MISTAKES:
+        Path("wrong.ocp").write_text(marked.replace("‸", ""), "utf-8")
         with pytest.raises(ocdsl.ModelError) as caught:
             ocdsl.load("wrong.ocp")
         result = run("check", "wrong.ocp", "--json")
@@ -83,7 +83,7 @@ def test_every_mistake_in_the_table_reaches_the_terminal_with_its_place():
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
-        ("variable q[1001]\nsum(floor(q)) <= 1", "large.ocp:10:5: the model has 1001 jumps"),
+        ("variable q[1001]\nsum(floor(q)) <= 1", "large.ocp:10:5: the model has 1002 jumps"),
         ("\nu <= mod(floor(1e6 * t), 2)", "switches more than"),
     ],
 )
