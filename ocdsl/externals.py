@@ -35,6 +35,8 @@ class External:
 
 def supplied(functions: Functions | None, names: Collection[str]) -> dict[str, External]:
     """Those of the functions that the model names."""
+    if not isinstance(functions, Mapping | None):
+        raise UsageError("functions must map names to functions, as in {'score': lookup}")
     return {
         name: function if isinstance(function, External) else External(name, function)
         for name, function in (functions or {}).items()

@@ -61,7 +61,7 @@ class Problem:
     """A compiled model. It never changes, and can be solved many times and from several threads."""
 
     def __init__(self, source: Source, params: Params | None, functions: Functions | None, steps: int | None) -> None:
-        self._model = language.compile_model(source, params, steps)
+        self._model = language.compile_model(source, _checked(params), steps)
         self._structure = analyse(self._model)[0]
         self._functions = supplied(functions, self._model.externals)
         # As given, so that a param set to an expression follows the params in it.
@@ -92,7 +92,7 @@ class Problem:
 
     def with_params(self, params: Params) -> Problem:
         """The same model with other params. It reuses this one's solvers where the structure allows."""
-        return Problem(self._model.source, merged_params(self._given, params), self._functions, self._steps)
+        return Problem(self._model.source, merged_params(self._given, _checked(params)), self._functions, self._steps)
 
     def check(self, *, lambda_: str | Sequence[int | str] | None = None) -> dict[str, Any]:
         """What the compiler found, as `ocdsl check --json` prints it."""
@@ -139,6 +139,8 @@ class Problem:
             lambda_ = list(lambda_)
         given = locals()
         options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
+        if progress is not None and not callable(progress):
+            raise UsageError(f"progress must be a function of one argument, not {progress!r}")
         self._require_functions()
         kept = None if checkpoint is None else Checkpoint(checkpoint, start, self._structure, self._functions)
         watcher = _Watcher(self, progress, kept)
@@ -204,7 +206,15 @@ class Problem:
 
 
 def as_solution(given: Solution | PathLike) -> Solution:
+    if not isinstance(given, Solution | str | os.PathLike):
+        raise UsageError(f"expected a Solution or the name of a saved one, not a {type(given).__name__}")
     return given if isinstance(given, Solution) else Solution.load(given)
+
+
+def _checked(params: Params | None) -> Params:
+    if not isinstance(params, Mapping | None):
+        raise UsageError(f"params must map names to values, as in {{'k': 2}}, and not be a {type(params).__name__}")
+    return params or {}
 
 
 def merged_params(old: Params, new: Params) -> dict[str, Any]:
