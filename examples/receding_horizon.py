@@ -1,4 +1,4 @@
-"""Steer a cart into a bay against a wind that the model does not know, by planning again at each moment."""
+"""Park a cart at [2, 3] or [5, 6], against a wind that the model does not know, by planning again at each moment."""
 
 import numpy as np
 
@@ -15,10 +15,12 @@ x' = v
 v' = u
 (x, v)(0) = now
 
-let fee = cases(x(T) in [2, 3]: 8, x(T) in [5, 6]: 0, else: 20)
+# The best plan ends on a bay's edge, so each bay is narrowed to leave room for the wind.
+let parked(centre) = x(T) in [centre - 0.2, centre + 0.2]
+let fee = cases(parked(2.5): 8, parked(5.5): 0, else: 20)
 minimize fee + integral(u^2 / 10 + v^2 / 10) + 10 * v(T)^2
 """
-PERIOD, WIND = 0.4, 0.2
+PERIOD, WIND = 0.4, -0.2
 
 
 def move(state: np.ndarray, push: float) -> np.ndarray:

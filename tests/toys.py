@@ -49,12 +49,12 @@ def is_gone(process):
         return True
 
 
-def own_workers():
+def own_workers(module="ocdsl.solvers.worker"):
     """The solver processes that this process has started."""
     found = []
     for child in psutil.Process().children():
         try:
-            found += [child] * ("ocdsl.solvers.worker" in child.cmdline())
+            found += [child] * (module in child.cmdline())
         except psutil.Error:
             continue
     return found
