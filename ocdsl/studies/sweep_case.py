@@ -78,7 +78,9 @@ class Cases:
             return self.unsolved(case, "failed", str(error).splitlines()[0])
         except (Exception, SystemExit) as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
-            reason = f"{type(error).__name__}: {error} ({frame.filename}:{frame.lineno})"
+            # A function that was pickled by value has lost the name of its file.
+            place = f"in {frame.name}, line " if frame.filename.startswith("<") else f"{frame.filename}:"
+            reason = f"{type(error).__name__}: {error} ({place}{frame.lineno})"
             best = getattr(error, "solution", None)
             return replace(best, reason=reason) if best else self.unsolved(case, "failed", reason)
 

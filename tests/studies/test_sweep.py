@@ -4,6 +4,7 @@ import csv
 import json
 import multiprocessing
 import os
+import re
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -76,7 +77,7 @@ def test_a_case_that_is_wrong_raises_or_crashes_spoils_no_other():
     assert (first.objective, last.objective, last.sample("fee(x(T))", 0)) == (-1, 2, 0.5)
     assert {wrong.status, raised.status, crashed.status} == {"failed"}
     assert "in the value given for `k`" in wrong.reason
-    assert raised.reason.startswith("ZeroDivisionError") and "test_sweep.py:" in raised.reason
+    assert re.fullmatch(r"ZeroDivisionError: .* \((in fee, line |.*test_sweep.py:)\d+\)", raised.reason)
     assert "died" in crashed.reason
     assert [s.params["k"] for s in (wrong, raised, crashed)] == ["1/0", 2, 3]
 
