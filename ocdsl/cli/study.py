@@ -25,7 +25,7 @@ _plot_option = click.option("--plot", metavar="FILE", help="Draw the result in t
 
 @click.command()
 @arguments.model_options
-@click.option("--seed", type=int, default=0, show_default=True, help="Seeds the random starts.")
+@arguments.seed_option
 @click.option("--time-limit", type=float, default=30.0, show_default=True, metavar="SECONDS", help="For each method.")
 @click.option("--workers", type=int, help="Processes to use. By default one a core, up to 4.")
 @click.option(

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
+from ocdsl.errors import Source
 from ocdsl.language import mathml
 from ocdsl.results import tables
 from ocdsl.results.findings import findings
@@ -31,11 +32,12 @@ nav a { margin-right: 1rem; color: #1864ab; text-decoration: none; display: inli
 section { overflow-x: auto }
 table { border-collapse: collapse; margin: .8rem 0 1.2rem; font-variant-numeric: tabular-nums }
 caption { font-weight: 600; white-space: nowrap; padding-bottom: .2rem }
-th, td { padding: .2rem 1.4rem .2rem 0; border-bottom: 1px solid #eceef1; vertical-align: top }
+th, td { padding: .2rem 1.4rem .2rem 0; border-bottom: 1px solid #eceef1; vertical-align: top;
+         overflow-wrap: normal }
 th { font-weight: 400; color: #636c76 }
 code, pre { font: 13px/1.5 ui-monospace, monospace }
 pre { background: #f6f8fa; padding: .8rem; overflow-x: auto }
-pre > span::before { content: attr(data-line); display: inline-block; width: 3em; color: #8c959f }
+[data-line]::before { content: attr(data-line); display: inline-block; width: 3em; color: #8c959f }
 math { width: max-content; font-size: 1.05rem; padding: .3rem 0;
        font-family: "Latin Modern Math", "STIX Two Math", "Cambria Math", "DejaVu Math TeX Gyre", math }
 math > mtable > mtr > mtd { padding-block: .2rem }
@@ -145,12 +147,14 @@ def _findings(solution: Solution) -> Iterator[str]:
         if found["switches"]:
             rows.append(("jumps in time switch at", _listed(found["switches"])))
         rows.append(("Ω, the grid points in a jump or a kink", _listed(found["omega"])))
-        rows.append(("Λ, on the answer's grid", _listed(solution.lambda_)))
+        rows.append(("Λ, the grid points that split the problem", _listed(solution.lambda_)))
     yield table([], rows)
     jumps = [(jump["line"], code(jump["text"]), _listed(list(map(_touch, jump["touches"])))) for jump in found["jumps"]]
     yield table(["line", "jump", "touches"], jumps, "Jumps")
+    # A report is passed on, so it does not say in which folder the model was.
+    source = Source(model_name(solution), model.source.text)
     for warning in model.warnings:
-        yield f'<pre class="warning">{text(model.source.render(warning, "warning: "))}</pre>'
+        yield f'<pre class="warning">{text(source.render(warning, "warning: "))}</pre>'
 
 
 def _touch(touch: dict[str, Any]) -> str:
@@ -164,7 +168,7 @@ def _plateaus(solution: Solution) -> Iterator[str]:
     ]
     if rows:
         yield "<p>The best feasible point seen on each, best first. An unpolished plateau may hold a better one.</p>"
-        yield table(["values of the jumps", "objective", "polished"], rows)
+        yield table(["values of the jumps, in the order above", "objective", "polished"], rows)
 
 
 def _history(solution: Solution) -> Iterator[str]:

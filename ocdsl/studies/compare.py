@@ -84,7 +84,7 @@ def _row(problem: Problem, entry: Entry, smooth_omitted: bool, options: dict[str
             return Row(entry, None, "Λ leaves out part of Ω; --smooth-omitted runs it with those terms smoothed")
         note = "the terms that Λ leaves out were smoothed"
     try:
-        return Row(entry, problem.solve(entry.method, smooth_omitted=bool(note), **options, **entry.options), note)
+        return Row(entry, problem.solve(entry.method, smooth_omitted=bool(note), **{**options, **entry.options}), note)
     except Exception as error:
         if hasattr(error, "solution"):
             return Row(entry, error.solution, error.solution.reason)

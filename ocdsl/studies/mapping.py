@@ -36,7 +36,8 @@ _REACHED = 1e-6
 """The largest miss, relative to the state's scale, of a pin that counts as reached."""
 _NEARLY = 1e-2
 _POLL_SECONDS = 0.05
-_EFFORT = replace(recipes.THOROUGH, tolerance=1e-6, iterations=500)
+_EFFORTS = [replace(recipes.CLOSE, iterations=200, weight=weight) for weight in (1e-2, 1e-4)]
+"""Tried in turn. Under a heavier weight, a far pin drags IPOPT off the dynamics and it does not come back."""
 
 
 @dataclass(frozen=True)
@@ -240,7 +241,9 @@ def _await(run: Run, future: Future[Point | None]) -> None:
 
 def _join(structure: Structure, request: Subproblem) -> Point:
     """A worker's task: the paper's two phases for one pair of pins."""
-    outcome = recipes.two_phases(structure, request, _EFFORT)
+    for effort in _EFFORTS:
+        if (outcome := recipes.two_phases(structure, request, effort)).converged:
+            break
     # IPOPT's barrier keeps the first phase a little way off a pin that lies on a bound.
     if outcome.converged and _REACHED < outcome.miss < _NEARLY:
         plan = recipes.Plan(recipes.FINISH, hard=True, persist=False)
@@ -263,4 +266,4 @@ def _measured(structure: Structure, request: Subproblem, outcome: Outcome) -> Po
     if not outcome.converged:
         return Point("failed", infeasibility)
     cost = float(sum(sign * point[node] for node, sign in form.cost))
-    return Point("reached", 0.0, cost) if outcome.miss <= _REACHED else Point("missed", infeasibility, cost)
+    return Point("reached" if outcome.miss <= _REACHED else "missed", infeasibility, cost)

@@ -20,6 +20,7 @@ from ocdsl.analysis.grid import Array
 from ocdsl.results.pictures.canvas import (
     ACCENT,
     COLOURS,
+    FAINT,
     INK,
     LIGHT_FOR_CHEAP,
     Dashes,
@@ -43,7 +44,7 @@ _STYLES: tuple[Dashes, ...] = ("-", "--", "-.", ":")
 
 
 def comparison_figure(rows: Sequence[Row]) -> Figure:
-    """Methods often end on one trajectory, so each has its own dashes. The best is solid, and on top."""
+    """Methods often end on one value, so each has its own dashes. The best is solid."""
     solutions = [row.solution for row in rows if row.solution]
     best = best_row(rows, solutions[0]._replay.structure.sign)
     tracks: list[Track] = []
@@ -51,9 +52,10 @@ def comparison_figure(rows: Sequence[Row]) -> Figure:
     for row, colour, style in zip(reversed(rows), cycle(COLOURS), cycle(_STYLES[1:])):
         if solution := row.solution:
             label = f"{row.entry.label}: " + (f"{solution.objective:.6g}" if solution.feasible else "infeasible")
-            track = Track(solution, label, colour, _STYLES[0] if row is best else style)
-            tracks.insert(0 if row is best else len(tracks), track)
-    return tracks_figure(tracks, f"{literal(model_name(solutions[0]))}: the methods compared", with_history=True)
+            colour = FAINT if row.entry.method == "uncontrolled" else colour
+            tracks.insert(0, Track(solution, label, colour, _STYLES[0] if row is best else style))
+    (leader,) = (track for track in tracks if track.style == _STYLES[0])
+    return tracks_figure(tracks, leader, f"{literal(model_name(solutions[0]))}: the methods compared")
 
 
 def map_figure(found: Map) -> Figure:
@@ -61,13 +63,14 @@ def map_figure(found: Map) -> Figure:
     left, right = figure.subplots(1, 2)
     outcome = found.table("outcome")
 
-    misses = drawable(found.table("infeasibility"))
-    misses[misses == 0] = np.nan
+    # Where IPOPT gave up, the miss says nothing of what can be reached, and would take over the colour bar.
+    misses = np.where(outcome == "missed", drawable(found.table("infeasibility")), np.nan)
+    _fill(left, found, outcome == "failed", _MISSED)
     _fill(left, found, outcome == "reached", _REACHED)
     if (misses > 0).any():
         top = float(np.nanmax(misses))
         least = min(max(float(np.nanmin(misses)), top / 10**_DECADES), top / 10)
-        _shade(left, found, misses, _FAR, LogNorm(least, top))
+        _shade(left, found, misses, _FAR, LogNorm(least, top, clip=True))
     left.set_title("infeasibility μ: the sum of the squared misses", fontsize=9, loc="left", color=INK)
 
     costs = np.where(outcome == "reached", found.table("cost"), np.nan)
@@ -85,7 +88,7 @@ def map_figure(found: Map) -> Figure:
         axes.set(xlabel=literal(found.names[0]), ylabel=literal(found.names[1]))
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
         marker = axes.add_line(Line2D(*([value] for value in found.uncontrolled), **star))  # type: ignore[arg-type]
-    key = {"uncontrolled": marker, "reached: μ = 0": Patch(color=_REACHED), "not reached": Patch(color=_MISSED)}
+    key = {"uncontrolled": marker, "reached": Patch(color=_REACHED), "not reached": Patch(color=_MISSED)}
     if (outcome == "failed").any():
         key["IPOPT did not converge"] = cross
     figure.legend(key.values(), key.keys(), loc="outside lower center", ncols=4, frameon=False, fontsize=9)
@@ -102,7 +105,8 @@ def _fill(axes: Axes, found: Map, where: Array, colour: str) -> None:
 
 def _shade(axes: Axes, found: Map, values: Array, colours: LinearSegmentedColormap, norm: Normalize) -> None:
     mesh = axes.pcolormesh(*found.values, values.T, cmap=colours, norm=norm, rasterized=True)
-    bar = axes.figure.colorbar(mesh, ax=axes, pad=0.02)
+    is_cut = norm.vmin is not None and np.nanmin(values) < norm.vmin
+    bar = axes.figure.colorbar(mesh, ax=axes, pad=0.02, extend="min" if is_cut else "neither")
     bar.ax.tick_params(labelsize=8)
     bar.ax.yaxis.set_major_formatter(lambda value, _: f"{value:.4g}")
     bar.ax.yaxis.set_minor_formatter(NullFormatter())

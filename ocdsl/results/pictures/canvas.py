@@ -24,13 +24,15 @@ if TYPE_CHECKING:
     from ocdsl.results.solution import Solution
 
 INK, FAINT, ACCENT = "#22272e", "#7d8590", "#d9480f"
-COLOURS = (ACCENT, "#1864ab", "#2b8a3e", "#9c36b5", "#e6a700", "#0c8599", "#c2255c", "#5c3d2e")
+COLOURS = (ACCENT, "#1864ab", "#2b8a3e", "#9c36b5", "#b8860b", "#0c8599", "#c2255c", "#5c3d2e")
 LIGHT_FOR_CHEAP = LinearSegmentedColormap.from_list("plateaus", ["#fffef2", "#d5e8dc", "#97bccb", "#587ca3"])
 _LARGEST = 1e100
 """Matplotlib's own arithmetic overflows on values much larger."""
 _DRAWING = threading.Lock()
 
 Dashes = Literal["-", "--", "-.", ":"]
+Key = dict[str, Any]
+"""The entries of a figure's legend, by label."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 from scipy.ndimage import binary_dilation
 
 from ocdsl.analysis.grid import Array
-from ocdsl.results.pictures.canvas import FAINT, INK, LIGHT_FOR_CHEAP, Track, drawable, literal, tidy
+from ocdsl.results.pictures.canvas import FAINT, INK, LIGHT_FOR_CHEAP, Key, Track, drawable, literal, tidy
 from ocdsl.results.pictures.framing import SHAPE, Panel, centres, lattice
 from ocdsl.results.pictures.terrain import Terrain
 
@@ -27,11 +27,10 @@ _PANEL_POINTS = 370
 """About how wide a panel is."""
 _HALO: Any = [withStroke(linewidth=3.2, foreground="white", alpha=0.85)]
 
-Key = dict[str, Any]
-"""The entries of the figure's legend, by label."""
 
-
-def draw_panel(axes: Axes, panel: Panel, terrains: Sequence[Terrain], tracks: Sequence[Track], key: Key) -> None:
+def draw_panel(
+    axes: Axes, panel: Panel, terrains: Sequence[Terrain], tracks: Sequence[Track], key: Key, with_bar: bool = True
+) -> None:
     """`terrains` are those of `tracks`, in their order."""
     view, terrain = panel.view, terrains[0]
     tidy(axes)
@@ -43,7 +42,7 @@ def draw_panel(axes: Axes, panel: Panel, terrains: Sequence[Terrain], tracks: Se
     if len(view.axes) == 1:
         _draw_line(axes, panel, terrains, tracks)
     else:
-        _draw_ground(axes, panel, terrain)
+        _draw_ground(axes, panel, terrain, with_bar)
         _draw_walls(axes, panel, terrain, key)
         for own, track in reversed(list(zip(terrains, tracks, strict=True))):
             _draw_answer(axes, panel, own, track, key)
@@ -51,10 +50,10 @@ def draw_panel(axes: Axes, panel: Panel, terrains: Sequence[Terrain], tracks: Se
         axes.set_ylim(panel.window[1])
         axes.set_box_aspect(SHAPE)
     axes.set_xlim(panel.window[0])
-    axes.set_title(_title(panel, terrain), fontsize=9, loc="left", color=INK)
+    axes.set_title(caption(panel, terrain), fontsize=9, loc="left", color=INK)
 
 
-def _title(panel: Panel, terrain: Terrain) -> str:
+def caption(panel: Panel, terrain: Terrain) -> str:
     layers = panel.view.layers
     if np.isnan(panel.cost).all() and any(map(terrain.has_externals, layers)):
         return "not shaded: the external function is absent or slow"
@@ -104,7 +103,7 @@ def _show(axes: Axes, image: Array, box: Sequence[float]) -> None:
     axes.imshow(image, extent=(left, right, bottom, top), origin="lower", aspect="auto", zorder=0)
 
 
-def _draw_ground(axes: Axes, panel: Panel, terrain: Terrain) -> None:
+def _draw_ground(axes: Axes, panel: Panel, terrain: Terrain, with_bar: bool) -> None:
     shades, levels = _shades(panel.cost)
     image, edges = _colours(panel.cost, shades), _edges(panel.cost)
     # Where the cost also slopes, every point differs from its neighbour.
@@ -115,7 +114,7 @@ def _draw_ground(axes: Axes, panel: Panel, terrain: Terrain) -> None:
         # Wide, so that no one takes it for the edge of a plateau.
         image[binary_dilation(seams, iterations=max(1, seams.shape[1] // 300))] = 1.0
     _show(axes, image, [*panel.window[0], *panel.window[1]])
-    if len(levels) > 1:
+    if with_bar and len(levels) > 1:
         sign = terrain.structure.sign
         bar = axes.figure.colorbar(shades, cax=axes.inset_axes((1.025, 0.0, 0.03, 1.0)))
         if len(levels) <= _NAMED_LEVELS:
@@ -132,7 +131,7 @@ def _draw_walls(axes: Axes, panel: Panel, terrain: Terrain, key: Key) -> None:
     """The obstacles, and what lies beyond the bounds."""
     view, is_walled = panel.view, False
     if view.obstacles:
-        xs, ys = lattice(panel.window, 200_000)
+        xs, ys = lattice(panel.window, 400_000)
         blocked = terrain.blocked(view, xs, ys)
         if is_walled := bool(blocked.any()):
             axes.contourf(xs, ys, blocked, levels=[0.5, 1.5], colors=[_BLOCKED], zorder=1)
@@ -157,26 +156,31 @@ def _draw_answer(axes: Axes, panel: Panel, terrain: Terrain, track: Track, key: 
     axes.plot(xs, ys, color=track.colour, linestyle=track.style, linewidth=1.6, path_effects=halo)
     (key["start"],) = axes.plot(xs[:1], ys[:1], "s", color=INK, markeredgecolor="white", markersize=6, zorder=4)
     own = [terrain.node(layer) for layer in view.layers]
-    others = sorted(set(solution.lambda_).difference(own))
+    pinned = set(solution.lambda_)
     # The shading speaks only of the large points.
-    for nodes, size in (others, 5.0), (own, 8.0):
+    for nodes, size in (sorted(pinned.difference(own)), 5.0), (sorted(pinned.intersection(own)), 8.0):
         axes.plot(xs[nodes], ys[nodes], "o", color=track.colour, markeredgecolor="white", markersize=size, zorder=5)
-    key["points of Λ"] = Line2D([], [], marker="o", linestyle="", color=FAINT if track.label else track.colour)
+    key["points of Λ"] = Line2D([], [], marker="o", linestyle="", color=FAINT)
+    if loose := [node for node in own if node and node not in pinned]:
+        axes.plot(xs[loose], ys[loose], "o", color=track.colour, markerfacecolor="white", markersize=7, zorder=5)
+        key["shaded time outside Λ"] = Line2D([], [], marker="o", linestyle="", color=FAINT, markerfacecolor="white")
     if len(own) > 1 and not track.label:
         for node in own[:_NAMED_TIMES]:
             if np.isfinite(xs[node] + ys[node]):
-                offset = _clear_side(panel, xs - xs[node], ys - ys[node])
+                offset = _clear_side(panel, xs, ys, node)
                 label = axes.annotate(
                     f"t = {solution.t[node]:.5g}", (xs[node], ys[node]), offset, "data", "offset points"
                 )
                 label.set(ha="center", va="center", fontsize=8, color=INK, path_effects=_HALO, in_layout=False)
 
 
-def _clear_side(panel: Panel, xs: Array, ys: Array) -> tuple[float, float]:
-    """The offset, in points, that keeps a label furthest from a path through the origin."""
+def _clear_side(panel: Panel, xs: Array, ys: Array, node: int) -> tuple[float, float]:
+    """The offset, in points, that keeps a node's label within the panel and furthest from the path."""
     (left, right), (bottom, top) = panel.window
-    across, up = _PANEL_POINTS * xs / (right - left), _PANEL_POINTS * SHAPE * ys / (top - bottom)
-    offsets = [(0.0, 12.0), (0.0, -12.0), (24.0, 0.0), (-24.0, 0.0)]
+    across = _PANEL_POINTS * (xs - xs[node]) / (right - left)
+    up = _PANEL_POINTS * SHAPE * (ys - ys[node]) / (top - bottom)
+    place = (xs[node] - left) / (right - left)
+    offsets = [(0.0, 12.0), (0.0, -12.0), *[(24.0, 0.0)] * int(place < 0.85), *[(-24.0, 0.0)] * int(place > 0.15)]
     return max(offsets, key=lambda at: np.nanmin(np.hypot((across - at[0]) / 2, up - at[1])).round())
 
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ocdsl.analysis.structure import Structure, Unknowns
-from ocdsl.results.pictures.canvas import COLOURS, FAINT, INK, Track, drawable, extent, literal, remark, tidy
+from ocdsl.results.pictures.canvas import COLOURS, FAINT, INK, Key, Track, drawable, extent, literal, remark, tidy
 
 _MOST_STRIPS = 8
 """Of the states, and again of the controls."""
@@ -51,7 +52,7 @@ def _strips(unknowns: Unknowns, kind: str, important: set[int]) -> list[Strip]:
     return [Strip(label, unknowns, indices, kind == "controls") for label, indices in groups.items()]
 
 
-def draw_strip(axes: Axes, strip: Strip, tracks: Sequence[Track], marks_lambda: bool) -> None:
+def draw_strip(axes: Axes, strip: Strip, tracks: Sequence[Track], marks_lambda: bool, key: Key) -> None:
     tidy(axes)
     names, drawn = [strip.unknowns.names[index] for index in strip.indices], []
     for track in reversed(tracks):
@@ -71,19 +72,20 @@ def draw_strip(axes: Axes, strip: Strip, tracks: Sequence[Track], marks_lambda: 
             if marks_lambda and not strip.is_control and len(names) <= _NAMED_LINES:
                 at = solution.lambda_
                 axes.plot(solution.t[at], values[at], "o", color=colour, markeredgecolor="white", markersize=5.5)
+                key["points of Λ"] = Line2D([], [], marker="o", linestyle="", color=FAINT)
             drawn.append(values)
     if 1 < len(names) <= _NAMED_LINES and not tracks[0].label:
         above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "borderpad": 0}
         axes.legend(fontsize=7, ncols=len(names), frameon=False, handlelength=1.2, columnspacing=1, **above)
     axes.set_ylabel(literal(strip.label, 16))
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
     if covered := extent(drawn):
-        _draw_bounds(axes, strip, *covered)
+        _draw_bounds(axes, strip, *covered, key)
     else:
         remark(axes, "not finite")
 
 
-def _draw_bounds(axes: Axes, strip: Strip, low: float, high: float) -> None:
+def _draw_bounds(axes: Axes, strip: Strip, low: float, high: float, key: Key) -> None:
     lower, upper = strip.unknowns.lower[strip.indices], strip.unknowns.upper[strip.indices]
     size = max(abs(low), abs(high))
     is_flat = high - low <= 1e-5 * size or size < 1e-7
@@ -91,7 +93,7 @@ def _draw_bounds(axes: Axes, strip: Strip, low: float, high: float) -> None:
     bounds = [bound for bound in np.unique([lower, upper]).tolist() if math.isfinite(bound)]
     near = [bound for bound in bounds if low - reach <= bound <= high + reach]
     for bound in near[: 2 * _NAMED_LINES]:
-        axes.axhline(bound, color=FAINT, linestyle=(0, (4, 3)), linewidth=0.8, zorder=1)
+        key["bounds"] = axes.axhline(bound, color=FAINT, linestyle=(0, (4, 3)), linewidth=0.8, zorder=1)
     if near != bounds:
         axes.set_title(f"in [{lower.min():.4g}, {upper.max():.4g}]", loc="right", fontsize=7, color=FAINT, pad=2)
     low, high = min([low, *near]), max([high, *near])
@@ -120,10 +122,12 @@ def draw_history(axes: Axes, tracks: Sequence[Track]) -> None:
     """The objective of the best feasible answer, from when it was found until the run ended."""
     tidy(axes)
     found = [track for track in tracks if track.solution.history]
+    events: list[float] = []
     for track in reversed(found):
         history = track.solution.history
         seconds = np.maximum([*(entry["seconds"] for entry in history), track.solution.seconds], 1e-2)
         values = drawable([entry["objective"] for entry in (*history, history[-1])])
+        events += seconds[1:].tolist()
         axes.step(seconds, values, where="post", color=track.colour, linestyle=track.style, linewidth=1.5)
         axes.plot(seconds[-1], values[-1], "o", color=track.colour, markeredgecolor="white")
     if covered := extent([[entry["objective"] for track in found for entry in track.solution.history]]):
@@ -133,7 +137,10 @@ def draw_history(axes: Axes, tracks: Sequence[Track]) -> None:
             axes.set_ylim(low - 1e-3 * abs(high), high + 1e-3 * abs(high))
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.set_xscale("log")
-        axes.set_xlim(min(axes.get_xlim()[0], axes.get_xlim()[1] / 100), None)
+        # The first guess comes at once, and on a log scale the wait after it would fill the picture.
+        last = max(*events, 0.1)
+        axes.set_xlim(min(max(min(events), 1e-2) / 1.5, last / 20), 1.2 * last)
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: f"{seconds:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:
