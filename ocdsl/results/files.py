@@ -126,10 +126,21 @@ def read_json(path: PathLike) -> Any:
     except OSError as error:
         raise UsageError(f"{path}: cannot be read: {error.strerror}") from None
     except json.JSONDecodeError as error:
-        hint = " (only a solution saved as .json can be loaded)" if str(path).lower().endswith(".csv") else ""
-        raise UsageError(f"{path}:{error.lineno}:{error.colno}: not valid JSON: {error.msg}{hint}") from None
+        cause = "only a solution saved as .json can be loaded" if str(path).lower().endswith(".csv") else _cause(error)
+        raise UsageError(f"{path}:{error.lineno}:{error.colno}: not valid JSON: {cause}") from None
     except (OcdslError, ValueError, RecursionError) as error:
         raise UsageError(f"{path}: not a JSON text: {error}") from None
+
+
+def _cause(error: json.JSONDecodeError) -> str:
+    before, rest = error.doc[: error.pos].rstrip(), error.doc[error.pos :].strip()
+    if not rest or error.msg.startswith("Unterminated"):
+        return "the file is cut short" if before or rest else "the file is empty"
+    if rest.startswith(("//", "/*", "#")):
+        return "JSON has no comments"
+    if before.endswith(",") and rest[0] in "]}":
+        return f"a comma cannot come just before `{rest[0]}`"
+    return f"{error.msg}, at {rest[:20]!r}"
 
 
 def check_writable(path: PathLike, suffixes: Sequence[str]) -> None:

@@ -70,8 +70,11 @@ def test_unknown_keys_are_ignored_and_only_those_of_the_contract_are_needed():
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (b"", "saved.json:1:1: not valid JSON"),
-        (json.dumps(DATA).encode()[:200], "not valid JSON"),
+        (b"", "saved.json:1:1: not valid JSON: the file is empty"),
+        (json.dumps(DATA).encode()[:200], "cut short"),
+        (b'// mine\n{"format": 1}', "no comments"),
+        (b'{"format": 1,\n}', "comma"),
+        (b"```json", "at '```json'"),
         (b"[" * 100_000, "not a JSON text"),
         ([DATA], "such as a sweep writes"),
         ({"name": "other"}, "it has no `format`"),
