@@ -16,7 +16,8 @@ from ocdsl.resources import shipped
 from ocdsl.results import files
 from ocdsl.results.pictures.canvas import COLOURS, INK, new_figure, save, tidy
 from ocdsl.studies.compare import Entry, compare
-from ocdsl.studies.mapping import Axis, draw_up
+from ocdsl.studies.map_axes import Axis
+from ocdsl.studies.mapping import draw_up
 from ocdsl.studies.study_plots import comparison_figure, map_figure
 from ocdsl.transcribe.jumps import smooth_floor
 

@@ -110,9 +110,9 @@ def map_(
     Options(**{name: options[name] for name in ("seed", "time_limit", "workers")})
     warm_up(options["workers"])
     from ocdsl.results import files, pictures
-    from ocdsl.studies import mapping
+    from ocdsl.studies import map_axes, mapping
 
-    axes = [mapping.parse_axis(text) for text in over]
+    axes = [map_axes.parse_axis(text) for text in over]
     if out is not None:
         files.check_writable(out, (".csv", ".json"))
     if plot is not None:
@@ -139,7 +139,7 @@ def map_(
 def map_summary(found: Map) -> Iterator[Any]:
     from ocdsl.cli.summary import table
 
-    marks = {"reached": "#", "missed": ".", "failed": "?", "not run": " "}
+    marks = {"reached": "#", "missed": ".", "failed": "?", "not run": "-"}
     counts = Counter(point.outcome for point in found.points)
     yield (
         f"{found.status}: {len(found.points) - counts['not run']} of {len(found.points)} points at grid point "

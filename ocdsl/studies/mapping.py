@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
@@ -12,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ocdsl.analysis.graph import JUMPS, POINTWISE, Node
-from ocdsl.analysis.grid import Array, Grid, Trajectory
+from ocdsl.analysis.graph import JUMPS, Node
+from ocdsl.analysis.grid import Array, Grid
+from ocdsl.analysis.intervals import Interval
 from ocdsl.analysis.structure import Structure
-from ocdsl.errors import UsageError
 from ocdsl.methods.baselines import at_rest
 from ocdsl.methods.run import Run, Stop
 from ocdsl.methods.survey import Survey
@@ -23,6 +22,7 @@ from ocdsl.options import Options
 from ocdsl.results import files
 from ocdsl.results.judge import at_given_times
 from ocdsl.solvers import recipes
+from ocdsl.studies.map_axes import DEFAULT_COUNT, Axis, checked_index, completed, sampled_reach, spread
 from ocdsl.transcribe.jumps import Form
 from ocdsl.transcribe.simulation import simulate, step_by_step
 from ocdsl.transcribe.subproblem import Outcome, Subproblem
@@ -30,22 +30,14 @@ from ocdsl.transcribe.subproblem import Outcome, Subproblem
 if TYPE_CHECKING:
     from ocdsl import Problem
 
-DEFAULT_COUNT = 15
-_MOST_COUNT = 300
 _REACHED = 1e-6
 """The largest miss, relative to the state's scale, of a pin that counts as reached."""
 _NEARLY = 1e-2
+_FAR = 5.0
+"""How far off a pin is put to find the rim of the reach, in widths of the sampled reach."""
 _POLL_SECONDS = 0.05
 _EFFORTS = [replace(recipes.CLOSE, iterations=200, weight=weight) for weight in (1e-2, 1e-4)]
 """Tried in turn. Under a heavier weight, a far pin drags IPOPT off the dynamics and it does not come back."""
-
-
-@dataclass(frozen=True)
-class Axis:
-    """A state, and the values that it is pinned to. Without them, its sampled reach is covered."""
-
-    name: str
-    values: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -88,21 +80,6 @@ class Map:
         return [[*self.names, "outcome", "infeasibility", "cost"], *files.plain(body)]
 
 
-def parse_axis(text: str) -> Axis:
-    """`x`, `x=0:5` or `x=0:5:21`."""
-    name, equals, extent = (part.strip() for part in text.partition("="))
-    if name and not equals:
-        return Axis(name)
-    try:
-        first, last, *rest = extent.split(":")
-        low, high, (count,) = float(first), float(last), map(int, rest or [str(DEFAULT_COUNT)])
-    except ValueError:
-        raise UsageError(f"--over takes NAME or NAME=START:STOP:COUNT, not {text!r}") from None
-    if not (-1e50 < low < high < 1e50 and 2 <= count <= _MOST_COUNT):
-        raise UsageError(f"--over needs a finite START below STOP and a COUNT from 2 to {_MOST_COUNT}, not {text!r}")
-    return Axis(name, np.linspace(low, high, count))
-
-
 def draw_up(
     problem: Problem,
     over: Sequence[Axis] = (),
@@ -117,16 +94,16 @@ def draw_up(
     `progress` is told how many points are done, of how many, and stops the work by returning True.
     """
     structure = problem._structure
-    at = _checked_index(structure, at)
-    axes = _completed(structure, over, at)
+    at = checked_index(structure, at)
+    axes = completed(structure, over, at)
     states = [structure.states.names.index(axis.name) for axis in axes]
     total = math.prod(DEFAULT_COUNT if axis.values is None else len(axis.values) for axis in axes)
     futures: list[Future[Point | None]] = []
-    done, status = 0, "done"
+    done, status, is_sampled = 0, "done", False
 
     def watch(_: Run) -> object:
         # Before the sampling ends there is no map to keep, and it takes only a moment.
-        return progress and progress(done, total) and futures
+        return progress and progress(done, total) and is_sampled
 
     run = problem._run(replace(Options(**options), method="hybrid", time_limit=None), watch=watch)
     try:
@@ -135,15 +112,19 @@ def draw_up(
         grid = grid.between(0, grid.index(fraction))
         start = at_rest(survey.magnitudes)
         start = (start if start.is_finite else survey.start(0)).on(grid.times)
-        values = tuple(
-            _reach(structure, [*survey.samples, start], state, fraction) if axis.values is None else axis.values
-            for axis, state in zip(axes, states, strict=True)
-        )
         request = Subproblem(_form(structure, grid, states), grid, start, survey.scales, structure.initial)
-        for pin in product(*values):
-            futures.append(run.submit(_join, replace(request, targets=pin)))
-        run.options = replace(run.options, time_limit=options.get("time_limit"))
+        unset = [state for axis, state in zip(axes, states, strict=True) if axis.values is None]
+        reach = {state: sampled_reach(structure, start, survey.samples, state) for state in unset}
+
+        def values() -> tuple[Array, ...]:
+            pairs = zip(axes, states, strict=True)
+            return tuple(spread(structure, reach[s], s) if axis.values is None else axis.values for axis, s in pairs)
+
+        run.options, is_sampled = replace(run.options, time_limit=options.get("time_limit")), True
         try:
+            for state in unset:
+                reach[state] = _widened(run, request, state, reach[state])
+            futures += [run.submit(_join, replace(request, targets=pin)) for pin in product(*values())]
             for future in futures:
                 _await(run, future)
                 done += 1
@@ -155,58 +136,15 @@ def draw_up(
     return Map(
         model=structure.source.name,
         names=tuple(axis.name for axis in axes),
-        values=values,
+        values=values(),
         at=at,
         time=fraction * structure.duration(start.variables) if structure.free_horizon is None else math.nan,
         intervals=grid.steps,
         uncontrolled=tuple(start.states[-1, states].tolist()),
-        points=points,
+        points=points or [Point()] * total,
         status=status,
         seconds=run.seconds,
     )
-
-
-def _checked_index(structure: Structure, at: int | None) -> int:
-    graph, steps = structure.graph, structure.grid().steps
-    if len(structure.states) < 2:
-        raise UsageError(f"a map pins two states, and this model has {len(structure.states) or 'none'}")
-    if at is not None and not 1 <= at <= steps:
-        raise UsageError(f"--at takes a grid index from 1 to {steps}, not {at}")
-    if at not in (None, steps) and any(graph.holds[c] & POINTWISE - {"variable"} for c in structure.path_requirements):
-        raise UsageError("a path constraint of this model looks at other times, so it can be mapped only at its end")
-    return at or steps
-
-
-def _completed(structure: Structure, over: Sequence[Axis], at: int) -> list[Axis]:
-    """Two axes. Those not given are the states that a jump touches there, or else the first that are free."""
-    graph, grid, names = structure.graph, structure.grid(), structure.states.names
-    given = [axis.name for axis in over]
-    for name in given:
-        if name not in names:
-            near = difflib.get_close_matches(name, names, 1)
-            hint = f"did you mean `{near[0]}`?" if near else f"the states are {', '.join(names[:20])}"
-            raise UsageError(f"--over takes a state, and there is no `{name}`; {hint}")
-    if len(given) > 2 or len(set(given)) < len(given):
-        raise UsageError("a map has two axes: give --over once for each of two different states")
-
-    def states_there(leaves: Sequence[Node]) -> set[str]:
-        samples = (leaf.data for leaf in leaves if leaf.op == "sample")
-        return {names[state] for state, instant in samples if grid.index(structure.instants[instant]) == at}
-
-    touched = states_there([graph[leaf] for leaf in structure.singular])
-    fixed = states_there([leaf for leaf, (low, high) in structure.limits.items() if low == high])
-    others = sorted((name for name in names if name not in given), key=lambda n: (n not in touched, n in fixed))
-    return [*over, *map(Axis, sorted(others[: 2 - len(over)], key=names.index))]
-
-
-def _reach(structure: Structure, samples: Sequence[Trajectory], state: int, fraction: float) -> Array:
-    """What the samples cover, with a rim round it in which the map can show where the reach ends."""
-    ends = [np.interp(fraction, sample.times, sample.states[:, state]) for sample in samples]
-    lower, upper = structure.states.lower[state], structure.states.upper[state]
-    low, high = np.clip(np.percentile(ends, [2, 98]), lower, upper)
-    rim = 0.25 * (high - low) if high - low > 1e-9 * abs(high) else 0.5 * (abs(high) or 1.0)
-    low, high = (max(low - rim, lower), min(high + rim, upper)) if lower < upper else (low - rim, high + rim)
-    return np.linspace(low, high, DEFAULT_COUNT)
 
 
 def _form(structure: Structure, grid: Grid, states: Sequence[int]) -> Form:
@@ -233,17 +171,34 @@ def _form(structure: Structure, grid: Grid, states: Sequence[int]) -> Form:
     )
 
 
-def _await(run: Run, future: Future[Point | None]) -> None:
+def _widened(run: Run, request: Subproblem, state: int, reach: Interval) -> Interval:
+    """Random controls stay far inside the reach. The point nearest to a distant pin is on its rim."""
+    far = _FAR * max(reach[1] - reach[0], request.scales.states[state] / _FAR)
+    alone = replace(request, form=Form((), (), pins=((Node("state", (), (state, request.grid.steps)), 0),)))
+    futures = [run.submit(_two_phases, replace(alone, targets=(pin,))) for pin in (reach[0] - far, reach[1] + far)]
+    outcomes = [_await(run, future) for future in futures]
+    # A pin that is reached shows no rim.
+    rims = [o.trajectory.states[-1, state] for o in outcomes if o and o.converged and o.miss > _NEARLY]
+    return min([reach[0], *rims]), max([reach[1], *rims])
+
+
+def _await(run: Run, future: Future[Any]) -> Any:
     run.check()
     while not wait([future], _POLL_SECONDS).done:
         run.check()
+    return future.result()
+
+
+def _two_phases(structure: Structure, request: Subproblem) -> Outcome:
+    for effort in _EFFORTS:
+        if (outcome := recipes.two_phases(structure, request, effort)).converged:
+            break
+    return outcome
 
 
 def _join(structure: Structure, request: Subproblem) -> Point:
     """A worker's task: the paper's two phases for one pair of pins."""
-    for effort in _EFFORTS:
-        if (outcome := recipes.two_phases(structure, request, effort)).converged:
-            break
+    outcome = _two_phases(structure, request)
     # IPOPT's barrier keeps the first phase a little way off a pin that lies on a bound.
     if outcome.converged and _REACHED < outcome.miss < _NEARLY:
         plan = recipes.Plan(recipes.FINISH, hard=True, persist=False)

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter
+from numpy.typing import NDArray
 
 from ocdsl.analysis.grid import Array
 from ocdsl.results.pictures.canvas import (
@@ -98,7 +99,7 @@ def map_figure(found: Map) -> Figure:
     return figure
 
 
-def _fill(axes: Axes, found: Map, where: Array, colour: str) -> None:
+def _fill(axes: Axes, found: Map, where: NDArray[np.bool_], colour: str) -> None:
     values = np.where(where, 1.0, np.nan).T
     axes.pcolormesh(*found.values, values, cmap=ListedColormap([colour]), vmin=0, vmax=1, rasterized=True)
 

@@ -9,7 +9,8 @@ from cli.support import run
 from toys import STAIRS, strict_json
 
 import ocdsl
-from ocdsl.studies.mapping import Axis, draw_up, parse_axis
+from ocdsl.studies.map_axes import Axis, parse_axis
+from ocdsl.studies.mapping import draw_up
 from ocdsl.studies.study_plots import map_figure
 
 # By time t it reaches the square of half-width t, and a point p of it costs |p|^2 / t.
@@ -53,9 +54,17 @@ def test_the_miss_and_the_cost_are_those_of_the_nearest_reachable_point(at, time
 
 
 def test_by_default_it_maps_the_states_in_the_jump_round_their_reach():
-    found = mapped(over=[], progress=lambda done, total: True)
+    # Only a control that keeps in step with the cosine takes x to its rim, at 2 / pi.
+    text = SQUARE.replace("x' = a", "x' = a * cos(4 * pi * t)").replace("steps 4", "steps 16")
+    found = mapped(text, over=[], progress=lambda done, total: done > 0)
     assert found.names == ("x", "y")
-    assert all(values[0] < -0.9 and 0.9 < values[-1] < 3 for values in found.values)
+    np.testing.assert_allclose([v[[0, -1]] for v in found.values], 1.3 * np.outer([2 / np.pi, 1], [-1, 1]), atol=0.01)
+
+
+def test_a_map_stopped_at_once_has_no_points():
+    found = mapped(over=[], progress=lambda done, total: True)
+    assert found.status == "interrupted" and set(found.table("outcome").ravel()) == {"not run"}
+    assert "unfinished" in map_figure(found).get_suptitle()
 
 
 def test_the_map_is_the_same_with_two_workers():
@@ -66,7 +75,6 @@ def test_stopping_keeps_the_points_so_far():
     over = ["x=-2:2:40", "y=-2:2:40"]
     found = mapped(over=over, progress=lambda done, total: total == 1600 and done >= 1)
     assert (found.status, found.points[0].outcome, found.points[-1].outcome) == ("interrupted", "missed", "not run")
-    assert "unfinished" in map_figure(found).get_suptitle()
 
 
 def test_the_picture_has_the_first_state_across():

@@ -71,7 +71,8 @@ def _side_by_side(
     heights = [SHAPE * (width / max(across, 2) - 0.75), *[_CONTROL_HEIGHT] * len(controls)]
     block = sum(heights) + 0.75 + 0.4 * len(controls)
     figure = new_figure(width, depth * block + _HISTORY_HEIGHT + 0.7)
-    above, below = figure.subfigures(2, 1, height_ratios=[depth * block, _HISTORY_HEIGHT])
+    rows = figure.add_gridspec(2, 1, height_ratios=[depth * block, _HISTORY_HEIGHT])
+    above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     cells = above.add_gridspec(depth * len(heights), across, height_ratios=heights * depth)
     key: Key = {}
     for position, track in enumerate(tracks):

@@ -127,7 +127,8 @@ def draw_history(axes: Axes, tracks: Sequence[Track]) -> None:
         history = track.solution.history
         seconds = np.maximum([*(entry["seconds"] for entry in history), track.solution.seconds], 1e-2)
         values = drawable([entry["objective"] for entry in (*history, history[-1])])
-        events += seconds[1:].tolist()
+        is_gain = np.abs(np.diff(values)) > 1e-3 * np.abs(values[1:])
+        events += [*seconds[1:][is_gain], seconds[-1]]
         axes.step(seconds, values, where="post", color=track.colour, linestyle=track.style, linewidth=1.5)
         axes.plot(seconds[-1], values[-1], "o", color=track.colour, markeredgecolor="white")
     if covered := extent([[entry["objective"] for track in found for entry in track.solution.history]]):
