@@ -14,6 +14,7 @@ import numpy as np
 from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Graph, Node
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.intervals import Interval, enclose, multiply
+from ocdsl.analysis.periods import control_periods
 from ocdsl.errors import Source, Span
 
 
@@ -143,7 +144,8 @@ class Structure:
     @cached_property
     def cost_terms(self) -> list[tuple[int, int]]:
         """The cost as a sum of terms, each with its sign."""
-        terms, pending = [], [(self.cost, 1)]
+        terms: list[tuple[int, int]] = []
+        pending = [(self.cost, 1)]
         while pending:
             node, sign = pending.pop()
             op, args, signs = self.graph[node]
@@ -175,6 +177,13 @@ class Structure:
             else:
                 degrees[node] = 2 * max(parts, default=0) + (op in POINTWISE | {"state", "control"})
         return self.free_horizon is None and max(degrees.values(), default=0) <= 1
+
+    @cached_property
+    def angles(self) -> dict[int, float]:
+        """The controls that are angles without bounds, each with its period."""
+        roots = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands]
+        is_free = np.isinf(self.controls.lower) & np.isinf(self.controls.upper)
+        return {index: period for index, period in control_periods(self.graph, roots).items() if is_free[index]}
 
     @property
     def has_externals(self) -> bool:

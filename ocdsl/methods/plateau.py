@@ -74,7 +74,7 @@ class _Levels:
             self._centre, self._lower, self._upper, np.ones(count), [True] * count, 1, evaluations, run.options.seed
         )
         nomad.minimise(problem, self._blackbox, run.check, run.options.verbose)
-        self._search.finish()
+        self._search.settle()
         self.show_runner_up()
 
     def _blackbox(self, points: list[Array]) -> list[tuple[float, float]] | None:

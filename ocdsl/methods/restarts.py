@@ -21,6 +21,13 @@ _RIVALS = 6
 _MOST_STARTS = 300
 
 
+def _enough(cell: Cell, record: Record, weight: float) -> int:
+    """How many starts must agree. It takes more to give up a whole case as out of reach than to confirm an optimum."""
+    if cell == Cell():
+        return 2 * FIRST_STARTS
+    return 2 if cell.levels or weight < 1 else 3 if record.reached else 8
+
+
 class Restarts:
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
@@ -50,28 +57,29 @@ class Restarts:
 
         False if no cell needs it.
         """
+        doubtful = self._doubtful(tree) if doubt else set()
         is_rugged = doubt and self.is_rugged(tree)
         needy = {}
         for cell, weight in self._weights(tree).items():
             record, starts = tree.record(cell), self._starts[cell]
             if self._hits(record) == record.tries and not is_rugged:
-                is_needy = starts < (0 if tree.structure.is_linear else 2 * FIRST_STARTS if cell == Cell() else 2)
+                is_needy = starts < (0 if tree.structure.is_linear else _enough(cell, record, weight))
             else:
                 is_needy = starts < _MOST_STARTS if is_rugged else disagreement and starts < 10 * weight
             if is_needy:
-                needy[cell] = weight
+                needy[cell] = max(weight, 2) if cell in doubtful else weight
         for _ in range(8 if needy and (is_rugged or len(needy) > 1) else 4 if needy else 0):
             self.launch(tree, min(needy, key=lambda cell: self._starts[cell] / needy[cell]), 1)
         return bool(needy)
 
     def is_rugged(self, tree: Tree) -> bool:
         """Whether a cell that decides the answer has had its best optimum from too few of its starts."""
-        leaders = tree.leaders(1)
-        return not leaders or any(
-            self._is_doubtful(tree.record(cell))
-            for cell, weight in self._weights(tree).items()
-            if cell == leaders[0].cell or (weight >= 1 and not cell.levels)
-        )
+        return not tree.leaders(1) or bool(self._doubtful(tree))
+
+    def _doubtful(self, tree: Tree) -> set[Cell]:
+        return {
+            cell for cell, weight in self._weights(tree).items() if weight >= 0.5 and self._is_rare(tree.record(cell))
+        }
 
     def _weights(self, tree: Tree) -> dict[Cell, float]:
         """The cells in which a better optimum could change the answer, each with its share of the starts."""
@@ -97,12 +105,14 @@ class Restarts:
         return weights
 
     def _hits(self, record: Record) -> int:
-        values = record.reached or record.values
-        least = min(values, default=math.inf)
+        """How many starts ended at the best optimum, or at the nearest point if none reached the cell."""
+        if not record.reached:
+            return sum(distance <= 1.1 * min(record.distances) for distance in record.distances)
+        values, least = record.reached, min(record.reached)
         alike = max(_ALIKE * abs(least), min(self.blur / 3, 4 * _ALIKE * abs(least))) + 1e-5 * record.cost_scale
         return sum(value - least <= alike for value in values)
 
-    def _is_doubtful(self, record: Record) -> bool:
+    def _is_rare(self, record: Record) -> bool:
         hits = self._hits(record)
         is_rare = hits < _CONFIRMATIONS or hits < _CLEAR_SHARE * len(record.values)
-        return is_rare and hits < record.tries and record.tries > 4
+        return is_rare and hits < record.tries and record.tries > 2

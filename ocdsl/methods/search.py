@@ -56,21 +56,25 @@ class Search:
         self.advance()
         self._restart_until(_USUAL_WORK, doubt=False)
         self._promote(2)
-        if self._restarts.is_rugged(self.coarse):
+        self.settle()
+        if math.isinf(run.best_cost):
+            self._rescue()
+
+    def settle(self) -> None:
+        """Start again while a cell that could hold the answer is in doubt, then finish."""
+        self._restart_until(_RUGGED_WORK / 4, doubt=True)
+        if self._restarts.is_rugged(self.coarse) and not self._is_rugged:
             self._is_rugged = True
-            self._restart_until(_RUGGED_WORK / 4, doubt=True)
             self._promote(1)
             self._sharpen()
             self._restart_until(_RUGGED_WORK, doubt=True)
-        self.finish()
-        if math.isinf(run.best_cost):
-            self._rescue()
+        self._finish()
 
     def _restart_until(self, work: float, doubt: bool) -> None:
         self.run.stage = "searching"
         while self.run.work < max(work, _RUGGED_WORK / 2) * self._size:
             is_within = self.run.work < work * self._size
-            if not self._restarts.renew(self.coarse, disagreement=is_within, doubt=doubt and is_within):
+            if not self._restarts.renew(self.coarse, disagreement=is_within and not doubt, doubt=doubt and is_within):
                 return
             self.advance()
 
@@ -106,7 +110,7 @@ class Search:
     def _should_pause(self) -> bool:
         return self.run.work > self._pause_at[0] or self.run.seconds > self._pause_at[1]
 
-    def finish(self) -> None:
+    def _finish(self) -> None:
         """Solve on the full grid all that the coarse one cannot tell from the best."""
         self.run.stage = "finishing"
         for _ in range(20):
@@ -122,8 +126,10 @@ class Search:
                 chosen.append(finding)
                 self._promoted.append(finding)
         for finding in chosen:
-            effort = recipes.POLISH if finding.is_reached else recipes.FINISH
-            self.fine.push(Job(finding.cell, finding.trajectory, effort, hard=finding.is_reached, wanted=True))
+            job = Job(finding.cell, finding.trajectory, recipes.FINISH, wanted=True)
+            if finding.is_reached:
+                job = replace(job, effort=recipes.POLISH, hard=True, ladder=self.survey.ladder(self.coarse.grid))
+            self.fine.push(job)
         self._grow_fine()
         for finding in (finding for finding in chosen if finding.is_reached):
             # A polish can stray to a worse optimum. One that keeps closer to its start is slower, but safer.
@@ -163,10 +169,15 @@ class Search:
             return len(siblings) < 6
         # Other optima of one plateau: the coarse grid may have them in the wrong order.
         lead = finding.cost - min(other.cost for other in siblings)
-        is_close = lead <= max(
-            self.coarse.slack, 0.02 * abs(finding.cost)
-        ) and finding.cost <= best + self.coarse.slack + 0.02 * abs(best)
-        return lead < 0 or (is_close and len(siblings) < (8 if self._is_rugged else 2))
+        slack = self.coarse.slack
+        is_close = lead <= max(slack, 0.02 * abs(finding.cost)) and finding.cost <= best + slack + 0.02 * abs(best)
+        most = 8 if self._is_rugged else 2 if self._is_confirmed(finding.cell) else 6
+        return lead < 0 or (is_close and len(siblings) < most)
+
+    def _is_confirmed(self, cell: Cell) -> bool:
+        """Whether the full grid has given a cell's best cost twice, or has not had the chance."""
+        costs = sorted(self.fine.record(cell).reached)
+        return len(costs) < 2 or costs[1] - costs[0] <= _SAME / 3 * abs(costs[0])
 
     def show(self, finding: Finding) -> None:
         """Give a plateau that cannot win a short solve on the full grid, for the table of plateaus."""

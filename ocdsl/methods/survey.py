@@ -114,6 +114,15 @@ class Survey:
         grid = fine.thinned(fine.steps / (2.5 * coarse.steps), self.structure.required_times)
         return replace(grid, substeps=min(coarse.substeps, math.ceil(fine.steps / grid.steps)))
 
+    def ladder(self, grid: Grid) -> tuple[Grid, ...]:
+        """The grids that lead from a search grid to the full one, where that is a long way."""
+        fine, rungs = self._run.grid, []
+        while fine.steps > 10 * grid.steps:
+            grid = fine.thinned(fine.steps / ((6 if rungs else 2.5) * grid.steps), self.structure.required_times)
+            grid = replace(grid, substeps=math.ceil(self.coarse.substeps * self.coarse.steps / grid.steps))
+            rungs.append(grid)
+        return tuple(rungs)
+
     def _ranked(self, drawn: list[tuple[Trajectory, Array]]) -> list[Trajectory]:
         """By cost and by violation alike, each as a rank, since they share no unit."""
         structure, scores = self.structure, []

@@ -48,6 +48,7 @@ class Job:
     """Whether to solve it even if it cannot win."""
     is_aside: bool = False
     """Whether one try will do, with nothing to follow from it."""
+    ladder: tuple[Grid, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,8 @@ class Record:
     """Of the converged ones, with the price of any miss."""
     reached: list[float] = field(default_factory=list)
     """The costs of those among them that missed nothing."""
+    distances: list[float] = field(default_factory=list)
+    """By how much the others missed, in the model's units."""
     cost_scale: float = 0.0
     miss: float = 0.0
     """How far the latest was from reaching the cell."""
@@ -147,7 +150,7 @@ class Tree:
         scales = self._scales.fitted(job.start, 0.03 if self.is_final else 1.0) if job.effort.is_warm else self._scales
         margin = _MARGINS[self.is_final] * job.widening
         request = Subproblem(form, self.grid, job.start, scales, structure.initial, view.ranges, margin=margin)
-        plan = recipes.Plan(job.effort, job.hard, self.cutoff, persist=self.is_final and not job.is_aside)
+        plan = recipes.Plan(job.effort, job.hard, self.cutoff, self.is_final and not job.is_aside, job.ladder)
         return request, self.run.submit(recipes.polish if self.is_final else recipes.minimise, request, plan)
 
     def _learn(self, job: Job, request: Subproblem, outcome: Outcome) -> None:
@@ -167,7 +170,10 @@ class Tree:
             record.values.append(value)
             record.cost_scale = outcome.cost_scale
             record.miss = 0.0 if is_reached else outcome.miss
-            record.reached += [value] if is_reached else []
+            if is_reached:
+                record.reached.append(value)
+            else:
+                record.distances.append(math.sqrt(outcome.infeasibility))
         if not is_new or not math.isfinite(value):
             return
         is_sound = holds and is_reached and math.isfinite(cost)
@@ -185,7 +191,7 @@ class Tree:
             )
             if cost < self.best_cost and outcome.converged and not self.is_final:
                 # Samples can stay far from where the answers go, and the best answer knows better.
-                self._scales = self._sampled_scales.fitted(trajectory, 1.0)
+                self._scales = replace(self._scales, states=self._sampled_scales.fitted(trajectory, 1.0).states)
             self.best_cost = min(self.best_cost, cost)
         if is_leaf:
             return
@@ -203,7 +209,7 @@ class Tree:
             return verdict.point, verdict.feasible
         ends, growth = step_by_step(structure, self.grid, trajectory)
         point = at_given_times(structure, trajectory, growth, rounding=1e-6)
-        sizes = np.maximum(self._scales.states, np.abs(trajectory.states).max(axis=0))
+        sizes = np.maximum(self._scales.states, np.abs(trajectory.states[1:]))
         holds = outcome.converged or bool((np.abs(ends - trajectory.states[1:]) <= 1e-4 * sizes).all())
         graph = structure.graph
         for part in structure.requirements:

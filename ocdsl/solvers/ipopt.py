@@ -61,6 +61,8 @@ def _solver(nlp: Nlp, effort: Effort) -> Any:
             "bound_relax_factor": 0.0,
             "nlp_scaling_method": "none",
             "diverging_iterates_tol": 1e12,
+            # From a cold start, iterates that are let far from the dynamics seldom find their way back.
+            "theta_max_fact": 1e4 if effort.is_warm else 1.0,
             # The problem is scaled and banded already, so MUMPS need not spend time on that.
             "mumps_permuting_scaling": 0,
             "mumps_scaling": 0,

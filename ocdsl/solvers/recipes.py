@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ocdsl.analysis.grid import Grid
 from ocdsl.analysis.structure import Structure
 from ocdsl.solvers.ipopt import Effort, Prices, solve
 from ocdsl.transcribe.subproblem import Instance, Outcome, Subproblem
@@ -37,6 +38,8 @@ class Plan:
     """An answer that costs more than this is of no interest."""
     persist: bool = True
     """Whether to go on, with misses allowed, if that first try fails."""
+    ladder: tuple[Grid, ...] = ()
+    """Coarser grids for a polish to pass through, where iterations are cheap."""
 
 
 def is_reached(outcome: Outcome, request: Subproblem) -> bool:
@@ -85,7 +88,13 @@ def _elastic(instance: Instance, plan: Plan) -> list[Outcome]:
 
 def polish(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
     """`minimise`, and again in the answer's own scales if it shows that the first ones were far off."""
+    work, rough = 0.0, Plan(replace(plan.effort, tolerance=1e-6, iterations=150), hard=True, persist=False)
+    for grid in plan.ladder:
+        outcome = minimise(structure, replace(request, grid=grid), rough)
+        work += outcome.work
+        request = replace(request, start=outcome.trajectory) if outcome.converged else request
     outcome = minimise(structure, request, plan)
+    outcome = replace(outcome, work=outcome.work + work)
     for _ in range(2):
         scales = request.scales.fitted(outcome.trajectory, 1e-3)
         if not outcome.converged or not is_reached(outcome, request):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -99,6 +99,7 @@ class Instance:
     """A subproblem's numbers in its layout, with every unknown, every row and the cost scaled to about 1."""
 
     def __init__(self, structure: Structure, request: Subproblem) -> None:
+        request = _unwound(structure, request)
         self.structure, self.request = structure, request
         self.layout = layout = layout_for(structure, request.form, request.grid)
         self.nlp = layout.nlp
@@ -108,8 +109,7 @@ class Instance:
         ]
         self._data = self._block_data(1.0)
         self.lower, self.upper = self._bounds()
-        start = request.start.on(request.grid.times)
-        scales = request.scales
+        start, scales = request.start, request.scales
         self.size = self._pack(scales.states, scales.controls, scales.variables)
         bare = self._pack(start.states, start.controls, start.variables)
         self.origin, unclipped = self._completed(bare)
@@ -170,6 +170,10 @@ class Instance:
         for placement in self._with_auxiliaries:
             for columns, auxiliary in zip(placement.auxiliary_columns.T, placement.block.auxiliaries, strict=True):
                 lower[columns], upper[columns] = request.ranges.get(auxiliary.node or -1, auxiliary.bounds)
+        # An angle that has no effect for a while would otherwise wander off by thousands of turns.
+        for index, period in structure.angles.items():
+            columns, angles = layout.controls[:, index], request.start.controls[:, index]
+            lower[columns], upper[columns] = angles - 1.5 * period, angles + 1.5 * period
         fixed = ~np.isnan(request.initial)
         lower[layout.states[0, fixed]] = upper[layout.states[0, fixed]] = request.initial[fixed]
         for (pin, _), target in zip(request.form.pins, request.targets, strict=True):
@@ -264,6 +268,17 @@ class Instance:
         placement = self.layout.point
         pairs = zip(placement.block.auxiliaries, placement.auxiliary_columns[0], strict=True)
         return {auxiliary.node: float(point[column]) for auxiliary, column in pairs if auxiliary.node is not None}
+
+
+def _unwound(structure: Structure, request: Subproblem) -> Subproblem:
+    """The request with its start on its grid, and with no needless turns in an angle or in its scale."""
+    start = request.start.on(request.grid.times)
+    controls, sizes = start.controls.copy(), request.scales.controls.copy()
+    for index, period in structure.angles.items():
+        angles = np.unwrap(controls[:, index], period=period)
+        controls[:, index] = angles - period * np.round(np.median(angles) / period)
+        sizes[index] = min(sizes[index], period / 2)
+    return replace(request, start=replace(start, controls=controls), scales=replace(request.scales, controls=sizes))
 
 
 def _typical(values: Array) -> float:
