@@ -116,7 +116,7 @@ def check(
 def verify(model: str, settings: list[str], steps: int | None, functions: str | None, saved: str, as_json: bool) -> int:
     """Judge a saved solution again.
 
-    It uses the params that the solution was solved with. Exits 0 if it is feasible and has the objective that it claims.
+    It uses the solution's own params. Exits 0 if it is feasible and has the objective that it claims.
     """
     claimed = ocdsl.Solution.load(saved)
     problem = arguments.load_problem(model, settings, steps or claimed.steps, functions, claimed.params)

@@ -29,7 +29,7 @@ def brief(text: str, length: int = 60) -> str:
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Padding:
     grid = Table(box=None, header_style="dim", show_header=any(headers), pad_edge=False)
     for header in headers:
-        grid.add_column(Text(header), overflow="fold")
+        grid.add_column(Text(printable(header, sys.stdout)), overflow="fold")
     for row in rows:
         grid.add_row(*(Text(printable(cell, sys.stdout)) for cell in row))
     return Padding(grid, (0, 0, 0, 2), expand=False)

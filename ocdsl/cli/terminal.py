@@ -24,7 +24,10 @@ def _is_unicode(stream: TextIO) -> bool:
 
 
 def printable(text: str, stream: TextIO) -> str:
-    return text if _is_unicode(stream) else text.translate(_IN_ASCII)
+    """The text as the stream will show it, so that a table can measure it."""
+    if _is_unicode(stream):
+        return text
+    return text.translate(_IN_ASCII).encode(stream.encoding, "backslashreplace").decode(stream.encoding)
 
 
 def show(text: str) -> None:

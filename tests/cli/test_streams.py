@@ -28,7 +28,9 @@ def test_a_terminal_that_is_not_utf_8():
     result = run_apart("check", "greek.ocp", environment={"PYTHONIOENCODING": "latin-1"})
     assert result.returncode == 0
     assert b"  Lambda    [10]" in result.stdout
-    assert b"floor(\\u03b8(T))" in result.stdout
+    header, row = result.stdout.splitlines()[-2:]
+    assert b"floor(\\u03b8(T))" in row
+    assert header.index(b"touches") == row.index(b"\\u03b8 at 10")
     assert "`é`".encode("latin-1") in result.stderr
 
 
