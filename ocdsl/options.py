@@ -59,6 +59,9 @@ class Options:
         self._require("refine", lambda v: v is None or _is_within(v, 1e-11, 1), "a tolerance from 1e-10 to 1")
         self._require("lambda_", lambda v: v is None or isinstance(v, Iterable), "a list of grid indices, or text")
         self._require("tau", lambda value: _is_within(value, 0.099, 1e6), "a number from 0.1 to 1e6")
+        if self.lambda_ is not None and not isinstance(self.lambda_, str):
+            # It is read more than once, and saved as JSON.
+            object.__setattr__(self, "lambda_", list(self.lambda_))
 
     def _require(self, name: str, is_valid: Callable[..., bool], expected: str) -> None:
         if not is_valid(value := getattr(self, name)):

@@ -6,7 +6,7 @@ import contextlib
 import copy
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
@@ -135,8 +135,6 @@ class Problem:
         an external function or `progress` raises, the exception carries the best answer as its `solution`.
         The keywords from `lambda_` on are those of `hybrid` and of `smoothed`.
         """
-        if isinstance(lambda_, Iterable) and not isinstance(lambda_, str):
-            lambda_ = list(lambda_)
         given = locals()
         options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
         if progress is not None and not callable(progress):

@@ -63,7 +63,7 @@ def run_session(block):
 def parse_commands(block):
     for line in re.findall(r"(?:^|[|/] ?)ocdsl ([a-z][^|>&\n]*)", block.replace("\\\n", " "), re.MULTILINE):
         name, *arguments = shlex.split(line, comments=True)
-        command_group.commands[name].make_context(name, arguments)
+        command_group.commands[name].make_context(name, arguments, resilient_parsing="--help" in arguments)
 
 
 @each_page

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -72,7 +73,7 @@ def sweep(
     else:
         from ocdsl.cli.summary import sweep_summary
 
-        show_rich(*sweep_summary(solutions, list(axes)))
+        show_rich(*sweep_summary([s for s in solutions if s.status != "interrupted"], list(axes)))
     if left := sum(solution.status == "interrupted" for solution in solutions):
         advice = "the same command carries on" if out else "with --out, a sweep can be resumed"
         show_message(f"ocdsl: interrupted with {left} of {len(solutions)} cases to go; {advice}")
@@ -136,6 +137,9 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         from distributed import Client
     except ImportError:
         raise missing_extra("--scheduler", "dask") from None
+    # Its client logs tracebacks for what is reported here in a line.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
@@ -144,6 +148,8 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         if not client.nthreads():
             show_message("ocdsl: the scheduler has no workers yet; waiting for them")
         yield client.get_executor(pure=False)
+        if client.status != "running":
+            show_message(f"ocdsl: the connection to the scheduler at {address!r} was lost")
     finally:
         client.close()
 

@@ -46,11 +46,14 @@ _OPTIONAL = {
     "warnings": list,
     "discretisation": (dict, type(None)),
 }
+_ALREADY_PLAIN = frozenset({str, int, bool, type(None)})
 _TABLES = ("terms", "jumps", "plateaus", "violations", "conflicts", "multipliers", "history")
 
 
 def plain(value: Any) -> Any:
     """The value in strict JSON's types, with None for a number that is not finite."""
+    if type(value) in _ALREADY_PLAIN:
+        return value
     if isinstance(value, np.ndarray | np.generic):
         is_finite = value.dtype.kind != "f" or np.isfinite(value).all()
         return value.tolist() if is_finite else plain(value.tolist())
@@ -126,7 +129,8 @@ def read_json(path: PathLike) -> Any:
     except OSError as error:
         raise UsageError(f"{path}: cannot be read: {error.strerror}") from None
     except json.JSONDecodeError as error:
-        cause = "only a solution saved as .json can be loaded" if str(path).lower().endswith(".csv") else _cause(error)
+        is_other_kind = str(path).lower().endswith((".csv", ".ocp"))
+        cause = "only a solution saved as .json can be loaded" if is_other_kind else _cause(error)
         raise UsageError(f"{path}:{error.lineno}:{error.colno}: not valid JSON: {cause}") from None
     except (OcdslError, ValueError, RecursionError) as error:
         raise UsageError(f"{path}: not a JSON text: {error}") from None

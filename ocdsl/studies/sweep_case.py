@@ -22,7 +22,6 @@ from ocdsl.errors import ModelError, Source, UsageError
 from ocdsl.externals import External
 from ocdsl.options import Options
 from ocdsl.problem import Problem, as_solution, merged_params
-from ocdsl.results.files import plain
 from ocdsl.results.replay import start_from
 from ocdsl.results.solution import Solution
 
@@ -108,7 +107,7 @@ class Cases:
             steps=self.steps,
             scheme=self.options["scheme"],
             seed=int(self.options["seed"]),
-            options=plain(self.options),
+            options=dict(self.options),
         )
 
     def fingerprint(self) -> str:
@@ -136,6 +135,8 @@ def _restore(source: Source, params: Case, steps: int | None, functions: bytes, 
 def _recorded(value: Any) -> Any:
     """A param's value for strict JSON, even if it is the reason that its case failed."""
     value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, float) and math.isfinite(value):
+        return value
     try:
         return json.loads(json.dumps(value, allow_nan=False))
     except (TypeError, ValueError):

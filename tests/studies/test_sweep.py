@@ -141,6 +141,12 @@ def test_failed_cases_and_changed_functions_are_solved_again():
     assert [(row["status"], row["objective"]) for row in table("all.csv")] == [("solved", "-5.0"), ("failed", "")]
 
 
+def test_the_keywords_of_solve_reach_every_case():
+    with ThreadPoolExecutor(1) as executor:
+        solutions = probe(abs, [1, 2], executor=executor, checkpoint="all.json", lambda_=iter([5, 10]), scheme="radau")
+    assert [(s.lambda_, s.scheme) for s in solutions] == [([5, 10], "radau")] * 2
+
+
 def test_a_value_is_never_a_formula_in_the_table():
     with ThreadPoolExecutor(1) as executor:
         probe(abs, [-1, "=cmd()"], executor=executor, checkpoint="all.csv")
