@@ -81,4 +81,4 @@ class ModelError(OcdslError):
 
 
 def missing_extra(feature: str, extra: str) -> UsageError:
-    return UsageError(f"{feature} needs the extra `{extra}`: in the ocdsl checkout, run pip install '.[{extra}]'")
+    return UsageError(f"{feature} needs the extra `{extra}`: run pip install 'ocdsl[{extra}]'")

@@ -73,6 +73,7 @@ def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[in
         singular=_singular(flattener, jumps, initial),
         slopes={},
         kink_ranges={},
+        kink_widths=_kink_widths(graph),
     )
     return _with_monotony(structure), extra_nodes
 
@@ -212,6 +213,14 @@ def _switches(flattener: Flattener, running: list[int], horizon: int | None) -> 
                 raise model.source.error(message, span, "Each switch needs a grid point: use its average instead.")
             times.update(found.tolist())
     return tuple(sorted(times))
+
+
+def _kink_widths(graph: Graph) -> dict[int, int]:
+    # A state passes through a kink and does not rest on it, so a kink of states alone is left as it is.
+    unknowns = POINTWISE | {"control"}
+    kinks = [node for node, (op, _, _) in enumerate(graph.nodes) if op in KINKS and graph.holds[node] & unknowns]
+    graph.values += [0.0] * len(kinks)
+    return {node: len(graph.values) - len(kinks) + position for position, node in enumerate(kinks)}
 
 
 def _with_monotony(structure: Structure) -> Structure:

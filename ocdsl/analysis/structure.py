@@ -98,6 +98,8 @@ class Structure:
     """For each node that holds a kink or a jump, whether it rises or falls with each operand."""
     kink_ranges: Mapping[int, Interval]
     """The sign that each kink is known to have, as an interval."""
+    kink_widths: Mapping[int, int]
+    """For each kink that may need a sleeve in a subproblem, the param that holds the sleeve's width."""
 
     def grid(self, scheme: str = "rk4") -> Grid:
         return Grid.uniform(self.steps, self.required_times, scheme)
@@ -243,6 +245,6 @@ class Structure:
             self.graph.nodes,
             [equation.node for equation in self.dynamics],
             (self.integrands, self.horizon, self.left_quadrature, self.path_requirements),
-            (self.slopes, self.kink_ranges),
+            (self.slopes, self.kink_ranges, self.kink_widths),
         )
         return hashlib.sha256(repr(shape).encode()).hexdigest()

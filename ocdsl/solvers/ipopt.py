@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
@@ -13,6 +13,9 @@ from ocdsl.analysis.grid import Array
 from ocdsl.solvers.pool import VERBOSE
 from ocdsl.transcribe.assembly import Nlp
 from ocdsl.transcribe.subproblem import Instance, Outcome
+
+_SLEEVES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+"""The widths that the sleeves of kinks go through, relative to their operands."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,22 @@ def _solver(nlp: Nlp, effort: Effort) -> Any:
 
 def solve(instance: Instance, effort: Effort, prices: Prices, start: Array | None = None) -> tuple[Outcome, Array]:
     """The outcome, and all the unknowns at it, from which another solve can start."""
+    if not instance.layout.kinks:
+        return _solve(instance, effort, prices, start)
+    instance.set_sleeves(_SLEEVES[0])
+    outcome, point = _solve(instance, effort, prices, start)
+    warm = replace(effort, barrier=1e-4, push=1e-4, iterations=100, is_warm=True)
+    for share in _SLEEVES[1:]:
+        # A rough solve only has to rank the starts.
+        if not outcome.converged or instance.play(point) <= (3e-7 if effort.tolerance < 1e-7 else 3e-4):
+            break
+        instance.set_sleeves(share)
+        narrower, point = _solve(instance, warm, prices, point)
+        outcome = replace(narrower, work=outcome.work + narrower.work)
+    return outcome, point
+
+
+def _solve(instance: Instance, effort: Effort, prices: Prices, start: Array | None) -> tuple[Outcome, Array]:
     layout, size, origin = instance.layout, instance.size, instance.origin
     lower, upper = instance.lower.copy(), instance.upper.copy()
     lower[layout.misses], upper[layout.misses] = prices.lower, prices.upper
@@ -101,10 +120,12 @@ def solve(instance: Instance, effort: Effort, prices: Prices, start: Array | Non
     scaled, row_duals, bound_duals = (result[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
     point = np.clip(origin + size * scaled, lower, upper)
     misses = point[layout.misses]
+    # At the tip of a cone IPOPT runs out of digits before its tests pass.
+    is_at_limit = stats["return_status"] == "Search_Direction_Becomes_Too_Small"
     outcome = Outcome(
         trajectory=instance.unpack(point),
         status=stats["return_status"],
-        converged=stats["success"],
+        converged=stats["success"] or (is_at_limit and stats["iterations"]["inf_pr"][-1] <= effort.tolerance),
         # After some failures IPOPT's own figures are zeros.
         cost=instance.evaluate(point)[0],
         penalty=float(np.sum(prices.linear * misses + prices.square * misses**2)),

@@ -24,7 +24,7 @@ class Block:
     """A cost and some rows, of a few unknowns followed by the sheet's auxiliaries."""
 
     def __init__(self, unknowns: Any, data: Any, sheet: Sheet, cost: Any, rows: Sequence[Row]) -> None:
-        self.rows, self.auxiliaries = list(rows), sheet.auxiliaries
+        self.rows, self.auxiliaries, self.kinks = list(rows), sheet.auxiliaries, sheet.kinks
         local = ca.vertcat(unknowns, *(auxiliary.symbol for auxiliary in sheet.auxiliaries))
         cost, values = ca.SX(cost), ca.vertcat(ca.SX(0, 1), *(row.expr for row in rows))
         weight, multipliers = ca.SX.sym("w"), ca.SX.sym("m", len(rows))
@@ -90,7 +90,7 @@ class Nlp:
             block, columns, rows, count = placement.block, placement.columns, placement.rows, placement.count
             if count == 0:
                 continue
-            inputs = (_gather(real, columns), ca.reshape(numbers, block.cost.size1_in(1), count), params)
+            inputs = [_gather(real, columns), ca.reshape(numbers, block.cost.size1_in(1), count), params]
             if block.has_cost:
                 cost += ca.sum2(block.cost.map(count)(*inputs))
             values.add(block.values, inputs, rows, 0 * rows)
@@ -100,7 +100,7 @@ class Nlp:
             first, second = columns[:, block.hessian_at[0]], columns[:, block.hessian_at[1]]
             # Two of a block's unknowns can be one of the NLP's; their cross term then lands twice.
             twice = (first == second) & (block.hessian_at[0] != block.hessian_at[1])
-            inputs += (weight * cost_factor, _gather(real_multipliers, rows))
+            inputs += [weight * cost_factor, _gather(real_multipliers, rows)]
             hessian.add(block.hessian, inputs, np.minimum(first, second), np.maximum(first, second), 1.0 + twice)
         one = ca.MX(1)
         self.problem = {

@@ -57,7 +57,7 @@ def step_block(
 
     Rows: the defects, its share of each lifted integral, and those of its auxiliaries.
     """
-    step = Step(structure)
+    step = Step(structure, has_sleeves=True)
     end, growth = step.advance(scheme, substeps, running + lifted)
     weights = ca.SX.sym("c", len(running))
     cost = sum(weights[index] * growth[index] for index in range(len(running)))
@@ -70,7 +70,7 @@ def step_block(
 @built_once(16)
 def path_block(structure: Structure, closing: bool) -> PathBlock:
     """The path constraints where a step begins, or those that also hold where it closes."""
-    step, fraction, reader = Step(structure), ca.SX.sym("fraction"), Reader()
+    step, fraction, reader = Step(structure, has_sleeves=True), ca.SX.sym("fraction"), Reader()
     point = step.at(step.state, fraction, reader)
     for comparison in structure.path_requirements:
         if not closing or structure.holds_at_close(comparison):
@@ -82,7 +82,7 @@ def path_block(structure: Structure, closing: bool) -> PathBlock:
 
 @built_once(256)
 def point_block(structure: Structure, form: Form) -> PointBlock:
-    sheet, reader = Sheet(ca.SX.sym("k", len(structure.graph.values))), Reader()
+    sheet, reader = Sheet(ca.SX.sym("k", len(structure.graph.values)), not form.sharpness), Reader()
     data = ca.SX.sym("d", 1 + len(form.frozen))
     lowering = JumpLowering(structure, sheet, reader, form, data[1:] if form.frozen else None)
     cost = data[0] * sum((sign * lowering.value(term, sign * OVER) for term, sign in form.cost), ca.SX(0))

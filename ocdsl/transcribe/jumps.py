@@ -53,6 +53,12 @@ class JumpLowering(Lowering):
     def impose_all(self) -> None:
         """Add the form's conditions, and those of every branch that the cost or a condition goes through."""
         pending = [(c, False) for c in self._form.conditions] + [(c, True) for c in self._form.edges]
+        edges = {self.graph[part]: part for part in self.graph.conjuncts(self._form.edges)}
+        for (op, args, _), part in edges.items():
+            # Two edges that face each other leave no room for margins: they are an equality.
+            if op == "le" and part not in self._imposed and (twin := edges.get(Node(op, args[::-1]))) is not None:
+                self._imposed |= {part, twin}
+                self.sheet.rows.append(Row(self.value(args[0]) - self.value(args[1]), True, part))
         while pending or self._chosen:
             condition, is_edge = pending.pop() if pending else (self._chosen.pop(), True)
             for part in self.graph.conjuncts([condition]):

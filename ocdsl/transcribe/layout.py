@@ -54,13 +54,16 @@ class Layout:
             for closing, (path, at) in enumerate(zip(paths, self.path_steps, strict=True))
         ]
         self.point = self._place(point.block, 1, [self._read(point.reads)])
+        self.kinks = sorted({kink for p in (self.step, *self.paths, self.point) for kink in p.block.kinks})
 
         self.is_equality = np.zeros(self._height, dtype=bool)
         self.is_edge = np.zeros(self._height, dtype=bool)
+        self.is_sleeve = np.zeros(self._height, dtype=bool)
         self.row_nodes = np.full(self._height, -1)
         for placement in (self.step, *self.paths, self.point):
             for rows, row in zip(placement.rows.T, placement.block.rows, strict=True):
                 self.is_equality[rows], self.is_edge[rows] = row.is_equality, row.is_edge
+                self.is_sleeve[rows] = row.is_sleeve
                 self.row_nodes[rows] = -1 if row.node is None else row.node
         self.is_equality[self.integral_rows] = True
         soft = np.concatenate([p.rows.ravel() for p in (self.point, *(self.paths if form.soft_path else ()))])

@@ -49,7 +49,7 @@ SCHEMES: dict[str, Scheme] = {"rk4": rk4, "radau": radau}
 class Step:
     """The symbols of one shooting interval."""
 
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: Structure, has_sleeves: bool = False) -> None:
         self.structure = structure
         self.state = ca.SX.sym("x", len(structure.states))
         self.next_state = ca.SX.sym("y", len(structure.states))
@@ -57,7 +57,7 @@ class Step:
         self.variables = ca.SX.sym("p", len(structure.variables))
         self.begin, self.length = ca.SX.sym("s"), ca.SX.sym("h")
         """Fractions of the horizon."""
-        self.sheet = Sheet(ca.SX.sym("k", len(structure.graph.values)))
+        self.sheet = Sheet(ca.SX.sym("k", len(structure.graph.values)), has_sleeves)
         self.horizon = ca.SX(0)
         if structure.horizon is not None:
             self.horizon = self.at(self.state, 0.0).value(structure.horizon)

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.intervals import Interval
 from ocdsl.analysis.structure import Structure
+from ocdsl.transcribe.assembly import Placement
 from ocdsl.transcribe.jumps import Form
 from ocdsl.transcribe.layout import layout_for
 from ocdsl.transcribe.simulation import call
@@ -139,6 +143,35 @@ class Instance:
             data[path] = np.column_stack([steps[at], np.full(len(at), closing)])
         return {**data, layout.point: point}
 
+    def set_sleeves(self, share: float) -> None:
+        """Make the width of each kink's sleeve a share of the size of its operands."""
+        start, scales = self.request.start, self.request.scales
+        sizes = {"state": scales.states, "control": scales.controls, "variable": scales.variables}
+
+        def leaves(leaf: Node) -> tuple[Any, Any]:
+            op, index = ("state", leaf.data[0]) if leaf.op == "sample" else (leaf.op, leaf.data)
+            size = np.float64(sizes[op][index] if op in sizes else self.structure.duration(start.variables) or 1.0)
+            return size, size
+
+        point = Evaluation(self.structure.graph, leaves, defaultdict(lambda: lambda *_: 1.0))
+        for kink in self.layout.kinks:
+            size = point.size(kink)
+            self._params[self.structure.kink_widths[kink]] = share * (size if 0 < size < np.inf else 1.0)
+
+    def play(self, point: Array) -> float:
+        """By how much the room in the sleeves changes the cost and the rows at a point, relative to their scales."""
+        exact = point.copy()
+        for placement in self._with_auxiliaries:
+            is_sleeved = [auxiliary.is_sleeved for auxiliary in placement.block.auxiliaries]
+            exact[placement.auxiliary_columns[:, is_sleeved]] = self._starts(placement, point)[:, is_sleeved]
+        (cost, rows), (exact_cost, exact_rows) = self.evaluate(point), self.evaluate(exact)
+        changes = np.abs(rows - exact_rows) / self.row_size
+        return abs(cost - exact_cost) / self.cost_size + changes[~self.layout.is_sleeve].sum()
+
+    def _starts(self, placement: Placement, point: Array) -> Array:
+        inputs = (point[placement.columns], self._data[placement], np.tile(self._params, placement.count))
+        return call(placement.starts, *inputs)[0].reshape(placement.count, -1)
+
     def parameters(self, cost_weight: float, linear: Any, square: Any, cost_factor: float | None = None) -> Array:
         """The NLP's parameters. The prices of the misses are in the model's units; no factor means no scaling."""
         layout = self.layout
@@ -191,9 +224,7 @@ class Instance:
         for _ in range(8 if self._with_auxiliaries or len(layout.integrals) else 0):
             before = point
             for placement in self._with_auxiliaries:
-                inputs = (point[placement.columns], self._data[placement], np.tile(self._params, placement.count))
-                (starts,) = call(placement.starts, *inputs)
-                unclipped[placement.auxiliary_columns] = starts.reshape(placement.count, -1)
+                unclipped[placement.auxiliary_columns] = self._starts(placement, point)
             if len(layout.integrals):
                 point = np.clip(np.nan_to_num(unclipped, posinf=0, neginf=0), self.lower, self.upper)
                 unclipped[layout.integrals] = point[layout.integrals] + self.evaluate(point)[1][layout.integral_rows]

@@ -2,7 +2,9 @@
 
 A node is asked for in a direction. OVER means that the problem only gains from a smaller value, so that any
 upper estimate which it can push down will do: `abs(a)` becomes a slack s with s >= a and s >= -a. UNDER is the
-mirror image, and EXACT leaves a kink as it is.
+mirror image, and where neither holds, the node is asked for EXACT. A kink that a control can sit on then gets such a
+slack too, confined to a sleeve along the kink: (s - a)(s + a) <= width^2. The solver narrows the sleeve until it
+makes no difference (Scholtes' relaxation).
 """
 
 from __future__ import annotations
@@ -32,6 +34,7 @@ class Auxiliary(NamedTuple):
     bounds: Interval
     node: int | None
     """The jump that it stands for, whose range the subproblem gives."""
+    is_sleeved: bool = False
 
 
 class Row(NamedTuple):
@@ -43,6 +46,7 @@ class Row(NamedTuple):
     """The comparison or floor that asks for it, if any."""
     is_edge: bool = False
     """Whether a jump lies right behind it, so that it needs a margin."""
+    is_sleeve: bool = False
 
 
 @dataclass
@@ -50,10 +54,14 @@ class Sheet:
     """The auxiliaries and rows of one block."""
 
     params: Any
+    has_sleeves: bool = False
+    """Whether kinks may get sleeves; a simulation needs them as they are."""
     auxiliaries: list[Auxiliary] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
     steady: dict[Demand, Any] = field(default_factory=dict)
     """The values that stay the same over a step; its stages share their slacks."""
+    kinks: set[int] = field(default_factory=set)
+    """Those that have a sleeve."""
 
     def auxiliary(self, start: Any, bounds: Interval = ANYTHING, node: int | None = None) -> Any:
         self.auxiliaries.append(Auxiliary(ca.SX.sym("a"), start, bounds, node))
@@ -121,7 +129,32 @@ class Lowering:
             return self._envelope(number, OVER, [parts[0], -parts[1]] if node.op == "abs" else parts)
         if direction == UNDER and node.op == "min":
             return self._envelope(number, UNDER, parts)
+        if direction == EXACT and self.sheet.has_sleeves and number in self.structure.kink_widths:
+            return self._sleeved(number, node.op, parts)
         return operate(node, parts)
+
+    def _sleeved(self, node: int, op: str, parts: list[Any]) -> Any:
+        sheet = self.sheet
+        sheet.kinks.add(node)
+        width = sheet.params[self.structure.kink_widths[node]]
+
+        def slack(exact: Any, rows: Callable[[Any], list[Any]], bounds: Interval = ANYTHING) -> Any:
+            symbol = ca.SX.sym("a")
+            sheet.auxiliaries.append(Auxiliary(symbol, exact, bounds, None, is_sleeved=True))
+            sheet.rows += [Row(expr, is_sleeve=True) for expr in rows(symbol)]
+            return symbol
+
+        def larger(a: Any, b: Any) -> Any:
+            return slack(ca.fmax(a, b), lambda s: [a - s, b - s, (s - a) * (s - b) - width**2])
+
+        if op == "norm":
+            squares = ca.sumsqr(ca.vertcat(*parts))
+            return slack(
+                _norm(parts), lambda s: [squares / (s + 1e-30) - s, s**2 - squares - width**2], (0.0, math.inf)
+            )
+        if op == "min":
+            return -reduce(larger, [-part for part in parts])
+        return reduce(larger, [parts[0], -parts[0]] if op == "abs" else parts)
 
     def _envelope(self, node: int, direction: int, pieces: list[Any]) -> Any:
         low, high = self.structure.kink_ranges[node]
