@@ -199,11 +199,12 @@ def _two_phases(structure: Structure, request: Subproblem) -> Outcome:
 def _join(structure: Structure, request: Subproblem) -> Point:
     """A worker's task: the paper's two phases for one pair of pins."""
     outcome = _two_phases(structure, request)
-    # IPOPT's barrier keeps the first phase a little way off a pin that lies on a bound.
-    if outcome.converged and _REACHED < outcome.miss < _NEARLY:
+    # The barrier keeps the first phase a little way off a pin on a bound, and a failed second leaves the first's cost.
+    if outcome.converged and outcome.miss < _NEARLY:
         plan = recipes.Plan(recipes.FINISH, hard=True, persist=False)
         held = recipes.minimise(structure, replace(request, start=outcome.trajectory), plan)
-        outcome = held if held.converged else outcome
+        if held.converged and (outcome.miss > _REACHED or held.cost < outcome.cost):
+            outcome = held
     return _measured(structure, request, outcome)
 
 

@@ -179,8 +179,9 @@ def _clear_side(panel: Panel, xs: Array, ys: Array, node: int) -> tuple[float, f
     (left, right), (bottom, top) = panel.window
     across = _PANEL_POINTS * (xs - xs[node]) / (right - left)
     up = _PANEL_POINTS * SHAPE * (ys - ys[node]) / (top - bottom)
-    place = (xs[node] - left) / (right - left)
-    offsets = [(0.0, 12.0), (0.0, -12.0), *[(24.0, 0.0)] * int(place < 0.85), *[(-24.0, 0.0)] * int(place > 0.15)]
+    x, y = (xs[node] - left) / (right - left), (ys[node] - bottom) / (top - bottom)
+    has_room = {(0.0, 12.0): y < 0.85, (0.0, -12.0): y > 0.15, (24.0, 0.0): x < 0.85, (-24.0, 0.0): x > 0.15}
+    offsets = filter(has_room.get, has_room)
     return max(offsets, key=lambda at: np.nanmin(np.hypot((across - at[0]) / 2, up - at[1])).round())
 
 
