@@ -62,8 +62,8 @@ def test_by_default_it_maps_the_states_in_the_jump_round_their_reach():
 
 
 def test_a_map_stopped_at_once_has_no_points():
-    found = mapped(over=[], progress=lambda done, total: True)
-    assert found.status == "interrupted" and set(found.table("outcome").ravel()) == {"not run"}
+    found = mapped(over=[], time_limit=1e-9)
+    assert found.status == "time_limit" and set(found.table("outcome").ravel()) == {"not run"}
     assert "unfinished" in map_figure(found).get_suptitle()
 
 
