@@ -15,7 +15,7 @@ from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.methods.run import Run
 from ocdsl.methods.survey import scales_near
-from ocdsl.results.accuracy import integrate
+from ocdsl.results.accuracy import integrate, measure
 from ocdsl.results.judge import Verdict, over_time
 from ocdsl.solvers import recipes
 from ocdsl.transcribe.jumps import Form
@@ -23,6 +23,7 @@ from ocdsl.transcribe.simulation import simulate
 from ocdsl.transcribe.subproblem import Duals, Scales, Subproblem
 
 STIFF_ADVICE = "Use --scheme radau, --refine or more steps."
+_USELESS_ERROR = 0.1
 
 
 def conflicts(run: Run) -> list[Span]:
@@ -66,13 +67,32 @@ def _holding(structure: Structure, duals: Duals, scales: Scales) -> Iterator[Spa
 
 
 def is_too_stiff(structure: Structure, verdict: Verdict, check: Callable[[], None]) -> bool:
-    """Whether RK4 blows up on controls under which the true states stay modest."""
-    trajectory = simulate(structure, verdict.grid, verdict.trajectory)[0]
-    if verdict.grid.scheme != "rk4" or not trajectory.states.size:
+    """Whether RK4 blows up where the true states stay modest: on the verdict's controls, or on mid-range ones."""
+    given, bounds = verdict.trajectory, structure.controls
+    if verdict.grid.scheme != "rk4" or not given.states.size:
         return False
-    accurate = integrate(structure, trajectory, check, stepwise=False)[:, :, : len(structure.states)]
-    limit = 1e3 * np.abs(accurate).max()
-    return bool(np.isfinite(limit) and not np.abs(trajectory.states).max() <= limit)
+    middle = np.where(np.isfinite(bounds.upper - bounds.lower), (bounds.lower + bounds.upper) / 2, given.controls)
+    usual = np.abs(given.states if verdict.feasible else given.states[0]).max()
+    for controls in (given.controls, middle):
+        trajectory = simulate(structure, verdict.grid, replace(given, controls=controls))[0]
+        if (largest := np.abs(trajectory.states).max()) <= 1e3 * usual:
+            continue
+        limit = 1e3 * np.abs(_true_states(structure, trajectory, check)).max()
+        if np.isfinite(limit) and not largest <= limit:
+            return True
+    return False
+
+
+def _true_states(structure: Structure, trajectory: Trajectory, check: Callable[[], None]) -> Array:
+    # States that have blown up must not set the integrator's tolerances.
+    start = np.tile(trajectory.states[0], (len(trajectory.times), 1))
+    return integrate(structure, replace(trajectory, states=start), check, stepwise=False)[..., : len(structure.states)]
+
+
+def rests_on_instability(structure: Structure, verdict: Verdict, check: Callable[[], None]) -> bool:
+    """Whether an answer holds step by step only because RK4, and not the model, is unstable."""
+    is_suspect = verdict.stepwise and verdict.grid.scheme == "rk4"
+    return is_suspect and measure(structure, verdict, check).state_error > _USELESS_ERROR
 
 
 def breakdown(structure: Structure, verdict: Verdict, check: Callable[[], None]) -> str | None:
@@ -82,14 +102,15 @@ def breakdown(structure: Structure, verdict: Verdict, check: Callable[[], None])
     broken = ~(np.isfinite(trajectory.states[1:]).all(axis=1) & np.isfinite(growth).all(axis=1))
     if broken.any():
         step = int(broken.argmax())
-        accurate = integrate(structure, trajectory, check, stepwise=False)[:, -1, : len(structure.states)]
+        accurate = _true_states(structure, trajectory, check)[:, -1]
         for values, time in _stages(structure, verdict, step):
             if fault := _first_fault(structure, values, overflows=False):
                 return f"{fault} at t = {time * duration:.6g}."
         lost = ~np.isfinite(accurate).all(axis=1)
         if not lost.any():
             time = trajectory.times[step] * duration
-            return f"RK4 cannot integrate this model: it blows up at t = {time:.6g}, where the true states do not. {STIFF_ADVICE}"
+            fault = f"it blows up at t = {time:.6g}, where the true states do not"
+            return f"RK4 cannot integrate this model: {fault}. {STIFF_ADVICE}"
         last = int(lost.argmax())
         sizes = np.abs(np.nan_to_num(trajectory.states[step])) / (np.abs(trajectory.states[0]) + 1)
         index = int(sizes.argmax())

@@ -105,8 +105,13 @@ def execute(run: Run) -> Ending:
         assert run.best is not None
         if not run.best.verdict.feasible:
             ending = _explain(run, ending)
+        elif diagnosis.rests_on_instability(structure, run.best.verdict, run.check):
+            ending = Ending("failed", f"RK4 cannot integrate this model on its grid. {diagnosis.STIFF_ADVICE}")
         elif not run.converged and options.method not in ("uncontrolled", "blackbox"):
             ending = Ending("failed", "IPOPT solved no subproblem; the answer is only a feasible point")
+        elif diagnosis.is_too_stiff(structure, run.best.verdict, run.check):
+            fault = "RK4 blows up on ordinary controls, where the true states do not, so the search could not try them"
+            run.notes.append(f"{fault}. {diagnosis.STIFF_ADVICE}")
         if run.grid.steps and run.best.verdict.trajectory.is_finite:
             ending = replace(ending, accuracy=measure(structure, run.best.verdict, run.check))
     except Stop as stop:
@@ -138,16 +143,24 @@ def _anything(structure: Structure, grid: Grid) -> Trajectory:
 
 
 def _optimise(run: Run) -> str:
-    tolerance = run.options.refine
-    if tolerance and run.best and diagnosis.is_too_stiff(run.structure, run.best.verdict, run.check):
+    method, tolerance = METHODS[run.options.method], run.options.refine
+    if not tolerance:
+        return method(run)
+    assert run.best is not None
+    start = run.best.verdict.trajectory
+    reason = "" if _defeats_rk4(run) else method(run)
+    if _defeats_rk4(run):
         run.notes.append("RK4 cannot integrate this model on its grid, so refinement used the scheme radau.")
-        with run.moving_to(replace(run.grid, scheme="radau"), run.best.verdict.trajectory):
-            reason = METHODS[run.options.method](run)
-    else:
-        reason = METHODS[run.options.method](run)
-    if tolerance:
-        refine(run, tolerance)
+        with run.moving_to(replace(run.grid, scheme="radau"), start):
+            reason = method(run)
+    refine(run, tolerance)
     return reason
+
+
+def _defeats_rk4(run: Run) -> bool:
+    assert run.best is not None
+    tests = (diagnosis.rests_on_instability, diagnosis.is_too_stiff)
+    return any(test(run.structure, run.best.verdict, run.check) for test in tests)
 
 
 def _explain(run: Run, ending: Ending) -> Ending:

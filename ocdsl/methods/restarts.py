@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from itertools import pairwise
 
 from ocdsl.analysis.cells import Cell
 from ocdsl.methods.survey import Survey
@@ -18,6 +19,7 @@ _ALIKE = 0.015
 """Costs that differ by less, relatively, count as one optimum here."""
 _RIVALS = 6
 """How many cells of levels, beside the best plateau, are given further starts."""
+_RIVAL_STARTS = 40
 _MOST_STARTS = 300
 
 
@@ -26,6 +28,16 @@ def _enough(cell: Cell, record: Record, weight: float) -> int:
     if cell == Cell():
         return 2 * FIRST_STARTS
     return 2 if cell.levels or weight < 1 else 3 if record.reached else 8
+
+
+def _starts_to_see_all(record: Record) -> int:
+    """After this many, no optimum is expected beyond those seen (Boender and Rinnooy Kan's stopping rule)."""
+    optima = _distinct(record.reached, _ALIKE, 1e-5 * record.cost_scale) + _distinct(record.distances, 0.1, 0.0)
+    return 2 * optima**2 + 3 * optima + 2 if optima > 1 else 0
+
+
+def _distinct(values: list[float], relative: float, absolute: float) -> int:
+    return bool(values) + sum(b - a > relative * abs(a) + absolute for a, b in pairwise(sorted(values)))
 
 
 class Restarts:
@@ -59,13 +71,14 @@ class Restarts:
         """
         doubtful = self._doubtful(tree) if doubt else set()
         is_rugged = doubt and self.is_rugged(tree)
+        most = _RIVAL_STARTS if tree.structure.is_linear else _MOST_STARTS
         needy = {}
         for cell, weight in self._weights(tree).items():
             record, starts = tree.record(cell), self._starts[cell]
             if self._hits(record) == record.tries and not is_rugged:
                 is_needy = starts < (0 if tree.structure.is_linear else _enough(cell, record, weight))
             else:
-                is_needy = starts < _MOST_STARTS if is_rugged else disagreement and starts < 10 * weight
+                is_needy = starts < most if is_rugged else disagreement and starts < 10 * weight
             if is_needy:
                 needy[cell] = max(weight, 2) if cell in doubtful else weight
         for _ in range(8 if needy and (is_rugged or len(needy) > 1) else 4 if needy else 0):
@@ -77,9 +90,20 @@ class Restarts:
         return not tree.leaders(1) or bool(self._doubtful(tree))
 
     def _doubtful(self, tree: Tree) -> set[Cell]:
-        return {
-            cell for cell, weight in self._weights(tree).items() if weight >= 0.5 and self._is_rare(tree.record(cell))
-        }
+        leaders = [leader.cell for leader in tree.leaders(1)]
+        doubtful = set()
+        for cell, weight in self._weights(tree).items():
+            record = tree.record(cell)
+            if cell in leaders or (weight >= 1 and not cell.levels and not cell.branches):
+                is_doubtful = self._is_rare(record)
+            elif weight >= 1:
+                is_doubtful = self._is_rare(record) or record.tries < min(_starts_to_see_all(record), _RIVAL_STARTS)
+            else:
+                is_doubtful = weight >= 0.5 and self._is_rare(record) and record.tries < _RIVAL_STARTS
+            # Where IPOPT fails from every start, more of them will not help.
+            if is_doubtful and (record.values or cell == Cell() or record.tries < 2 * FIRST_STARTS):
+                doubtful.add(cell)
+        return doubtful
 
     def _weights(self, tree: Tree) -> dict[Cell, float]:
         """The cells in which a better optimum could change the answer, each with its share of the starts."""

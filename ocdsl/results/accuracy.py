@@ -60,8 +60,8 @@ def integrate(
     with CASADI_LOCK:
         buffer, evaluate = rate_function(structure).buffer()
         for index, values in enumerate((state, rest, fraction)):
-            buffer.set_arg(index, memoryview(values))
-        buffer.set_res(0, memoryview(rate))
+            buffer.set_arg(index, values.data)
+        buffer.set_res(0, rate.data)
 
     def derivative(values: Array, at: float) -> Array:
         state[:], fraction[0] = values, at

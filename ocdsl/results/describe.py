@@ -178,7 +178,7 @@ def _multipliers(structure: Structure, duals: Duals) -> Iterator[dict[str, Any]]
 
 
 def _warnings(verdict: Verdict, accuracy: Accuracy | None) -> Iterator[str]:
-    if verdict.stepwise:
+    if verdict.stepwise and not (accuracy and accuracy.state_error > 0.3):
         yield (
             "The open loop is unstable: a replay of the controls drifts although every step's defect is tiny. "
             "The answer was judged step by step, and needs feedback to be followed."
@@ -200,7 +200,8 @@ def _warnings(verdict: Verdict, accuracy: Accuracy | None) -> Iterator[str]:
             "of its size. Use --refine or more steps."
         )
     if verdict.feasible and (gap := accuracy.worst_gap) and gap.relative > _LARGE_ERROR:
-        yield f"Between grid points, `{gap.span.text}` (line {gap.span.line}) is missed by {gap.size:.2g}. Use --refine."
+        place = f"`{gap.span.text}` (line {gap.span.line})"
+        yield f"Between grid points, {place} is missed by {gap.size:.2g}. Use --refine."
     for jump in accuracy.changed_jumps:
         yield (
             f"With exact integration these controls would change the value of the jump on line {jump.span.line}, "

@@ -21,35 +21,49 @@ def call(function: Any, *arguments: Any) -> list[Array]:
     with CASADI_LOCK:
         buffer, run = function.buffer()
         for index, values in enumerate(inputs):
-            buffer.set_arg(index, memoryview(values))
+            buffer.set_arg(index, values.data)
         for index, values in enumerate(outputs):
-            buffer.set_res(index, memoryview(values))
+            buffer.set_res(index, values.data)
         run()
     return outputs
 
 
 @built_once(16)
 def _step_function(structure: Structure, scheme: str, substeps: int) -> Any:
-    """(state, [control, variables, params, begin, length, a guess of the end]) -> (end, integrals)."""
+    """(state, [control, variables, params, begin, length]) -> (end, integrals)."""
     step = Step(structure)
     end, growth = step.advance(scheme, substeps, [(index, EXACT) for index in range(len(structure.integrands))])
-    rest = ca.vertcat(step.control, step.variables, step.sheet.params, step.begin, step.length, step.next_state)
+    rest = ca.vertcat(step.control, step.variables, step.sheet.params, step.begin, step.length)
     outputs = [ca.densify(end), ca.densify(ca.vertcat(ca.SX(0, 1), *growth))]
     if not step.sheet.auxiliaries:
         return ca.Function("step", [step.state, rest], outputs, {"cse": True})
     stages = ca.vertcat(*(auxiliary.symbol for auxiliary in step.sheet.auxiliaries))
     residual = ca.vertcat(*(row.expr for row in step.sheet.rows))
-    start = ca.Function("start", [step.state, rest], [ca.vertcat(*(a.start for a in step.sheet.auxiliaries))])
-    # Newton's method stops on an absolute tolerance, so the residual is relative to the guess.
-    size = ca.SX.sym("size", stages.shape[0])
-    equations = ca.Function("equations", [stages, step.state, rest, size], [residual / size])
-    options = {"error_on_fail": False, "max_iter": 60, "abstol": 1e-14, "abstolStep": 0, "show_eval_warnings": False}
+    # The equations can have spurious roots. The true one is that which continues the state.
+    guesses = ca.substitute(ca.vertcat(*(a.start for a in step.sheet.auxiliaries)), step.next_state, step.state)
+    start = ca.Function("start", [step.state, rest], [guesses])
+    # Newton's method stops on an absolute tolerance, so it works relative to the guess.
+    size, scaled = ca.SX.sym("size", stages.shape[0]), ca.SX.sym("z", stages.shape[0])
+    relative = ca.substitute(residual, stages, size * scaled) / size
+    equations = ca.Function("equations", [scaled, step.state, rest, size], [relative])
+    options = {
+        "error_on_fail": False,
+        "max_iter": 40,
+        "abstol": 1e-14,
+        "abstolStep": 1e-13,
+        "show_eval_warnings": False,
+    }
     newton = ca.rootfinder("newton", "newton", equations, options)
     converged = ca.norm_inf(residual) <= 1e-7 * ca.norm_inf(stages)
     finish = ca.Function("finish", [stages, step.state, rest], [ca.if_else(converged, o, np.nan) for o in outputs])
+    linearised = ca.Function("linearised", [stages, step.state, rest], [ca.jacobian(residual, stages), residual])
     state, others = ca.MX.sym("x", step.state.shape[0]), ca.MX.sym("r", rest.shape[0])
     guess = start(state, others)
-    solved = newton(guess, state, others, ca.fabs(guess) + 1e-3 * ca.norm_inf(guess) + 1e-12)
+    # One step of Newton's method shows the size of a state that starts at zero.
+    correction = ca.solve(*linearised(guess, state, others), "qr")
+    sizes = ca.fabs(guess) + ca.fabs(correction)
+    sizes += 1e-3 * ca.norm_inf(sizes) + 1e-300
+    solved = sizes * newton(guess / sizes, state, others, sizes)
     return ca.Function("step", [state, others], list(finish(solved, state, others)))
 
 
@@ -68,7 +82,7 @@ def _run(
         return trajectory.states[:0], np.zeros((0, len(structure.integrands)))
     shared = np.tile(np.concatenate([trajectory.variables, structure.graph.values]), (count, 1))
     begins = grid.times[steps]
-    rest = np.column_stack([trajectory.controls[steps], shared, begins, ends - begins, trajectory.states[steps + 1]])
+    rest = np.column_stack([trajectory.controls[steps], shared, begins, ends - begins])
     function = _repeated(structure, grid.scheme, grid.substeps, count, chained)
     states, growth = call(function, trajectory.states[0 if chained else steps], rest)
     return states.reshape(count, len(structure.states)), growth.reshape(count, len(structure.integrands))
