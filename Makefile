@@ -20,6 +20,7 @@ lint: $(VENV)/installed-dev
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[all]'
+	$(BIN)/python -m compileall -q ocdsl
 	touch $@
 
 $(VENV)/installed-dev: $(VENV)/installed

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -21,12 +22,16 @@ from ocdsl.solvers import nomad, recipes
 from ocdsl.solvers.ipopt import Effort
 from ocdsl.transcribe.simulation import step_by_step
 
-_COARSE_WORK = 22.0
-_FINE_WORK = 8.0
+_COARSE_WORK = 14.0
+_FINE_WORK = 5.0
 """Budgets in counted work, roughly seconds of one core."""
 _PATIENCE = 3
 """How many searches in a row may find nothing better."""
+_LEAST_WORK = 4.0
+"""Where searches are cheap, they go on at least this long, up to three times that many."""
 _MOST_ADDED = 2
+_FIRST_STEP = 0.3
+_GLANCES = 200
 
 
 def solve(run: Run) -> str:
@@ -52,7 +57,7 @@ class Hybrid:
     def search(self) -> str:
         run = self._run
         best, idle, number = None, 0, 0
-        while idle < _PATIENCE and run.work < _COARSE_WORK:
+        while run.work < _COARSE_WORK and idle < _PATIENCE * (3 if run.work < _LEAST_WORK else 1):
             run.stage = "searching"
             limit = min(_COARSE_WORK, run.work + _COARSE_WORK / 3)
             found, missed = self._descend(self._first_trial(number), recipes.WARM, limit, number)
@@ -76,7 +81,9 @@ class Hybrid:
         return self._splittings[key]
 
     def _may_adapt(self) -> bool:
-        return self._options.adapt_lambda and self._options.lambda_ is None and self._added < _MOST_ADDED
+        # With linear dynamics, a pin that is missed is out of reach, and no further point would help.
+        is_allowed = self._options.adapt_lambda and self._options.lambda_ is None
+        return is_allowed and self._added < _MOST_ADDED and not self._run.structure.is_linear
 
     def _add_point(self) -> bool:
         """Halve the longest segment: IPOPT joins nearer states more easily."""
@@ -126,8 +133,21 @@ class Hybrid:
                 if pin.op == "state" and marks and index < 3 and self._options.reachability:
                     values[position] = marks[int(share * len(marks))]
             points.append((values, starts[index % len(starts)]))
+        if self._options.reachability:
+            points += [(values, starts[0]) for values in self._promising(splitting, centre, half, random)]
         bounded = [(splitting, np.clip(values, *splitting.limits()), start) for values, start in points]
         return min(self._evaluate(bounded, recipes.COLD), key=lambda trial: trial.rank)
+
+    def _promising(self, splitting: Splitting, centre: Array, half: Array, random: np.random.Generator) -> list[Array]:
+        """Pins at which the Mayer part is low. That takes no subproblem, so many can be looked at."""
+        shares = random.uniform(-1, 1, (_GLANCES, len(half))) * random.uniform(0.2, 1, (_GLANCES, 1))
+        drawn, scores = np.clip(centre + half * shares, *splitting.limits()), []
+        for values in drawn:
+            self._run.check()
+            scores.append(splitting.settled(values, self._run.externals))
+        # One for each of the best scores, and of equals the most central, which is the likeliest to be reachable.
+        order = sorted(range(_GLANCES), key=lambda index: (scores[index], np.abs(shares[index]).max(initial=0)))
+        return [drawn[next(group)] for _, group in islice(groupby(order, scores.__getitem__), 4)]
 
     def _evaluate(self, points: list[tuple[Splitting, Array, Trajectory]], effort: Effort) -> list[Trial]:
         trials = self._blackbox.evaluate(points, effort)
@@ -143,7 +163,9 @@ class Hybrid:
         if run.best is not before:
             run.lambda_ = [run.grid.index(splitting.grid.times[node]) for node in splitting.nodes]
 
-    def _descend(self, first: Trial, effort: Effort, limit: float, number: int) -> tuple[Trial, float]:
+    def _descend(
+        self, first: Trial, effort: Effort, limit: float, number: int, step: float = _FIRST_STEP
+    ) -> tuple[Trial, float]:
         """One run of NOMAD. Gives its best trial, and the share of trials whose subproblems missed."""
         run, splitting, grid = self._run, first.splitting, first.splitting.grid
         best = first
@@ -176,12 +198,12 @@ class Hybrid:
             start=np.array([0.0] * len(size) + [splitting.nodes[position] for position in moving]),
             lower=np.array([*(lower - first.values) / size, *(low for low, _ in moving.values())]),
             upper=np.array([*(upper - first.values) / size, *(high for _, high in moving.values())]),
-            step=np.array([0.3] * len(size) + [grid.steps / 10] * len(moving)),
+            step=np.array([step] * len(size) + [grid.steps / 10] * len(moving)),
             is_integer=[False] * len(size) + [True] * len(moving),
             constraints=1,
             evaluations=60 * (len(size) + len(moving)) + 20,
             seed=self._options.seed + 1000 * number,
-            finest=1e-2 if grid is not run.grid else 1e-4,
+            finest=1e-3 if effort is recipes.FINISH else 1e-2,
         )
         nomad.minimise(problem, blackbox, run.check, self._options.verbose)
         return best, float(np.mean(history)) if history else 0.0
@@ -229,10 +251,14 @@ class Hybrid:
         run = self._run
         run.stage = "finishing"
         # Long first moves again: the full grid can reach plateaus that the coarse one cannot.
-        self._descend(self._verify(best), recipes.FINISH, run.work + _FINE_WORK, 0)
+        best = self._descend(self._verify(best), recipes.FINISH, run.work + _FINE_WORK, 0)[0]
         # NOMAD only creeps towards an edge. Where the levels can be seen, one solve in their bands gets there.
         hides_levels = run.structure.has_externals or self._blackbox.is_exact or self._options.smooth_omitted
-        if run.best and not hides_levels:
+        if hides_levels:
+            limit = run.work + _FINE_WORK
+            for number, step in enumerate(_FIRST_STEP * 0.2 ** np.arange(1, 5), start=1):
+                best = self._descend(best, recipes.FINISH, limit, number, step)[0]
+        elif run.best:
             verdict = run.best.verdict
             tree = Tree(run, run.grid, self._survey.scales, is_final=True)
             tree.push(Job(plateau_of(run.structure, verdict.point), verdict.trajectory, recipes.FINISH, wanted=True))

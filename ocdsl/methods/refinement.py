@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ocdsl.analysis.cells import plateau_of
+from ocdsl.analysis.cells import CellView, plateau_of
 from ocdsl.analysis.grid import Array
 from ocdsl.methods.hybrid import Hybrid
 from ocdsl.methods.run import Run
 from ocdsl.methods.survey import Survey, scales_near
 from ocdsl.methods.tree import Job, Tree
 from ocdsl.results.accuracy import Accuracy, measure
-from ocdsl.results.judge import Verdict
+from ocdsl.results.judge import Verdict, judge
 from ocdsl.solvers import recipes
+from ocdsl.transcribe.jumps import Form
+from ocdsl.transcribe.subproblem import Subproblem
 
 _ROUNDS = 16
 _MOST_STEPS = 50_000
@@ -25,6 +28,33 @@ _FINEST_GAIN = 1e-5
 
 def refine(run: Run, tolerance: float) -> None:
     run.stage = "refining"
+    _refine_grid(run, tolerance)
+    if run.best and run.best.verdict.feasible and run.grid.steps and not run.structure.has_externals:
+        _step_off_edges(run, run.best.verdict)
+
+
+def _step_off_edges(run: Run, verdict: Verdict) -> None:
+    """Move inside the plateau until the error that is left no longer changes any jump."""
+    structure, start = run.structure, verdict.trajectory
+    if not measure(structure, verdict, run.check).changed_jumps:
+        return
+    cell = plateau_of(structure, verdict.point)
+    form = Form(((structure.cost, 1),), structure.requirements, cell.enforced, cell.branches)
+    request = Subproblem(
+        form, run.grid, start, scales_near(run, start), structure.initial, CellView(structure, cell).ranges
+    )
+    for margin in (1e-6, 1e-5, 1e-4, 1e-3):
+        plan = recipes.Plan(recipes.FINISH, hard=True, persist=False)
+        outcome = run.result(run.submit(recipes.minimise, replace(request, margin=margin), plan))
+        if outcome is None or not outcome.converged:
+            return
+        inside = judge(structure, run.grid, outcome.trajectory, run.externals)
+        if inside.feasible and not measure(structure, inside, run.check).changed_jumps:
+            run.adopt(outcome.trajectory, outcome.duals)
+            return
+
+
+def _refine_grid(run: Run, tolerance: float) -> None:
     gain = math.inf
     for _ in range(_ROUNDS):
         if run.best is None or not run.grid.steps or not run.best.verdict.trajectory.is_finite:

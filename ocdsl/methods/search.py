@@ -187,6 +187,10 @@ class Search:
 
     def show(self, finding: Finding) -> None:
         """Give a plateau that cannot win a short solve on the full grid, for the table of plateaus."""
+        if self.survey.ladder(self.survey.coarse):
+            # The full grid is far finer, and no solve on it is short.
+            self.run.offer(finding.trajectory)
+            return
         effort = replace(recipes.POLISH, tolerance=1e-6, iterations=40)
         self.fine.push(Job(finding.cell, finding.trajectory, effort, hard=True, wanted=True, is_aside=True))
         self._grow_fine()

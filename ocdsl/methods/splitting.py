@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -167,14 +168,28 @@ class Splitting:
 
     def frozen(self, segment: Segment, values: Array, externals: Externals) -> tuple[float, ...]:
         """The values at the pins of the jumps that a segment's cost and conditions still hold."""
+        point = self._at(values, externals)
+        return tuple(float(np.nan_to_num(point[node], posinf=0, neginf=0)) for node in segment.form.frozen)
+
+    def settled(self, values: Array, externals: Externals) -> tuple[int, float]:
+        """What the pins alone decide: how many constraints with jumps fail, and the Mayer part of the cost."""
+        point, (conditions, terms) = self._at(values, externals), self._settled_parts
+        cost = float(sum(sign * point[node] for node, sign in terms))
+        return sum(not point[condition] for condition in conditions), np.inf if np.isnan(cost) else cost
+
+    @cached_property
+    def _settled_parts(self) -> tuple[set[int], list[tuple[int, int]]]:
+        terms = [term for term in self.structure.cost_terms if self._is_settled(term[0])]
+        return set(self.structure.requirements) - set(self._conditions()), terms
+
+    def _at(self, values: Array, externals: Externals) -> Evaluation:
         given = self._known | dict(zip(self.pins, values, strict=True))
 
         def leaves(leaf: Node) -> tuple[Any, Any]:
             value = np.float64(given[self._pin(leaf)])
             return value, abs(value)
 
-        point = Evaluation(self._graph, leaves, externals)
-        return tuple(float(np.nan_to_num(point[node], posinf=0, neginf=0)) for node in segment.form.frozen)
+        return Evaluation(self._graph, leaves, externals)
 
     def limits(self) -> tuple[Array, Array]:
         """The bounds that the model puts on the pins."""

@@ -39,8 +39,6 @@ class Trial:
     infeasibility: float = math.inf
     """The paper's μ under exact pinning; with the squared gaps of the constraints at given times."""
     has_missed: bool = True
-    reached: Array | None = None
-    """The pinned quantities on the trajectory."""
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -155,7 +153,6 @@ class Blackbox:
             values,
             trajectory,
             cost if math.isfinite(cost) else math.inf,
-            infeasibility + (not math.isfinite(cost)),
+            infeasibility if math.isfinite(cost) else math.inf,
             any(outcome.miss > _MISSED for outcome in outcomes),
-            np.array([pin.value(trajectory, growth) for pin in splitting.pins]),
         )

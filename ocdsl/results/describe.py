@@ -205,5 +205,5 @@ def _warnings(verdict: Verdict, accuracy: Accuracy | None) -> Iterator[str]:
     for jump in accuracy.changed_jumps:
         yield (
             f"With exact integration these controls would change the value of the jump on line {jump.span.line}, "
-            f"for an objective of {accuracy.objective:.7g}. --refine reduces the error."
+            f"for an objective of {accuracy.objective:.7g}. --refine prevents that."
         )
