@@ -3,7 +3,7 @@
     python benchmarks/exhaustive/search.py [NAME ...] [--starts N] [--seed S] [--save FOLDER]
 
 With no name it runs all problems. It shares no code with ocdsl, and exits with 1 if a value differs
-from the `# expect:` line of its model.
+from the one that its model states.
 """
 
 import argparse
@@ -98,7 +98,7 @@ def report(problem, answers):
 def expected_value(name):
     for folder in ("tests/problems", "models"):
         path = ROOT / folder / f"{name}.ocp"
-        if path.exists() and (line := re.search(r"^# expect: (\S+)", path.read_text("utf-8"), re.MULTILINE)):
+        if path.exists() and (line := re.search(r"(?:expect|value): (-?[\d.]*\d(?:e-?\d+)?)", path.read_text("utf-8"))):
             return float(line[1])
     return None
 
