@@ -15,7 +15,15 @@ from measure import ROOT, header, is_best, known_value, model, python, row, solv
 
 RIVALS = ROOT / "benchmarks" / "rivals"
 PAPER = ("harmonic_oscillator", "zermelo_parking", "zermelo_targets", "lotka_volterra")
-SMOOTH = "brachistochrone bryson_denham catalyst_mixing goddard_rocket hanging_chain robot_arm van_der_pol".split()
+SMOOTH = [
+    "brachistochrone",
+    "bryson_denham",
+    "catalyst_mixing",
+    "goddard_rocket",
+    "hanging_chain",
+    "robot_arm",
+    "van_der_pol",
+]
 HYBRID_TARGETS = [
     ("harmonic_oscillator", "N", -99),
     ("harmonic_oscillator", "N/2,N", -99),

@@ -73,8 +73,9 @@ def is_too_stiff(structure: Structure, verdict: Verdict, check: Callable[[], Non
         return False
     middle = np.where(np.isfinite(bounds.upper - bounds.lower), (bounds.lower + bounds.upper) / 2, given.controls)
     usual = np.abs(given.states if verdict.feasible else given.states[0]).max()
-    for controls in (given.controls, middle):
-        trajectory = simulate(structure, verdict.grid, replace(given, controls=controls))[0]
+    # At rest even an unstable scheme stands still, so the second trial is nudged.
+    for trial in (given, replace(given, controls=middle, states=given.states + 1e-6 * (usual or 1.0))):
+        trajectory = simulate(structure, verdict.grid, trial)[0]
         if (largest := np.abs(trajectory.states).max()) <= 1e3 * usual:
             continue
         limit = 1e3 * np.abs(_true_states(structure, trajectory, check)).max()

@@ -16,8 +16,10 @@ from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure, Unknowns
+from ocdsl.results.judge import at_given_times
 from ocdsl.transcribe.simulation import simulate
 
+_DECADES = 10.0 ** np.arange(-9, 11)
 _EARLY = 8
 """A control is also sized over this part of the horizon, before an instability can amplify it."""
 
@@ -42,7 +44,8 @@ class Magnitudes:
         self.control_box = self._box(structure.controls, "control")
         if grid.steps:
             self._size_horizon()
-            self._size_controls()
+            self._balance_horizon()
+            self._size_controls(grid)
 
     def _read_model(self) -> None:
         structure, graph = self.structure, self.structure.graph
@@ -70,7 +73,7 @@ class Magnitudes:
     def _box(self, unknowns: Unknowns, kind: str) -> tuple[Array, Array]:
         """The bounds, with a finite stand-in for each infinite one."""
         lower, upper = unknowns.lower.copy(), unknowns.upper.copy()
-        for index in np.flatnonzero(~np.isfinite(upper - lower)):
+        for index in np.flatnonzero(~np.isfinite(upper - lower)).tolist():
             marks = [abs(mark) for mark in self.landmarks[kind, index] if mark]
             marks += [abs(end) for end in (lower[index], upper[index]) if end and math.isfinite(end)]
             half = 2 * float(np.median(marks)) if marks else 3 * self._widths.get((kind, index), 1 / 3)
@@ -132,16 +135,14 @@ class Magnitudes:
 
     def _size_horizon(self) -> None:
         """A loosely bounded horizon gets the time in which constant controls move the states far enough."""
-        structure, index = self.structure, self.structure.free_horizon
-        if index is None or structure.variables.guesses[index] is not None:
+        if (index := self._loose_horizon()) is None:
             return
-        low, high = structure.variables.lower[index], structure.variables.upper[index]
         known = ~np.isnan(self.distances)
         aimed = [
             i for (i, time), marks in self.waypoints.items() if time > 0 and any(m != self.start[i] for m in marks)
         ]
         watched = sorted(set(aimed)) or np.flatnonzero(known).tolist()
-        if high <= 20 * low or not watched:
+        if not watched:
             return
         lower, upper = self.control_box
         constants = [lower, upper, _off_centre(lower, upper), 0.25 * lower + 0.75 * upper]
@@ -156,16 +157,46 @@ class Magnitudes:
         with np.errstate(all="ignore"):
             duration = _threshold(is_enough)
         if duration:
-            self.variables[index] = np.clip(1.5 * duration, low, high)
-            box = np.clip(self.variables[index] * np.array([0.4, 4.0]), low, high)
-            self.variable_box[0][index], self.variable_box[1][index] = box
+            self._set_horizon(index, 1.5 * duration)
 
-    def _size_controls(self) -> None:
+    def _loose_horizon(self) -> int | None:
+        """The index of a free horizon of which neither a guess nor the bounds say much."""
+        index, variables = self.structure.free_horizon, self.structure.variables
+        is_loose = index is not None and variables.guesses[index] is None
+        return index if is_loose and variables.upper[index] > 20 * variables.lower[index] else None
+
+    def _set_horizon(self, index: int, duration: float) -> None:
+        bounds = self.structure.variables.lower[index], self.structure.variables.upper[index]
+        self.variables[index] = np.clip(duration, *bounds)
+        box = np.clip(self.variables[index] * np.array([0.4, 4.0]), *bounds)
+        self.variable_box[0][index], self.variable_box[1][index] = box
+
+    def _balance_horizon(self) -> None:
+        """With controls of no known size any time is enough, and the cost decides between haste and effort."""
+        structure, index = self.structure, self._loose_horizon()
+        widths = structure.controls.upper - structure.controls.lower
+        keys = [("control", int(control)) for control in np.flatnonzero(np.isinf(widths))]
+        if index is None or structure.has_externals or all(k in self._periods or self.landmarks[k] for k in keys):
+            return
+        grid = self.grid.thinned(max(1.0, self.grid.steps / 24), structure.required_times)
+        first, box, costs = self.variables[index], self.control_box, []
+        for duration in _DECADES:
+            self.variables[index], self.control_box = duration, (box[0].copy(), box[1].copy())
+            self._size_controls(grid)
+            sample = self.simulate(grid, self.control_box[1] / 3, self.variables)
+            costs.append(float(at_given_times(structure, *sample)[structure.cost]))
+        self.variables[index], self.control_box = first, box
+        best = int(np.argmin(np.nan_to_num(costs, nan=np.inf)))
+        is_valley = 0 < best < len(costs) - 1 and np.isfinite(costs[best - 1 : best + 2]).all()
+        if is_valley and not 1 / 30 < _DECADES[best] / first < 30:
+            self._set_horizon(index, _DECADES[best])
+
+    def _size_controls(self, grid: Grid) -> None:
         """An unbounded or loosely bounded control gets the size that moves the states as far as they must go."""
         controls, (lower, upper) = self.structure.controls, self.control_box
         known = ~np.isnan(self.distances)
         rest = controls.clip(np.zeros(len(controls)))
-        base = self.simulate(self.grid, rest, self.variables)[0].states
+        base = self.simulate(grid, rest, self.variables)[0].states
         if not known.any() or not np.isfinite(base).all():
             return
         for index in range(len(controls)):
@@ -174,11 +205,11 @@ class Magnitudes:
             def moves(size: float, nodes: int, index: int = index, direction: int = direction) -> bool:
                 pushed = rest.copy()
                 pushed[index] += direction * size
-                states = self.simulate(self.grid, pushed, self.variables)[0].states
+                states = self.simulate(grid, pushed, self.variables)[0].states
                 with np.errstate(all="ignore"):
                     return not (np.abs(states - base)[:nodes, known] < self.distances[known]).all()
 
-            width, early = controls.upper[index] - controls.lower[index], self.grid.steps // _EARLY + 2
+            width, early = controls.upper[index] - controls.lower[index], grid.steps // _EARLY + 2
             if ("control", index) in self._periods or (math.isfinite(width) and not moves(width / 10, early)):
                 continue
             whole = _threshold(lambda size: moves(size, len(base)))
@@ -199,9 +230,9 @@ def _off_centre(lower: Array, upper: Array) -> Array:
 
 
 def _threshold(is_enough: Callable[[float], bool]) -> float | None:
-    """The least positive size that is enough, to about 10%; None if that is not between 1e-15 and 1e15."""
-    low, high = -15.0, 15.0
-    for _ in range(10):
+    """The least positive size that is enough, to about 10%; None if that is not between 1e-30 and 1e30."""
+    low, high = -30.0, 30.0
+    for _ in range(11):
         middle = (low + high) / 2
         low, high = (low, middle) if is_enough(10**middle) else (middle, high)
-    return 10**high if low > -15 and high < 15 else None
+    return 10**high if low > -30 and high < 30 else None

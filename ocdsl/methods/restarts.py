@@ -71,7 +71,8 @@ class Restarts:
         """
         doubtful = self._doubtful(tree) if doubt else set()
         is_rugged = doubt and self.is_rugged(tree)
-        most = _RIVAL_STARTS if tree.structure.is_linear else _MOST_STARTS
+        breaks_down = not (self._survey.samples or tree.run.converged)
+        most = 2 * FIRST_STARTS if breaks_down else _RIVAL_STARTS if tree.structure.is_linear else _MOST_STARTS
         needy = {}
         for cell, weight in self._weights(tree).items():
             record, starts = tree.record(cell), self._starts[cell]

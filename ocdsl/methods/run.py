@@ -71,7 +71,8 @@ class Run:
 
     @property
     def best_cost(self) -> float:
-        return self.best.verdict.cost if self.best and self.best.verdict.feasible else math.inf
+        is_sound = self.best and self.best.verdict.feasible and not self.best.is_cheat
+        return self.best.verdict.cost if self.best and is_sound else math.inf
 
     def random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, *stream])
@@ -104,8 +105,14 @@ class Run:
     def offer(self, trajectory: Trajectory, duals: Duals | None = None, listed: bool = True) -> Verdict:
         """Judge a candidate, and keep it if it is the best so far. `listed` ones enter the table of plateaus."""
         verdict = judge(self.structure, self.grid, trajectory, self.externals)
-        candidate = Candidate(verdict, duals)
-        if listed and verdict.feasible and self.structure.jumps and not self.structure.has_externals:
+        candidate = Candidate(verdict, duals, verdict.feasible and not duals and verdict.leans_on_units(self.structure))
+        if (
+            listed
+            and verdict.feasible
+            and not candidate.is_cheat
+            and self.structure.jumps
+            and not self.structure.has_externals
+        ):
             whole = plateau_of(self.structure, verdict.point)
             plateau = Cell(whole.levels, whole.branches)
             if (
@@ -120,7 +127,7 @@ class Run:
         return verdict
 
     def _note_improvement(self, verdict: Verdict) -> None:
-        if verdict.feasible:
+        if math.isfinite(self.best_cost):
             self.history.append(
                 {"seconds": self.seconds, "evaluations": self.evaluations, "objective": verdict.objective}
             )
@@ -155,6 +162,6 @@ def _beats(new: Candidate, old: Candidate) -> bool:
     def rank(candidate: Candidate) -> tuple[float, ...]:
         infeasible, value, rest = candidate.verdict.rank
         doubt = 0.0 if candidate.duals or infeasible else 1e-5 * abs(value) * (candidate.verdict.violation > 0)
-        return infeasible, value + doubt, rest
+        return infeasible, candidate.is_cheat, value + doubt, rest
 
     return rank(new) < rank(old)

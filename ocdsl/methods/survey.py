@@ -116,7 +116,8 @@ class Survey:
 
     def ladder(self, grid: Grid) -> tuple[Grid, ...]:
         """The grids that lead from a search grid to the full one, where that is a long way."""
-        fine, rungs = self._run.grid, []
+        fine = self._run.grid
+        rungs: list[Grid] = []
         while fine.steps > 10 * grid.steps:
             grid = fine.thinned(fine.steps / ((6 if rungs else 2.5) * grid.steps), self.structure.required_times)
             grid = replace(grid, substeps=math.ceil(self.coarse.substeps * self.coarse.steps / grid.steps))
@@ -194,5 +195,6 @@ class Survey:
                 value = states[grid.index(time), index]
                 shifts[index][time] = np.clip(value + shifts[index].get(time, 0.0), low, high) - value
         for index, shift in shifts.items():
-            states[:, index] += np.interp(grid.times, *zip(*sorted(shift.items()), strict=True))
+            times = sorted(shift)
+            states[:, index] += np.interp(grid.times, times, [shift[time] for time in times])
         return replace(sample, states=structure.states.clip(states))

@@ -156,7 +156,7 @@ class Tree:
     def _learn(self, job: Job, request: Subproblem, outcome: Outcome) -> None:
         record, trajectory = self.record(job.cell), outcome.trajectory
         is_reached = recipes.is_reached(outcome, request)
-        point, holds = self._inspect(outcome)
+        point, holds = self._inspect(outcome, is_reached)
         if job.is_aside:
             return
         cost = float(point[self.structure.cost])
@@ -201,11 +201,11 @@ class Tree:
         elif outcome.converged or is_sound or outcome.status == "Diverging_Iterates":
             self._divide(job, request, outcome, point, value if outcome.converged else job.bound)
 
-    def _inspect(self, outcome: Outcome) -> tuple[Evaluation, bool]:
+    def _inspect(self, outcome: Outcome, is_reached: bool) -> tuple[Evaluation, bool]:
         """The exact jumps at an outcome, and whether it meets the constraints as well as this grid can tell."""
         structure, trajectory = self.structure, outcome.trajectory
         if self.is_final and outcome.status != "Diverging_Iterates":
-            verdict = self.run.offer(trajectory, outcome.duals if outcome.converged else None)
+            verdict = self.run.offer(trajectory, outcome.duals if outcome.converged and is_reached else None)
             return verdict.point, verdict.feasible
         ends, growth = step_by_step(structure, self.grid, trajectory)
         point = at_given_times(structure, trajectory, growth, rounding=1e-6)

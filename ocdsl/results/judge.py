@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ocdsl.analysis.evaluation import ROUNDING, TOLERANCE, Evaluation, Externals
-from ocdsl.analysis.graph import POINTWISE, Node
+from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Graph, Node
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
@@ -18,6 +18,7 @@ from ocdsl.transcribe.simulation import simulate, step_by_step
 from ocdsl.transcribe.subproblem import Duals
 
 _TINY_DEFECT = 1e-9
+_FAIR_MISS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,16 @@ class Verdict:
     def feasible(self) -> bool:
         return self.relative_violation <= TOLERANCE and math.isfinite(self.cost)
 
+    def leans_on_units(self, structure: Structure) -> bool:
+        """Whether a constraint passes only because its terms are as small as the tolerance."""
+        least = _FAIR_MISS * min(1.0, np.abs(self.trajectory.states).max(initial=0.0))
+        sizes = {
+            constraint.span: max(map(self.point.size, _sides(structure.graph, constraint.node)), default=1.0)
+            for constraint in structure.point_constraints
+            if any(gap.span == constraint.span for gap in self.gaps)
+        }
+        return any(gap.size > _FAIR_MISS * max(sizes[gap.span], least) for gap in self.gaps if gap.span in sizes)
+
     @property
     def rank(self) -> tuple[int, float, float]:
         """Less is better. Of two near-equal answers, one that needs no rounding onto an edge wins."""
@@ -67,6 +78,13 @@ class Candidate:
     verdict: Verdict
     duals: Duals | None
     """Present if the trajectory is that of a converged solve on the verdict's grid."""
+    is_cheat: bool = False
+    """Whether it is feasible only because its units are tiny. Any honest answer beats it."""
+
+
+def _sides(graph: Graph, condition: int) -> list[int]:
+    parts = graph.below([condition], lambda node: graph[node].args if graph[node].op in ("and", "or") else ())
+    return [side for part in parts if graph[part].op in COMPARISONS for side in graph[part].args]
 
 
 def at_given_times(

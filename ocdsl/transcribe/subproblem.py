@@ -238,9 +238,8 @@ class Instance:
         layout = self.layout
         random = np.random.default_rng(0)
         scales = self.request.scales
-        shift = self._pack(
-            *(s * random.uniform(0.5, 1.5, len(s)) for s in (scales.states, scales.controls, scales.variables))
-        )
+        moves = [s * random.uniform(0.5, 1.5, len(s)) for s in (scales.states, scales.controls, scales.variables)]
+        shift = self._pack(moves[0], moves[1], moves[2])
         probes = [self._completed(bare + side * _PROBE * shift) for side in (1, -1)]
         change = np.fmax(*(np.abs(probe[1] - unclipped) / _PROBE for probe in probes))
         groups = [columns for p in self._with_auxiliaries for columns in p.auxiliary_columns.T]
@@ -253,7 +252,7 @@ class Instance:
             gradient, jacobian = self._derivatives(self._off_tips(point))
             cost_sizes.append(np.sum(np.abs(gradient) * spread))
             row_sizes.append(np.bincount(rows, np.abs(jacobian) * spread[columns], self.nlp.height))
-        row_size, measured = np.ones(self.nlp.height), np.array(row_sizes)
+        row_size, measured = np.ones(self.nlp.height), np.array(row_sizes, dtype=float)
         for placement in (layout.step, *layout.paths, layout.point):
             for group in placement.rows.T:
                 row_size[group] = _typical(measured[:, group]) or 1.0
