@@ -12,7 +12,8 @@ import numpy as np
 from ocdsl.analysis.grid import Array
 from ocdsl.solvers.pool import VERBOSE
 from ocdsl.transcribe.assembly import Nlp
-from ocdsl.transcribe.subproblem import Instance, Outcome
+from ocdsl.transcribe.instance import Instance
+from ocdsl.transcribe.subproblem import Outcome
 
 _SLEEVES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 """The widths that the sleeves of kinks go through, relative to their operands."""

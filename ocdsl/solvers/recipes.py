@@ -10,7 +10,8 @@ import numpy as np
 from ocdsl.analysis.grid import Grid
 from ocdsl.analysis.structure import Structure
 from ocdsl.solvers.ipopt import Effort, Prices, solve
-from ocdsl.transcribe.subproblem import Instance, Outcome, Subproblem
+from ocdsl.transcribe.instance import Instance
+from ocdsl.transcribe.subproblem import Outcome, Subproblem
 
 COLD = Effort(tolerance=1e-6, iterations=100, barrier=1e-1, push=1e-2)
 GENTLE = Effort(tolerance=1e-7, iterations=100, barrier=1e-2, push=1e-2, weight=0.03)

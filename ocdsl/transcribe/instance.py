@@ -1,0 +1,243 @@
+"""A subproblem as the scaled numbers that a solver takes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.graph import Node
+from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.analysis.structure import Structure
+from ocdsl.transcribe.assembly import Placement
+from ocdsl.transcribe.layout import layout_for
+from ocdsl.transcribe.simulation import call
+from ocdsl.transcribe.subproblem import Duals, Subproblem
+
+_PROBE = 0.1
+"""How far, in units of the scales, the start is moved to see how large things get."""
+_ROOM = 1e-10
+"""Inequalities give way by this much, so that a feasible set with no interior still has one."""
+_WIDEST_MARGIN = 3e-3
+"""Of a floor's level."""
+
+
+class Instance:
+    """A subproblem's numbers in its layout, with every unknown, every row and the cost scaled to about 1."""
+
+    def __init__(self, structure: Structure, request: Subproblem) -> None:
+        request = _unwound(structure, request)
+        self.structure, self.request = structure, request
+        self.layout = layout = layout_for(structure, request.form, request.grid)
+        self.nlp = layout.nlp
+        self._params = np.array(structure.graph.values, dtype=float)
+        self._with_auxiliaries = [
+            p for p in (layout.step, *layout.paths, layout.point) if p.block.auxiliaries and p.count
+        ]
+        self._data = self._block_data(1.0)
+        self.lower, self.upper = self._bounds()
+        start, scales = request.start, request.scales
+        self.size = self._pack(scales.states, scales.controls, scales.variables)
+        bare = self._pack(start.states, start.controls, start.variables)
+        self.origin, unclipped = self._completed(bare)
+        self.row_size, self.cost_size = self._measure(bare, unclipped)
+        self.row_lower, self.row_upper = self._row_bounds()
+        self.is_pin = np.isin(layout.miss_rows, layout.pin_rows)
+
+    def _pack(self, states: Any, controls: Any, variables: Any, rest: float = 0.0) -> Array:
+        packed = np.full(self.nlp.width, rest)
+        packed[self.layout.states], packed[self.layout.controls] = states, controls
+        packed[self.layout.variables] = variables
+        return packed
+
+    def unpack(self, packed: Array) -> Trajectory:
+        layout = self.layout
+        return Trajectory(
+            self.request.grid.times, packed[layout.states], packed[layout.controls], packed[layout.variables[0]]
+        )
+
+    def _block_data(self, cost_weight: float) -> dict[Any, Array]:
+        layout, times = self.layout, self.request.grid.times
+        point = np.array([cost_weight, *self.request.frozen])
+        (weights,) = call(layout.point_block.weights, point, self._params)
+        steps = np.column_stack([times[:-1], np.diff(times)])
+        data = {layout.step: np.hstack([steps, np.tile(weights, (len(steps), 1))])}
+        for closing, (path, at) in enumerate(zip(layout.paths, layout.path_steps, strict=True)):
+            data[path] = np.column_stack([steps[at], np.full(len(at), closing)])
+        return {**data, layout.point: point}
+
+    def set_sleeves(self, share: float) -> None:
+        """Make the width of each kink's sleeve a share of the size of its operands."""
+        start, scales = self.request.start, self.request.scales
+        sizes = {"state": scales.states, "control": scales.controls, "variable": scales.variables}
+
+        def leaves(leaf: Node) -> tuple[Any, Any]:
+            op, index = ("state", leaf.data[0]) if leaf.op == "sample" else (leaf.op, leaf.data)
+            size = np.float64(sizes[op][index] if op in sizes else self.structure.duration(start.variables) or 1.0)
+            return size, size
+
+        point = Evaluation(self.structure.graph, leaves, defaultdict(lambda: lambda *_: 1.0))
+        for kink in self.layout.kinks:
+            size = point.size(kink)
+            self._params[self.structure.kink_widths[kink]] = share * (size if 0 < size < np.inf else 1.0)
+
+    def play(self, point: Array) -> float:
+        """By how much the room in the sleeves changes the cost and the rows at a point, relative to their scales."""
+        exact = point.copy()
+        for placement in self._with_auxiliaries:
+            is_sleeved = [auxiliary.is_sleeved for auxiliary in placement.block.auxiliaries]
+            exact[placement.auxiliary_columns[:, is_sleeved]] = self._starts(placement, point)[:, is_sleeved]
+        (cost, rows), (exact_cost, exact_rows) = self.evaluate(point), self.evaluate(exact)
+        changes = np.abs(rows - exact_rows) / self.row_size
+        return abs(cost - exact_cost) / self.cost_size + changes[~self.layout.is_sleeve].sum()
+
+    def _starts(self, placement: Placement, point: Array) -> Array:
+        inputs = (point[placement.columns], self._data[placement], np.tile(self._params, placement.count))
+        return call(placement.starts, *inputs)[0].reshape(placement.count, -1)
+
+    def parameters(self, cost_weight: float, linear: Any, square: Any, cost_factor: float | None = None) -> Array:
+        """The NLP's parameters. The prices of the misses are in the model's units; no factor means no scaling."""
+        layout = self.layout
+        data = self._data if cost_weight == 1 else self._block_data(cost_weight)
+        loose = np.zeros((len(layout.misses) + len(layout.integrals), 3))
+        loose[:, 0] = -1
+        loose[: len(layout.misses)] = np.column_stack(np.broadcast_arrays(layout.miss_signs, linear, square))
+        if cost_factor is None:
+            scaling = [np.zeros(self.nlp.width), np.ones(self.nlp.width + self.nlp.height + 1)]
+        else:
+            scaling = [self.origin, self.size, 1 / self.row_size, np.array([cost_factor])]
+        return np.concatenate([*scaling, self._params, *(part.ravel() for part in data.values()), loose.ravel()])
+
+    def evaluate(self, point: Array) -> tuple[float, Array]:
+        """The cost without penalties, and the rows, in the model's units."""
+        cost, rows = call(self.nlp.values, point, self.parameters(1.0, 0.0, 0.0))
+        return float(cost[0]), rows
+
+    def _derivatives(self, point: Array) -> tuple[Array, Array]:
+        parameters = self.parameters(1.0, 0.0, 0.0)
+        gradient, jacobian = (call(self.nlp.derivatives[name], point, parameters)[1] for name in ("grad_f", "jac_g"))
+        return gradient, jacobian
+
+    def _bounds(self) -> tuple[Array, Array]:
+        structure, layout, request = self.structure, self.layout, self.request
+        room = _ROOM * request.scales.states
+        lower = self._pack(structure.states.lower - room, structure.controls.lower, structure.variables.lower, -np.inf)
+        upper = self._pack(structure.states.upper + room, structure.controls.upper, structure.variables.upper, np.inf)
+        for placement in self._with_auxiliaries:
+            for columns, auxiliary in zip(placement.auxiliary_columns.T, placement.block.auxiliaries, strict=True):
+                lower[columns], upper[columns] = request.ranges.get(auxiliary.node or -1, auxiliary.bounds)
+        # An angle that has no effect for a while would otherwise wander off by thousands of turns.
+        for index, period in structure.angles.items():
+            columns, angles = layout.controls[:, index], request.start.controls[:, index]
+            lower[columns], upper[columns] = angles - 1.5 * period, angles + 1.5 * period
+        fixed = ~np.isnan(request.initial)
+        lower[layout.states[0, fixed]] = upper[layout.states[0, fixed]] = request.initial[fixed]
+        for (pin, _), target in zip(request.form.pins, request.targets, strict=True):
+            if pin.op == "variable":
+                lower[layout.column_of(pin)] = upper[layout.column_of(pin)] = target
+        lower[layout.misses] = upper[layout.misses] = 0.0
+        return lower, upper
+
+    def _completed(self, bare: Array) -> tuple[Array, Array]:
+        """The point with its auxiliaries and integrals filled in; and the same before bounds cut them."""
+        layout = self.layout
+        point = np.clip(bare, self.lower, self.upper)
+        unclipped = point.copy()
+        # An auxiliary's start can rest on another's, so repeat until nothing moves.
+        for _ in range(8 if self._with_auxiliaries or len(layout.integrals) else 0):
+            before = point
+            for placement in self._with_auxiliaries:
+                unclipped[placement.auxiliary_columns] = self._starts(placement, point)
+            if len(layout.integrals):
+                point = np.clip(np.nan_to_num(unclipped, posinf=0, neginf=0), self.lower, self.upper)
+                unclipped[layout.integrals] = point[layout.integrals] + self.evaluate(point)[1][layout.integral_rows]
+            point = np.clip(np.nan_to_num(unclipped, posinf=0, neginf=0), self.lower, self.upper)
+            if np.allclose(point, before, rtol=1e-9, atol=0):
+                break
+        return point, unclipped
+
+    def _measure(self, bare: Array, unclipped: Array) -> tuple[Array, float]:
+        """Size the auxiliaries; return by how much each row and the cost change when the unknowns vary."""
+        layout = self.layout
+        random = np.random.default_rng(0)
+        scales = self.request.scales
+        moves = [s * random.uniform(0.5, 1.5, len(s)) for s in (scales.states, scales.controls, scales.variables)]
+        shift = self._pack(moves[0], moves[1], moves[2])
+        probes = [self._completed(bare + side * _PROBE * shift) for side in (1, -1)]
+        change = np.fmax(*(np.abs(probe[1] - unclipped) / _PROBE for probe in probes))
+        groups = [columns for p in self._with_auxiliaries for columns in p.auxiliary_columns.T]
+        for columns in groups + list(layout.integrals[:, None]):
+            self.size[columns] = _typical(change[columns]) or _typical(np.abs(unclipped[columns])) or 1.0
+        spread = np.where(self.lower < self.upper, self.size, 0.0)
+        rows, columns = self.nlp.jacobian_at
+        row_sizes, cost_sizes = [], []
+        for point, _ in probes:
+            gradient, jacobian = self._derivatives(self._off_tips(point))
+            cost_sizes.append(np.sum(np.abs(gradient) * spread))
+            row_sizes.append(np.bincount(rows, np.abs(jacobian) * spread[columns], self.nlp.height))
+        row_size, measured = np.ones(self.nlp.height), np.array(row_sizes, dtype=float)
+        for placement in (layout.step, *layout.paths, layout.point):
+            for group in placement.rows.T:
+                row_size[group] = _typical(measured[:, group]) or 1.0
+        self._is_constant = np.bincount(rows, spread[columns], self.nlp.height) == 0
+        self.size[layout.misses] = row_size[layout.miss_rows]
+        self.origin = self._off_tips(self.origin)
+        return row_size, _typical(np.array(cost_sizes)) or 1.0
+
+    def _off_tips(self, point: Array) -> Array:
+        """Slacks of norms moved a little off zero, where their rows have no derivative."""
+        point = point.copy()
+        for placement in self._with_auxiliaries:
+            for columns, auxiliary in zip(placement.auxiliary_columns.T, placement.block.auxiliaries, strict=True):
+                if auxiliary.bounds == (0, np.inf):
+                    point[columns] += 1e-3 * self.size[columns]
+        return point
+
+    def _row_bounds(self) -> tuple[Array, Array]:
+        layout, request = self.layout, self.request
+        margin = request.margin * self.row_size
+        floors = [node for node in request.ranges if self.structure.graph[node].op == "floor"]
+        margin = np.where(np.isin(layout.row_nodes, floors), np.minimum(margin, _WIDEST_MARGIN), margin)
+        upper = np.where(layout.is_edge, -margin, np.where(layout.is_equality, 0.0, _ROOM * self.row_size))
+        upper[layout.pin_rows] = request.targets
+        lower = np.where(layout.is_equality, upper, -np.inf)
+        # No unknown can help a row of constants, and IPOPT would find no interior. The judge still checks it.
+        idle = self._is_constant & ~np.isin(np.arange(self.nlp.height), layout.miss_rows)
+        return np.where(idle, -np.inf, lower), np.where(idle, np.inf, upper)
+
+    def duals(self, point: Array, rows: Array, bounds: Array) -> Duals:
+        layout = self.layout
+        gradient, jacobian = self._derivatives(point)
+        at_row, at_column = self.nlp.jacobian_at
+        stepping = np.isin(at_row, layout.step.rows[:1])
+        pull = gradient + np.bincount(at_column[stepping], (jacobian * rows[at_row])[stepping], self.nlp.width)
+        return Duals(
+            np.vstack([pull[layout.states[:1]], rows[layout.defects]]),
+            {int(node): rows[layout.row_nodes == node] for node in np.unique(layout.row_nodes) if node >= 0},
+            self.unpack(bounds),
+        )
+
+    def levels(self, point: Array) -> dict[int, float]:
+        placement = self.layout.point
+        pairs = zip(placement.block.auxiliaries, placement.auxiliary_columns[0], strict=True)
+        return {auxiliary.node: float(point[column]) for auxiliary, column in pairs if auxiliary.node is not None}
+
+
+def _unwound(structure: Structure, request: Subproblem) -> Subproblem:
+    """The request with its start on its grid, and with no needless turns in an angle or in its scale."""
+    start = request.start.on(request.grid.times)
+    controls, sizes = start.controls.copy(), request.scales.controls.copy()
+    for index, period in structure.angles.items():
+        angles = np.unwrap(controls[:, index], period=period)
+        controls[:, index] = angles - period * np.round(np.median(angles) / period)
+        sizes[index] = min(sizes[index], period / 2)
+    return replace(request, start=replace(start, controls=controls), scales=replace(request.scales, controls=sizes))
+
+
+def _typical(values: Array) -> float:
+    """The mean of the values, with wild ones left out; 0 if none is finite and positive."""
+    usable = values[np.isfinite(values) & (values > 0)]
+    return float(np.minimum(usable, 100 * np.sort(usable)[(len(usable) - 1) * 3 // 4]).mean()) if len(usable) else 0.0
