@@ -40,8 +40,9 @@ def _heading(text: str) -> Text:
 
 
 def solution_summary(solution: Solution) -> Iterator[Any]:
-    claim = f" ({solution.optimality})" if solution.feasible and solution.method != "uncontrolled" else ""
-    headline = f"{solution.status}: objective {solution.objective:.7g}{claim if solution.status != 'unbounded' else ''}"
+    is_answer = solution.feasible and solution.status not in ("unbounded", "failed")
+    claim = f" ({solution.optimality})" if is_answer and solution.method != "uncontrolled" else ""
+    headline = f"{solution.status}: objective {solution.objective:.7g}{claim}"
     yield Text(
         headline,
         style="bold green" if solution.status == "solved" else "bold yellow" if solution.feasible else "bold red",
