@@ -18,7 +18,8 @@ from ocdsl.methods.search import Search
 from ocdsl.methods.tree import Finding, Job
 from ocdsl.solvers import nomad, recipes
 
-_ROUNDS = 5
+_ROUNDS = 12
+_LEAPS = 10
 
 
 def solve(run: Run) -> str:
@@ -31,10 +32,11 @@ def solve(run: Run) -> str:
             break
         levels = _Levels(search, plateau_of(run.structure, run.best.verdict.point), run.best.verdict.trajectory)
         if is_proven_best(run.structure, levels.plateau, before):
-            levels.show_runner_up()
+            levels.show_runner_up(is_beaten=True)
             return "bounds rule out every other plateau"
-        levels.search(thorough=was_cut_short)
-        if run.best_cost > before - 1e-4 * abs(before):
+        if not levels.climb():
+            levels.search(thorough=was_cut_short)
+        if run.best_cost >= before - 1e-4 * abs(before):
             break
     return "the work budget was spent" if was_cut_short else "no other level and no further start did better"
 
@@ -69,13 +71,48 @@ class _Levels:
         run, count = self._run, len(self._centre)
         run.stage = "searching the levels"
         self._search.extend_budget()
+        self._leap()
         evaluations = min(400, (20 if thorough else 3) * count + 1)
         problem = nomad.Search(
             self._centre, self._lower, self._upper, np.ones(count), [True] * count, 1, evaluations, run.options.seed
         )
         nomad.minimise(problem, self._blackbox, run.check, run.options.verbose)
         self._search.settle()
-        self.show_runner_up()
+        self.show_runner_up(is_beaten=False)
+        self._search.settle()
+
+    def climb(self) -> bool:
+        """Where the coarse grid cannot be trusted, try the neighbours on the full one. True if one is better."""
+        before = self._run.best_cost
+        if self._search.misjudges and not self._search.is_out_of_budget:
+            self._search.try_fine(list(self._neighbours(cases=False)), self._trajectory)
+        return self._run.best_cost < before - 1e-4 * abs(before)
+
+    def _leap(self) -> None:
+        """Force each level ever further from the winner's: a reward can outgrow its price only beyond a hump."""
+        holds = self._run.structure.graph.holds
+        base = Cell(branches=tuple(pair for pair in self.plateau.branches if "floor" in holds[pair[0]]))
+        chains = {(at, side): (base, self._trajectory) for at in range(len(self._floors)) for side in (-1, 1)}
+        for distance in 2 ** np.arange(1, _LEAPS):
+            cells = {}
+            for (at, side), (_, start) in chains.items():
+                level = float(self._centre[at] + side * distance)
+                low, high = (level, self._upper[at]) if side > 0 else (self._lower[at], level)
+                cell = base.within(self._floors[at], float(low), float(high))
+                if low <= high and self._tree.record(cell).view.bound < self._run.best_cost:
+                    cells[at, side] = cell
+                    self._tree.push(Job(cell, start, recipes.CLOSE), at_once=True)
+            self._search.advance()
+            reached = {}
+            for chain, cell in cells.items():
+                record = self._tree.record(cell)
+                if record.latest and record.reached:
+                    reached[chain] = (cell, record.latest)
+                elif record.latest:
+                    # This is as far as the level goes. The best may lie on the way back.
+                    self._tree.push(Job(chains[chain][0], record.latest, recipes.CLOSE), at_once=True)
+            chains = reached
+        self._search.advance()
 
     def _blackbox(self, points: list[Array]) -> list[tuple[float, float]] | None:
         if self._search.is_out_of_budget:
@@ -95,24 +132,24 @@ class _Levels:
             return min(found), 0.0
         return max(min(record.values, default=record.view.bound), self._run.best_cost), record.miss
 
-    def show_runner_up(self) -> None:
+    def show_runner_up(self, is_beaten: bool) -> None:
         """Put the second-best plateau in the table, even if bounds have spared the search from solving it."""
         if sum(candidate.duals is not None for candidate in self._run.plateaus.values()) > 1:
             return
-        if not self._others() and (neighbours := list(self._neighbours())):
+        if not self._others() and (neighbours := list(self._neighbours(cases=True))):
             cell = min(neighbours, key=lambda cell: self._tree.record(cell).view.bound)
             self._tree.push(Job(cell, self._trajectory, recipes.WARM, wanted=True))
             self._search.advance()
         for finding in self._others()[:1]:
-            self._search.show(finding)
+            self._search.show(finding, is_beaten)
 
     def _others(self) -> list[Finding]:
         winner = Cell(self.plateau.levels, self.plateau.branches)
         findings = self._tree.leaders(len(self._tree.findings))
         return [finding for finding in findings if finding.is_optimum and not finding.cell.refines(winner)]
 
-    def _neighbours(self) -> Iterator[Cell]:
-        for index, level in enumerate(self._centre):
+    def _neighbours(self, cases: bool) -> Iterator[Cell]:
+        for index, level in enumerate(self._centre if cases else self._centre[: len(self._floors)]):
             others = (level - 1, level + 1) if index < len(self._floors) else range(int(self._upper[index]) + 1)
             for other in others:
                 if other != level and self._lower[index] <= other <= self._upper[index]:

@@ -146,6 +146,8 @@ class Search:
                 self._shift = abs(finding.cost - self._polished(finding))
                 self._restarts.blur = self._shift
                 self.coarse.slack = max(self.coarse.slack, 2 * self._shift + 2 * _SAME * abs(finding.cost))
+            elif all(other is finding or other.cell != finding.cell for other in self._promoted):
+                self._allow_for(finding)
         # The coarse grid can flatter an answer. Only what the full grid confirms may cut the search.
         waiting = [f.cost for f in self.coarse.findings if f.is_reached and not self._is_promoted(f)]
         self.coarse.best_cost = min(waiting, default=math.inf)
@@ -185,14 +187,32 @@ class Search:
         costs = sorted(self.fine.record(cell).reached)
         return len(costs) < 2 or costs[1] - costs[0] <= _SAME / 3 * abs(costs[0])
 
-    def show(self, finding: Finding) -> None:
-        """Give a plateau that cannot win a short solve on the full grid, for the table of plateaus."""
-        if self.survey.ladder(self.survey.coarse):
+    def show(self, finding: Finding, is_beaten: bool) -> None:
+        """Give a plateau that seems beaten a short solve on the full grid, for the table of plateaus."""
+        if is_beaten and self.survey.ladder(self.survey.coarse):
             # The full grid is far finer, and no solve on it is short.
             self.run.offer(finding.trajectory)
             return
         effort = replace(recipes.POLISH, tolerance=1e-6, iterations=40)
         self.fine.push(Job(finding.cell, finding.trajectory, effort, hard=True, wanted=True, is_aside=True))
+        self._grow_fine()
+        self._allow_for(finding)
+
+    def _allow_for(self, finding: Finding) -> None:
+        """What the full grid gained on one trajectory, it may gain on others that the coarse grid ranks behind."""
+        candidate = self.run.plateaus.get(Cell(finding.cell.levels, finding.cell.branches))
+        if candidate and candidate.duals:
+            self.coarse.slack = max(self.coarse.slack, 3 * (finding.cost - candidate.verdict.cost))
+
+    @property
+    def misjudges(self) -> bool:
+        """Whether the coarse grid is so far off that it may hide a neighbouring plateau."""
+        return self._shift > 0.02 * abs(self.run.best_cost)
+
+    def try_fine(self, cells: list[Cell], start: Trajectory) -> None:
+        for cell in cells:
+            if not self.fine.record(cell).tries:
+                self.fine.push(Job(cell, start, recipes.FINISH))
         self._grow_fine()
 
     def _rescue(self) -> None:

@@ -79,6 +79,7 @@ class Record:
     cost_scale: float = 0.0
     miss: float = 0.0
     """How far the latest was from reaching the cell."""
+    latest: Trajectory | None = None
 
 
 class Tree:
@@ -168,7 +169,7 @@ class Tree:
         is_new = all(abs(value - known) > tolerance for known in record.values) or job.widening > 1
         if outcome.converged:
             record.values.append(value)
-            record.cost_scale = outcome.cost_scale
+            record.cost_scale, record.latest = outcome.cost_scale, trajectory
             record.miss = 0.0 if is_reached else outcome.miss
             if is_reached:
                 record.reached.append(value)
