@@ -115,7 +115,7 @@ class Magnitudes:
 
     def _distance(self, index: int) -> float:
         states, start = self.structure.states, self.start[index]
-        ways = [abs(mark - start) for mark in self.landmarks["state", index] if mark != start]
+        ways = [abs(mark - start) for mark in self.landmarks["state", index] if _differ(mark, start)]
         if ways:
             return float(np.median(ways))
         fallbacks = (abs(start), self._widths.get(("state", index)), (states.upper[index] - states.lower[index]) / 4)
@@ -139,7 +139,9 @@ class Magnitudes:
             return
         known = ~np.isnan(self.distances)
         aimed = [
-            i for (i, time), marks in self.waypoints.items() if time > 0 and any(m != self.start[i] for m in marks)
+            i
+            for (i, time), marks in self.waypoints.items()
+            if time > 0 and any(_differ(m, self.start[i]) for m in marks)
         ]
         watched = sorted(set(aimed)) or np.flatnonzero(known).tolist()
         if not watched:
@@ -216,6 +218,11 @@ class Magnitudes:
             soon = _threshold(lambda size: moves(size, early))  # noqa: B023
             if half := 3 * max(whole or 0.0, (soon or 0.0) / _EARLY**2 * 2):
                 lower[index], upper[index] = _around(controls.lower[index], controls.upper[index], half)
+
+
+def _differ(mark: float, start: float) -> bool:
+    """A landmark is solved from an expression, so one at the start can be off by rounding."""
+    return not math.isclose(mark, start, rel_tol=1e-11)
 
 
 def _around(low: float, high: float, half: float) -> tuple[float, float]:

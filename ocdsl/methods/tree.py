@@ -161,7 +161,7 @@ class Tree:
         if job.is_aside:
             return
         cost = float(point[self.structure.cost])
-        if holds and outcome.status == "Diverging_Iterates" and cost < -1e4 * outcome.cost_scale:
+        if holds and self._runs_away(record, outcome, cost):
             self.run.offer(trajectory)
             raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
         value = outcome.cost + (0.0 if is_reached else outcome.penalty)
@@ -201,6 +201,13 @@ class Tree:
                 self.findings.append(Finding(job.cell, trajectory, outcome.cost, outcome.cost_scale, False))
         elif outcome.converged or is_sound or outcome.status == "Diverging_Iterates":
             self._divide(job, request, outcome, point, value if outcome.converged else job.bound)
+
+    def _runs_away(self, record: Record, outcome: Outcome, cost: float) -> bool:
+        """IPOPT also reports divergence when a scale is too small, so the cost must dwarf the optima seen so far."""
+        if outcome.status != "Diverging_Iterates" or record.view.bound > -math.inf:
+            return False
+        optima = [abs(value) for other in self.records.values() for value in other.reached]
+        return cost < -1e4 * max([outcome.cost_scale, *optima])
 
     def _inspect(self, outcome: Outcome, is_reached: bool) -> tuple[Evaluation, bool]:
         """The exact jumps at an outcome, and whether it meets the constraints as well as this grid can tell."""

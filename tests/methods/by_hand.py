@@ -45,6 +45,12 @@ JUMPS = {
     "edge on a bound": (LINE + "x <= 2\nminimize effort - 9 * floor(x(T))", -14),
     "edge at full throttle": (LINE + "u <= 2\nminimize effort - 9 * floor(x(T))", -14),
     "far plateau": (LINE.replace("20", "2e4") + "minimize effort / 1000 - 9.0007 * floor(x(T))", -20253.15),
+    "levels counted from the start": (
+        LINE.replace("x(0) = 0", "x(0) = 7e6").replace(" in [-20, 20]", "")
+        + "minimize effort - 4.5 * 25e8 * floor((x(T) - 7e6) / 5e4)",
+        -5 * 25e8,
+    ),
+    "reward beyond a hump": (LINE + "minimize 9 * integral(abs(u)) - floor(max(x(T), 0))^2 / 2", -20),
     "ball": (PLANE + "minimize effort + cases(X(T) in ball((3, 4), 2): 0, else: 20)", 9),
     "outside a ball": (PLANE + "minimize effort + cases(X(T) in ball((0.5, 0), 2): 20, else: 0)", 2.25),
     "concave polygon": (PLANE + f"X(T) in {HOOK}\nminimize effort", 2.25),
