@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from ocdsl.analysis.cells import Cell, plateau_of
+from ocdsl.analysis.grid import Trajectory
 from ocdsl.methods.restarts import FIRST_STARTS, Restarts
 from ocdsl.methods.run import Run
 from ocdsl.methods.survey import Survey
