@@ -6,6 +6,7 @@ work. So each search has its own process, which gets nothing but checked, finite
 
 from __future__ import annotations
 
+import contextlib
 import math
 import queue
 import threading
@@ -19,8 +20,11 @@ from ocdsl.solvers.processes import Child, ChildDied
 
 _HUGE = 1e15
 """Stands in for an output that is not finite."""
-_SILENCE = 600
-"""Polls without a word from NOMAD, for each 50 variables, after which it is taken to hang."""
+_SILENCE_SECONDS = 30.0
+"""Without a word from NOMAD, for each 50 variables, after which it is taken to hang."""
+_POLL_SECONDS = 0.05
+_Message = list[list[float]] | str | None
+"""A block of trial points, what went wrong, or None once NOMAD has finished."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +50,11 @@ def minimise(
     blackbox: Callable[[list[Array]], Sequence[Sequence[float]] | None],
     check: Callable[[], None],
     verbose: bool = False,
-) -> None:
+) -> str | None:
     """Hand blocks of trial points to the blackbox until NOMAD ends or the blackbox returns None.
 
-    The caller keeps the best point. `check` is called while waiting, and may raise to stop.
+    The caller keeps the best point. `check` is called while waiting, and may raise to stop. If NOMAD's process
+    could not start, died or hung, the result is a sentence that says so.
     """
     whole = np.array(search.is_integer, dtype=bool)
     lower = np.where(whole, np.ceil(search.lower), search.lower)
@@ -58,44 +63,52 @@ def minimise(
     free = upper - lower > 1e-9 * search.step
     if not free.any():
         blackbox([start])
-        return
-    child = Child("ocdsl.solvers.nomad_process", verbose)
-    inbox: queue.SimpleQueue[list[list[float]] | None] = queue.SimpleQueue()
-
-    def listen() -> None:
-        try:
-            while True:
-                inbox.put(child.receive())
-        except ChildDied:
-            inbox.put(None)
-
-    threading.Thread(target=listen, daemon=True).start()
+        return None
+    parameters = _parameters(search, lower[free], upper[free], search.step[free], whole[free], verbose)
     try:
-        parameters = _parameters(search, lower[free], upper[free], search.step[free], whole[free], verbose)
-        child.send((start[free].tolist(), parameters))
-        while block := _next_block(inbox, check, _SILENCE * math.ceil(free.sum() / 50)):
-            points = np.tile(start, (len(block), 1))
-            points[:, free] = np.array(block) + 0.0
+        child = Child("ocdsl.solvers.nomad_process", verbose)
+    except OSError as error:
+        return f"NOMAD could not start: {error}."
+    silence = _SILENCE_SECONDS * math.ceil(free.sum() / 50)
+    inbox: queue.SimpleQueue[_Message] = queue.SimpleQueue()
+    request = start[free].tolist(), parameters
+    threading.Thread(target=_listen, args=(child, request, silence, inbox), daemon=True).start()
+    try:
+        while isinstance(message := _next_message(inbox, check), list):
+            points = np.tile(start, (len(message), 1))
+            points[:, free] = np.array(message) + 0.0
             outputs = blackbox(list(points))
             if outputs is None:
-                return
-            child.send(np.clip(np.nan_to_num(np.array(outputs, dtype=float), nan=_HUGE), -_HUGE, _HUGE).tolist())
-    except ChildDied:
-        return
+                return None
+            child.allow(silence)
+            # The listener hears of a death too, and says why.
+            with contextlib.suppress(ChildDied):
+                child.send(np.clip(np.nan_to_num(np.array(outputs, dtype=float), nan=_HUGE), -_HUGE, _HUGE).tolist())
+        return message
     finally:
         child.kill()
 
 
-def _next_block(
-    inbox: queue.SimpleQueue[list[list[float]] | None], check: Callable[[], None], polls: int
-) -> list[list[float]] | None:
-    for _ in range(polls):
+def _listen(child: Child, request: object, silence: float, inbox: queue.SimpleQueue[_Message]) -> None:
+    failure = "could not start"
+    try:
+        child.wait_for_start()
+        failure = "did not finish its search"
+        child.allow(silence)
+        child.send(request)
+        while (block := child.receive()) is not None:
+            child.allow(math.inf)
+            inbox.put(block)
+        inbox.put(None)
+    except ChildDied:
+        inbox.put(f"NOMAD {failure}: {child.obituary()}.")
+
+
+def _next_message(inbox: queue.SimpleQueue[_Message], check: Callable[[], None]) -> _Message:
+    while True:
         check()
-        try:
-            return inbox.get(timeout=0.05)
-        except queue.Empty:
-            continue
-    return None
+        with contextlib.suppress(queue.Empty):
+            return inbox.get(timeout=_POLL_SECONDS)
 
 
 def _parameters(search: Search, lower: Array, upper: Array, step: Array, whole: Array, verbose: bool) -> list[str]:

@@ -7,6 +7,8 @@ from typing import Any
 
 import PyNomad
 
+_INTERRUPTED = -5
+
 
 def serve(receive: Callable[[], Any], send: Callable[[Any], None]) -> None:
     start, parameters = receive()
@@ -18,4 +20,7 @@ def serve(receive: Callable[[], Any], send: Callable[[Any], None]) -> None:
             point.setBBO(" ".join(map(repr, outputs)).encode())
         return [1] * len(points)
 
-    PyNomad.optimize(blackbox, start, [], [], parameters)
+    if PyNomad.optimize(blackbox, start, [], [], parameters)["run_flag"] == _INTERRUPTED:
+        raise InterruptedError("the process was sent SIGINT")
+    # Without this word, an end could not be told from a crash.
+    send(None)

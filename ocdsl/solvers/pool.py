@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import math
 import os
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import Any
 
+from ocdsl.errors import OcdslError
 from ocdsl.solvers.processes import Child, ChildDied
 
 _WORKER = "ocdsl.solvers.worker"
 _IDLE_SECONDS = 120
 _MOST_BY_DEFAULT = 4
 _ATTEMPTS = 2
+_STARTS = 3
 VERBOSE = "OCDSL_SOLVER_OUTPUT"
 """Set in a worker's environment to let the solver print."""
 
@@ -76,8 +79,10 @@ if hasattr(os, "register_at_fork"):
 
 def warm_up(workers: int | None) -> None:
     """Start workers ahead of a solve, so that they load CasADi while the model is compiled."""
-    for child in [_RESERVE.take() for _ in range(min(workers or default_workers(), default_workers()))]:
-        _RESERVE.keep(child)
+    # The solve says why, if none can start.
+    with contextlib.suppress(OSError):
+        for child in [_RESERVE.take() for _ in range(min(workers or default_workers(), default_workers()))]:
+            _RESERVE.keep(child)
 
 
 def shut_down() -> None:
@@ -89,11 +94,13 @@ class Pool:
     """Runs `task(structure, *arguments)` on up to `workers` processes.
 
     A task whose process dies is tried once more. One that kills that process too, or hangs, is lost and gives None.
+    If no process can start, that task and every later one raise the OcdslError that is kept in `start_error`.
     A `private` pool starts its own processes and ends them, as tasks that run the user's code need.
     """
 
     def __init__(self, structure: Any, workers: int, verbose: bool, private: bool = False) -> None:
         self.lost = 0
+        self.start_error: OcdslError | None = None
         self._structure, self._workers, self._verbose = structure, workers, verbose
         self._is_private = private or verbose
         self._tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -104,7 +111,7 @@ class Pool:
         self._closed = False
 
     def submit(self, task: Callable[..., Any], *arguments: Any, patience: float = math.inf) -> Future[Any]:
-        """A task that runs for more than `patience` seconds is taken to hang."""
+        """A task that runs for more than `patience` seconds is taken to hang. A worker's start does not count."""
         future: Future[Any] = Future()
         with self._lock:
             self._unfinished += 1
@@ -144,6 +151,9 @@ class Pool:
                         if self._closed or child.is_overdue or attempt + 1 == _ATTEMPTS:
                             self.lost += not self._closed
                             break
+            except ChildDied:
+                # The pool was closed while a worker was starting.
+                pass
             except Exception as error:
                 failure = error
             # Counted before the caller hears, so that tasks sent one at a time stay with one worker and its solvers.
@@ -160,26 +170,58 @@ class Pool:
                 _RESERVE.keep(child)
 
     def _replace(self, dead: Child | None) -> Child:
+        """A worker that is ready for a task."""
         if dead is not None:
             dead.kill()
+        starts = 0
+        while self.start_error is None:
+            starts += 1
+            try:
+                child = self._launch()
+                with self._using(child):
+                    child.wait_for_start()
+                return child
+            except OSError as error:
+                reason = str(error)
+            except ChildDied:
+                if self._closed:
+                    raise
+                reason = child.obituary()
+                # A signal may have come from outside, and say nothing about the next start.
+                if child.was_signalled and not child.is_overdue and starts < _STARTS:
+                    continue
+            self.start_error = OcdslError(f"a solver process could not start: {reason}")
+        raise self.start_error
+
+    def _launch(self) -> Child:
         if self._is_private:
             return Child(_WORKER, self._verbose, {VERBOSE: "1"} if self._verbose else None)
         return _RESERVE.take()
 
     def _run(self, child: Child, message: Any, patience: float) -> Any:
-        with self._lock:
-            if self._closed:
-                raise ChildDied
-            self._busy.add(child)
         try:
-            child.allow(patience)
-            child.send(message)
-            result, fault = child.receive()
-            child.allow(math.inf)
+            with self._using(child):
+                child.allow(patience)
+                child.send(message)
+                result, fault = child.receive()
+                child.allow(math.inf)
         except Exception:
             # After a message that would not pickle, too: the child may never have been given the structure.
             child.kill()
             raise
+        if fault:
+            raise RuntimeError(f"a worker failed:\n{fault}")
+        return result
+
+    @contextlib.contextmanager
+    def _using(self, child: Child) -> Iterator[None]:
+        """Lets `close` end a wait for the child."""
+        try:
+            with self._lock:
+                if self._closed:
+                    raise ChildDied
+                self._busy.add(child)
+            yield
         finally:
             with self._lock:
                 self._busy.discard(child)
@@ -187,6 +229,3 @@ class Pool:
                 is_doomed = self._closed
             if is_doomed:
                 child.kill()
-        if fault:
-            raise RuntimeError(f"a worker failed:\n{fault}")
-        return result

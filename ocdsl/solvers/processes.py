@@ -1,7 +1,4 @@
-"""Child processes that exchange pickles with their parent, and never outlive it.
-
-This module imports only the standard library, so that a child starts quickly.
-"""
+"""Child processes that exchange pickles with their parent, and never outlive it. Their side is `child_main.py`."""
 
 from __future__ import annotations
 
@@ -9,45 +6,67 @@ import contextlib
 import math
 import os
 import pickle
-import queue
+import re
+import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
+
+from ocdsl.solvers.child_main import GREETING, LENGTH_BYTES
 
 _TICK_SECONDS = 0.25
 _FROZEN_SECONDS = 2.0
-_LENGTH_BYTES = 8
+_START_SECONDS = 300.0
+"""Only a start that hangs takes this long, even from a cold network drive."""
+_EXIT_SECONDS = 1.0
+_KEPT_BYTES = 8192
+_GIST_CHARACTERS = 300
+_PROGRAM = "import sys; sys.path[:] = sys.argv[2:]; from ocdsl.solvers.child_main import run; run(sys.argv[1])"
+_FLAGS = {
+    "isolated": "-I",
+    "ignore_environment": "-E",
+    "no_user_site": "-s",
+    "no_site": "-S",
+    "dont_write_bytecode": "-B",
+}
+"""What the parent was told to leave alone, a child must too."""
 
 
 class ChildDied(Exception):
-    """The child crashed, or was killed."""
+    """The child crashed, was killed, or never began. Its `obituary` says which."""
 
 
 class Child:
-    """A fresh interpreter that runs `module.serve(receive, send)`.
+    """A fresh interpreter that runs `module.serve(receive, send)`. Making one raises OSError if the system refuses.
 
     It does not import the parent's `__main__`, so scripts need no guard, and it can be killed by itself.
     It is killed if it stays stopped by a signal, or overruns the time that it was allowed.
     """
 
     def __init__(self, module: str, verbose: bool = False, environment: Mapping[str, str] | None = None) -> None:
-        program = "import sys; sys.path[:] = sys.argv[2:]; from ocdsl.solvers.processes import run; run(sys.argv[1])"
+        if not sys.executable:
+            raise OSError("sys.executable does not name a Python")
+        flags = [flag for name, flag in _FLAGS.items() if getattr(sys.flags, name)]
         one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
         self._process = subprocess.Popen(
-            [sys.executable, "-c", program, module, *_search_path()],
+            [sys.executable, *flags, "-c", _PROGRAM, module, *_search_path()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=None if verbose else subprocess.DEVNULL,
+            stderr=None if verbose and sys.__stderr__ else subprocess.PIPE,
             env={**os.environ, **one_thread, **(environment or {})},
-            # Ctrl-C is for the parent to handle.
-            start_new_session=True,
+            **_out_of_reach_of_ctrl_c(),
         )
         self._input: Any = self._process.stdin
         self._output: Any = self._process.stdout
         self._age, self._deadline = 0.0, math.inf
+        self._has_started = False
+        self._cause = ""
+        self._last_words = b""
+        self._recorder = threading.Thread(target=self._record, daemon=True)
+        self._recorder.start()
         threading.Thread(target=self._watch, daemon=True).start()
 
     @property
@@ -58,13 +77,34 @@ class Child:
     def is_overdue(self) -> bool:
         return self._age > self._deadline
 
+    @property
+    def was_signalled(self) -> bool:
+        return (self._process.returncode or 0) < 0
+
+    def wait_for_start(self) -> None:
+        """Returns once the child has imported its module. It must come before `receive`."""
+        if self._has_started:
+            return
+        self.allow(_START_SECONDS)
+        try:
+            # A `sitecustomize` or a wrapper round Python may print first.
+            while (line := self._output.readline()) and not line.endswith(GREETING):
+                pass
+        except (OSError, ValueError) as error:
+            raise ChildDied from error
+        if (refusal := self.receive()) is not None:
+            self._cause = _gist(refusal)
+            raise ChildDied
+        self.allow(math.inf)
+        self._has_started = True
+
     def allow(self, seconds: float) -> None:
         self._deadline = self._age + seconds
 
     def send(self, message: Any) -> None:
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
         try:
-            self._input.write(len(data).to_bytes(_LENGTH_BYTES) + data)
+            self._input.write(len(data).to_bytes(LENGTH_BYTES) + data)
             self._input.flush()
         except (OSError, ValueError) as error:
             raise ChildDied from error
@@ -82,6 +122,26 @@ class Child:
             with contextlib.suppress(OSError, ValueError):
                 pipe.close()
 
+    def obituary(self) -> str:
+        """Why the child ended, as a clause. To be asked after `ChildDied`; it leaves the child dead."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            # Its pipes close a moment before its exit code can be had.
+            self._process.wait(_EXIT_SECONDS)
+        self.kill()
+        if self._cause:
+            return self._cause
+        self._recorder.join(_EXIT_SECONDS)
+        lines = self._last_words.decode(errors="replace").strip().splitlines()
+        telling = [line for line in lines if re.search("error|exception", line, re.IGNORECASE)] or lines
+        return _ending(self._process.returncode) + (f" after printing: {_gist(telling[-1])}" if telling else "")
+
+    def _record(self) -> None:
+        if (errors := self._process.stderr) is None:
+            return
+        with errors, contextlib.suppress(OSError):
+            while words := os.read(errors.fileno(), 65536):
+                self._last_words = (self._last_words + words)[-_KEPT_BYTES:]
+
     def _watch(self) -> None:
         # Counting ticks, and not reading a clock, forgives the time that this process was itself suspended.
         frozen = 0.0
@@ -90,11 +150,13 @@ class Child:
             self._age += _TICK_SECONDS
             frozen = frozen + _TICK_SECONDS if self._is_stopped() else 0.0
             if frozen >= _FROZEN_SECONDS or self.is_overdue:
+                self._cause = self._cause or ("it hung" if self.is_overdue else "it was stopped by a signal")
                 self._process.kill()
 
     def _is_stopped(self) -> bool:
         """The system's own word. A heartbeat would also fall silent in a child that is only busy or starved."""
         if not hasattr(os, "waitid"):
+            # As on Windows. There a suspended child is caught only by the time that it was allowed.
             return False
         try:
             return os.waitid(os.P_PID, self._process.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None
@@ -108,30 +170,24 @@ def _search_path() -> list[str]:
     return [*map(str, filter(None, sys.path)), home, *[""] * ("" in sys.path)]
 
 
-def run(module: str) -> None:
-    """The child's main function."""
-    # The solvers print from C, so the channel moves off standard output.
-    channel = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+def _out_of_reach_of_ctrl_c() -> dict[str, Any]:
+    """Keywords for `Popen`. Ctrl-C is for the parent to handle."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
 
-    def listen() -> None:
-        # Unpickling can import for seconds, so it is left to the main thread, and this one sees the pipe close.
-        try:
-            while length := int.from_bytes(sys.stdin.buffer.read(_LENGTH_BYTES)):
-                inbox.put(sys.stdin.buffer.read(length))
-        finally:
-            # The parent is gone, even if by kill -9.
-            os._exit(0)
 
-    def send(message: Any) -> None:
-        channel.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-        channel.flush()
+def _ending(code: int) -> str:
+    if code >= 0:
+        return f"it exited with code {code}"
+    names = {number.value: number.name for number in signal.Signals}
+    return f"it was killed by {names.get(-code, f'signal {-code}')}"
 
-    threading.Thread(target=listen, daemon=True).start()
-    try:
-        serve: Callable[..., None] = __import__(module, fromlist=["serve"]).serve
-        serve(lambda: pickle.loads(inbox.get()), send)
-    except BaseException:
-        sys.excepthook(*sys.exc_info())
-    os._exit(0)
+
+def _gist(words: str) -> str:
+    """On one line, safe for a terminal, and ready to end a sentence."""
+    line = "".join(filter(str.isprintable, " ".join(words.split())))
+    if len(line) > _GIST_CHARACTERS:
+        # Libraries put the cause of a failed import at either end of their advice.
+        line = f"{line[: _GIST_CHARACTERS // 2]} ... {line[-_GIST_CHARACTERS // 2 :]}"
+    return line.rstrip(".")

@@ -128,6 +128,8 @@ class _Runner:
             self._executor = None
             self._waiting.append(index)
             return None
+        elif self._pool.start_error and error is self._pool.start_error:
+            raise self._pool.start_error
         elif error is not None:
             reason = f"{type(error).__name__}: {error}"
         elif solution := future.result():
