@@ -135,6 +135,20 @@ def _parameters(search: Search, lower: Array, upper: Array, step: Array, whole: 
         "DIRECTION_TYPE ORTHO 2N",
         "EVAL_QUEUE_SORT DIR_LAST_SUCCESS",
     ]
-    if not whole.all():
-        parameters.append(f"MIN_FRAME_SIZE {vector(np.where(whole, 1, search.finest * step))}")
+    if not whole.any():
+        parameters.append(f"MIN_FRAME_SIZE {vector(search.finest * step)}")
+    elif not whole.all():
+        # NOMAD waits for every frame to pass its minimum, which an integer's never can. Its test of the mesh
+        # leaves the integers out. All frames shrink together, so theirs must have had the time to reach 1.
+        finest = min(search.finest, 1 / np.where(whole, step, 1).max())
+        parameters.append(f"MIN_MESH_SIZE {vector(np.where(whole, 1, _mesh_below(finest * step, step)))}")
     return parameters
+
+
+def _mesh_below(frame: Array, first_frame: Array) -> Array:
+    """A size that NOMAD's mesh passes once its frame is in a lower decade than `frame`.
+
+    The mesh falls by two decades for each one that the frame has fallen. NOMAD takes 1e-13 for zero.
+    """
+    decade = 2 * np.floor(np.log10(frame) + 1e-9) - np.trunc(np.log10(first_frame))
+    return np.maximum(0.5 * 10**decade, 5e-13)

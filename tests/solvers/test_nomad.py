@@ -79,3 +79,15 @@ def test_neither_a_slow_start_nor_a_slow_blackbox_is_a_hang(tmp_path, monkeypatc
     monkeypatch.setattr(nomad, "_SILENCE_SECONDS", 1.0)
     pauses = iter([1.5])
     assert search(meddle=lambda: time.sleep(next(pauses, 0)))[0] is None
+
+
+@pytest.mark.parametrize("step", [[1, 1, 1], [0.2, 0.05, 10]])
+def test_the_tolerance_holds_when_integers_and_reals_are_mixed(step):
+    (_, few, rough), (_, more, fine) = (search([False, False, True], np.array(step), finest) for finest in (1e-2, 1e-5))
+    assert few < more < 500
+    assert fine < 1e-4
+    assert fine < rough < 1e-1
+
+
+def test_a_loose_tolerance_does_not_cut_short_the_integers():
+    assert search([False, True], np.array([1, 1000]), finest=0.1)[2] < 0.5
