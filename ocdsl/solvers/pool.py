@@ -13,6 +13,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from ocdsl.errors import OcdslError
+from ocdsl.solvers.cores import cores
 from ocdsl.solvers.processes import Child, ChildDied
 
 _WORKER = "ocdsl.solvers.worker"
@@ -22,10 +23,6 @@ _ATTEMPTS = 2
 _STARTS = 3
 VERBOSE = "OCDSL_SOLVER_OUTPUT"
 """Set in a worker's environment to let the solver print."""
-
-
-def cores() -> int:
-    return (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
 
 
 def default_workers() -> int:

@@ -15,7 +15,8 @@ from ocdsl.options import MOST_CASES, Options, Progress
 from ocdsl.problem import Problem
 from ocdsl.results.files import PathLike
 from ocdsl.results.solution import Solution
-from ocdsl.solvers.pool import Pool, cores
+from ocdsl.solvers.cores import cores
+from ocdsl.solvers.pool import Pool
 from ocdsl.studies.sweep_case import Case, Cases
 from ocdsl.studies.sweep_journal import Journal
 
