@@ -9,6 +9,7 @@ import json
 import math
 import os
 import secrets
+import stat
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -153,18 +154,20 @@ def check_writable(path: PathLike, suffixes: Sequence[str]) -> None:
     if target.suffix.lower() not in suffixes:
         listed = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
         raise UsageError(f"{path}: the name must end in {listed}")
-    if os.path.isdir(target) or (os.path.exists(target) and not os.access(target, os.W_OK)):
-        raise UsageError(f"{path}: cannot be written: it is {'a folder' if target.is_dir() else 'read-only'}")
+    if os.path.isdir(target):
+        raise UsageError(f"{path}: cannot be written: it is a folder")
     write_file(path, None)
 
 
 def write_file(path: PathLike, content: str | bytes | None) -> None:
-    """Replace a file in one move, so that no crash leaves half of it. With no content, only try the folder."""
+    """Replace a file in one move, so that no crash leaves half of it. With no content, only check."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".ocdsl-{secrets.token_hex(6)}.tmp")
     try:
         if target.exists() and not target.is_file():
             raise UsageError(f"{path}: cannot be written: it is not a regular file")
+        if target.exists() and _is_read_only(target):
+            raise UsageError(f"{path}: cannot be written: it is read-only")
         with draft.open("wb") as file:
             file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content or b"")
         if content is not None:
@@ -176,6 +179,11 @@ def write_file(path: PathLike, content: str | bytes | None) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def _is_read_only(file: Path) -> bool:
+    """A move asks only the folder's leave, and root needs nobody's, so the file's own mode is consulted."""
+    return not (os.access(file, os.W_OK) and file.stat().st_mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH))
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
