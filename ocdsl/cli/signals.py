@@ -20,10 +20,14 @@ class _Signals:
         self.reset()
 
     def reset(self) -> None:
-        self.received = self.is_handled = False
+        self.received = self.is_handled = self.is_overdue = False
+        self.timer: threading.Timer | None = None
         self.grace = 0.0
 
     def receive(self, *_: Any) -> None:
+        if self.is_overdue:
+            self.is_overdue = False
+            raise KeyboardInterrupt
         # Only the first counts: another must not cut short the writing of the answer.
         if self.received:
             return
@@ -43,8 +47,25 @@ _SIGNALS = _Signals()
 
 
 def _set_alarm(seconds: float) -> None:
-    if _SIGNALS.is_handled and hasattr(signal, "setitimer"):
+    """Raise KeyboardInterrupt in the main thread after so long. 0 calls it off."""
+    if not _SIGNALS.is_handled:
+        return
+    if hasattr(signal, "setitimer"):
         signal.setitimer(signal.ITIMER_REAL, seconds)
+        return
+    # Windows has no alarm.
+    if _SIGNALS.timer:
+        _SIGNALS.timer.cancel()
+    _SIGNALS.is_overdue = False
+    if seconds:
+        _SIGNALS.timer = threading.Timer(seconds, _ring)
+        _SIGNALS.timer.daemon = True
+        _SIGNALS.timer.start()
+
+
+def _ring() -> None:
+    _SIGNALS.is_overdue = True
+    signal.raise_signal(signal.SIGINT)
 
 
 def was_interrupted() -> bool:
@@ -59,6 +80,8 @@ def handled() -> Iterator[None]:
         yield
         return
     handlers: dict[int, Any] = {signal.SIGINT: _SIGNALS.receive, signal.SIGTERM: _SIGNALS.receive}
+    if hasattr(signal, "SIGBREAK"):
+        handlers[signal.SIGBREAK] = _SIGNALS.receive
     if hasattr(signal, "SIGALRM"):
         handlers[signal.SIGALRM] = signal.default_int_handler
     report = sys.unraisablehook

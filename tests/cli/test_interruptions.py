@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import psutil
@@ -54,6 +55,25 @@ def test_a_signal_gets_out_of_an_external_that_never_returns():
     result = run_apart("solve", "toll.ocp", "--functions", "stuck.py", "--json")
     data = strict_json(result.stdout)
     assert (result.returncode, data["status"], data["feasible"], result.stderr) == (130, "interrupted", True, b"")
+
+
+def test_ctrl_c_gets_out_of_an_external_without_the_calls_that_windows_lacks():
+    Path("stuck.py").write_text(
+        "import signal, time\n"
+        "def fee(x):\n"
+        "    while x > 0.5:\n"
+        "        signal.raise_signal(signal.SIGINT)\n"
+        "        time.sleep(0.05)\n"
+        "    return 10\n"
+    )
+    program = (
+        "import os, signal\n"
+        "del signal.setitimer, signal.SIGALRM, os.waitid, os.sched_getaffinity\n"
+        "from ocdsl.cli import main; main()"
+    )
+    arguments = ["solve", "toll.ocp", "--functions", "stuck.py", "--json"]
+    result = subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, timeout=PATIENCE)
+    assert (result.returncode, strict_json(result.stdout)["status"], result.stderr) == (130, "interrupted", b"")
 
 
 def test_a_signal_before_the_search_exits_130_quietly():
