@@ -154,8 +154,7 @@ def lsp() -> int:
     """Run the language server, for an editor."""
     from ocdsl.editors.lsp import serve
 
-    serve()
-    return 0
+    return serve()
 
 
 COMMANDS = [solve, check, verify, study.compare, study.map_, examples, lsp]

@@ -3,12 +3,12 @@
 from ocdsl.errors import missing_extra
 
 
-def serve() -> None:
-    """Speak the Language Server Protocol on standard input and output, until the editor leaves."""
+def serve() -> int:
+    """Speak the Language Server Protocol on standard input and output, until the editor leaves. Gives the exit code."""
     try:
-        from ocdsl.editors.server import make_server
+        from ocdsl.editors.server import serve_on_standard_streams
     except ImportError as error:
         if (error.name or "").partition(".")[0] not in ("pygls", "lsprotocol"):
             raise
         raise missing_extra("the language server", "lsp") from None
-    make_server().start_io()
+    return serve_on_standard_streams()

@@ -8,6 +8,7 @@ from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 
 from ocdsl.editors.assistance import Assistant
+from ocdsl.editors.lifecycle import OrderlyProtocol
 from ocdsl.errors import Diagnostic, Span
 
 
@@ -45,7 +46,9 @@ class _OpenModel:
 
 def make_server() -> LanguageServer:
     # Whole texts, since pygls would apply an edit to lines that it also splits at form feeds and U+2028.
-    server = LanguageServer("ocdsl", version("ocdsl"), text_document_sync_kind=types.TextDocumentSyncKind.Full)
+    server = LanguageServer(
+        "ocdsl", version("ocdsl"), text_document_sync_kind=types.TextDocumentSyncKind.Full, protocol_cls=OrderlyProtocol
+    )
     models: dict[str, _OpenModel] = {}
 
     def check(uri: str) -> None:
@@ -94,3 +97,11 @@ def make_server() -> LanguageServer:
         ]
 
     return server
+
+
+def serve_on_standard_streams() -> int:
+    """Gives the protocol's exit code, which pygls swallows."""
+    server = make_server()
+    server.start_io()
+    assert isinstance(server.protocol, OrderlyProtocol)
+    return 0 if server.protocol.is_shut_down else 1
