@@ -2,8 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+DISGUISING = re.compile("[\b\v\f\x1b-\x1e\x85\x9b\u200f\u2028-\u202e\u2066-\u2069]")
+"""Characters that break, reorder or overwrite a line in some viewers, and not in others."""
+
+
+def revealed(text: str) -> str:
+    return DISGUISING.sub(lambda match: f"<U+{ord(match[0]):04X}>", text)
 
 
 @dataclass(frozen=True)
@@ -48,9 +56,11 @@ class Source:
         lines = self.text.split("\n")
         line = lines[span.line - 1] if span.line <= len(lines) else ""
         first = max(0, span.column - 61)
-        shown = "".join(char if char.isprintable() else " " for char in line[first : first + 120])
-        start = span.column - 1 - first
-        end = min(span.end_column - 1 - first, len(shown)) if span.end_line == span.line else len(shown)
+        window = line[first : first + 120]
+        shown = "".join(char if char.isprintable() else " " for char in revealed(window))
+        before = window[: span.column - 1 - first]
+        start = span.column - 1 - first + len(revealed(before)) - len(before)
+        end = len(revealed(window[: span.end_column - 1 - first])) if span.end_line == span.line else len(shown)
         return [f"    {shown}", "    " + " " * start + "^" * max(1, end - start)] if shown.strip() else []
 
     def error(self, message: str, span: Span | None = None, hint: str = "") -> ModelError:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pygments.lexer import RegexLexer, bygroups
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, Text, Whitespace
 
+from ocdsl.language.tokens import UNICODE_LINE_ENDS
 from ocdsl.language.vocabulary import CONSTANTS, FUNCTIONS, OPERATOR_WORDS, SPELLINGS, STATEMENTS
 
 _SUPERSCRIPTS = "⁰¹²³⁴-⁹⁺⁻"
@@ -25,7 +26,7 @@ class OcpLexer(RegexLexer):
 
     tokens = {
         "root": [
-            (r"#.*", Comment.Single),
+            (rf"#[^\n{UNICODE_LINE_ENDS}]*", Comment.Single),
             (
                 r"^([ \t]*)" + _any_of(["quadrature"]) + r"([ \t]+)" + _any_of(["left", "scheme"]),
                 bygroups(Whitespace, Keyword, Whitespace, Keyword.Constant),

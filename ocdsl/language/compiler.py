@@ -11,6 +11,7 @@ from ocdsl.errors import Source
 from ocdsl.language import limits, statements
 from ocdsl.language.checks import check_outline, check_starts, warn_of_unused
 from ocdsl.language.declarations import Bounds, declared_bounds, define_all
+from ocdsl.language.disguises import warn_of_disguises
 from ocdsl.language.evaluator import Evaluator
 from ocdsl.language.graph import AT, CONTROL, EXTERNAL, INTEGRAL, RUNNING, STATE, VARIABLE, Graph, Node, below
 from ocdsl.language.model import Formula, Model, Param, Unknown
@@ -86,6 +87,7 @@ class _Compilation:
         check_starts(evaluator, states, self.bounds, self.constraints)
         report.raise_errors()
         warn_of_unused(evaluator.names, report)
+        warn_of_disguises(self.document.text, report)
         origins = [(node, place) for node, place in self.graph.origins() if place.text is self.document.text]
         spans = {place: place.span for place in {place for _, place in origins}}
         return Model(

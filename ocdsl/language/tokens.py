@@ -20,6 +20,7 @@ class Line(NamedTuple):
     tokens: list[Token]
 
 
+UNICODE_LINE_ENDS = "\u2028\u2029\x85"
 _LOOK_ALIKES = {
     char: plain
     for chars, plain in {
@@ -40,7 +41,7 @@ _LOOK_ALIKES = {
         "½": "(1/2)",
         "¼": "(1/4)",
         "¾": "(3/4)",
-        "\u2028\u2029\x85": "\n",
+        UNICODE_LINE_ENDS: "\n",
         "\u200b\u200c\u200d\u200e\u200f\u2060\u2061\ufeff\xad": "",
     }.items()
     for char in chars

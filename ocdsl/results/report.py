@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import base64
+import re
 from collections.abc import Iterator, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from ocdsl.errors import Source
+from ocdsl.errors import Source, revealed
 from ocdsl.language import mathml
+from ocdsl.language.tokens import UNICODE_LINE_ENDS
 from ocdsl.results import tables
 from ocdsl.results.findings import findings
 from ocdsl.results.pictures.canvas import render
@@ -131,8 +133,14 @@ def _model(solution: Solution) -> Iterator[str]:
     yield mathml(model)
     yield table(["param", "value"], [(Code(name), value) for name, value in solution.params.items()], "Overridden")
     lines = enumerate(model.source.text.rstrip("\n").split("\n"), 1)
-    listing = "\n".join(f'<span data-line="{line}">{text(content)}</span>' for line, content in lines)
+    listing = "\n".join(f'<span data-line="{line}">{_as_read(content)}</span>' for line, content in lines)
     yield _folded("The model's text", f"<pre>{listing}</pre>")
+
+
+def _as_read(line: str) -> str:
+    """With its hidden characters named, and broken wherever the compiler breaks it."""
+    pieces = re.split(f"(?<=[{UNICODE_LINE_ENDS}])", line)
+    return '\n<span data-line=""></span>'.join(text(revealed(piece)) for piece in pieces)
 
 
 def _findings(solution: Solution) -> Iterator[str]:

@@ -117,3 +117,8 @@ def test_a_spreadsheet_takes_no_text_for_a_formula():
     texts = ["=1+1", "+1", "-x", "@SUM(A1)", " =1", "\t=1"]
     (row,) = csv.reader(io.StringIO(csv_text([[*texts, -1.5, 'a,"b"']])))
     assert row == [*(f"'{text}" for text in texts), "-1.5", 'a,"b"']
+
+
+def test_the_listing_shows_code_that_hides_behind_a_comment(tmp_path):
+    solution = ocdsl.parse(STAIRS + "# note\u2028u <= 1 # \u202eevil").solve("uncontrolled")
+    assert "# note<U+2028>\nu <= 1 # <U+202E>evil" in Page(report(solution, tmp_path)).text
