@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
-import hashlib
-import inspect
 import json
 import math
 import pickle
 import threading
 import traceback
-import uuid
 from dataclasses import asdict, dataclass, field, replace
-from importlib import metadata
 from typing import Any
 
 import cloudpickle
@@ -110,23 +105,6 @@ class Cases:
             options=dict(self.options),
         )
 
-    def fingerprint(self) -> str:
-        """Changes with anything that could change a case's answer."""
-        start = self.start and self.start.to_dict()
-        functions = {name: _code_of(external.function) for name, external in self.functions.items()}
-        try:
-            version = metadata.version("ocdsl")
-        except metadata.PackageNotFoundError:
-            version = ""
-        return key_of([version, self.source.text, self.params, self.steps, functions, self.options, start])
-
-
-def key_of(value: Any) -> str:
-    text = json.dumps(
-        value, sort_keys=True, default=lambda item: item.tolist() if hasattr(item, "tolist") else repr(item)
-    )
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
-
 
 def _restore(source: Source, params: Case, steps: int | None, functions: bytes, *rest: Any) -> Cases:
     return Cases(source, params, steps, pickle.loads(functions), *rest)
@@ -141,15 +119,3 @@ def _recorded(value: Any) -> Any:
         return json.loads(json.dumps(value, allow_nan=False))
     except (TypeError, ValueError):
         return str(value)
-
-
-def _code_of(function: Any) -> str:
-    """A function with the data that it holds, and the source of one that is pickled only by its name."""
-    try:
-        code = cloudpickle.dumps(function)
-    except Exception:
-        # Nothing shows that it is the function of an earlier sweep.
-        return uuid.uuid4().hex
-    with contextlib.suppress(OSError, TypeError):
-        code += inspect.getsource(function).encode()
-    return hashlib.sha256(code).hexdigest()

@@ -14,7 +14,8 @@ from ocdsl.errors import UsageError
 from ocdsl.results import files
 from ocdsl.results.solution import Solution
 from ocdsl.studies import sweep_table
-from ocdsl.studies.sweep_case import Case, Cases, key_of
+from ocdsl.studies.sweep_case import Case, Cases
+from ocdsl.studies.sweep_keys import first_keys, keys
 
 _RETRIED = ("failed", "interrupted")
 
@@ -29,8 +30,10 @@ class Journal:
         files.check_writable(path, (".csv", ".json"))
         self._table, self._path = Path(path), Path(f"{os.fspath(path)}.journal")
         self._cases, self._names = cases, list(grid[0])
-        common = cases.fingerprint()
-        self._keys = [key_of([common, case]) for case in grid]
+        self._keys = keys(cases, grid)
+        self._aliases = {
+            old: new for olds in first_keys(cases, grid) for old, new in zip(olds, self._keys, strict=True)
+        }
         self._published: int | None = None
         self._next_publication = 0.0
 
@@ -46,8 +49,8 @@ class Journal:
             # A kill can leave half a line.
             with contextlib.suppress(ValueError, KeyError, TypeError):
                 entry = json.loads(line)
-                if entry["key"] in wanted:
-                    found[entry["key"]] = Solution(**files.decode(entry["solution"], "", names))
+                if (key := self._aliases.get(entry["key"], entry["key"])) in wanted:
+                    found[key] = Solution(**files.decode(entry["solution"], "", names))
         # Other keys stay: a run with a mistyped option must not cost the results of the right one.
         files.write_file(self._path, text[: text.rfind(b"\n") + 1])
         results = {index: self._cases.adopt(found[key]) for index, key in enumerate(self._keys) if key in found}

@@ -1,4 +1,4 @@
-"""Solutions on disk. `format_1.json` was written by version 0.1.0, and must load for ever: never regenerate it."""
+"""Solutions on disk. The stored one was written by version 0.1.0, and must load for ever: never regenerate it."""
 
 import csv
 import json
@@ -12,7 +12,7 @@ from toys import SMOOTH, strict_json
 
 import ocdsl
 
-STORED = Path(__file__).with_name("format_1.json")
+STORED = Path(__file__).parents[1] / "format_1" / "solution.json"
 DATA = json.loads(STORED.read_text("utf-8"))
 
 

@@ -5,10 +5,12 @@ import json
 import multiprocessing
 import os
 import re
+import shutil
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 from toys import SMOOTH, STAIRS, TOLL, own_workers
 
@@ -139,6 +141,31 @@ def test_failed_cases_and_changed_functions_are_solved_again():
 
     assert [solved(1), solved(1), solved(5)] == [[1, 2], [2], [1, 2]]
     assert [(row["status"], row["objective"]) for row in table("all.csv")] == [("solved", "-5.0"), ("failed", "")]
+
+
+def test_a_case_is_resumed_however_it_is_written():
+    def solved(values, fee, **options):
+        with Counting() as executor:
+            probe(fee, values, executor=executor, checkpoint="all.csv", **options)
+        return executor.cases
+
+    def written(text, name):
+        exec(compile(text, name, "exec"), namespace := {})
+        return namespace["fee"]
+
+    code = "RATES = {'day', 'night'}\ndef fee(x):\n    return len(RATES) * x\n"
+    assert solved([1, 2], written(code, "here.py"), tau=75) == [1, 2]
+    assert solved(np.array([1.0, 2.0]), written("# moved\n" + code, "there.py"), verbose=True) == []
+    assert solved([1], written(code.replace("'day', ", ""), "here.py")) == [1]
+
+
+def test_a_journal_of_the_first_release_is_resumed():
+    for name in ("stairs.csv", "stairs.csv.journal"):
+        shutil.copy(Path(__file__).parents[1] / "format_1" / name, name)
+    with Counting() as executor:
+        solutions = ocdsl.sweep(ocdsl.parse(STAIRS), {"k": [2.2, 4, 6]}, executor=executor, checkpoint="stairs.csv")
+    assert executor.cases == [6]
+    assert [s.objective for s in solutions] == pytest.approx([-1.2, -4, -9], abs=1e-4)
 
 
 def test_the_keywords_of_solve_reach_every_case():
