@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ocdsl import language
-from ocdsl.analysis.analyse import analyse
+from ocdsl.analysis.analyse import analyse, doubts
 from ocdsl.errors import Source, UsageError
 from ocdsl.externals import Functions, supplied
 from ocdsl.methods import dispatch
@@ -88,7 +88,7 @@ class Problem:
     @property
     def warnings(self) -> list[str]:
         """What the compiler accepts but doubts, each with its place."""
-        return [self._model.source.render(warning, "warning: ") for warning in self._model.warnings]
+        return [self._model.source.render(warning, "warning: ") for warning in doubts(self._model, self._structure)]
 
     def with_params(self, params: Params) -> Problem:
         """The same model with other params. It reuses this one's solvers where the structure allows."""

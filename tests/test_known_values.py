@@ -16,12 +16,22 @@ RUGGED = {"double_well", "dubins_gates", "fuel_tanks", "lorenz_lobes", "obstacle
 MODELS = [path for path in sorted([*shipped("models").glob("*.ocp"), *HERE.glob("*/*.ocp")]) if path.stem not in RUGGED]
 
 
+STATED = re.compile(
+    r"(?:expect|value): (?:(?P<word>infeasible|unbounded|warning)|(?P<value>-?[\d.]*\d(?:e-?\d+)?))"
+    r"(?: \+- (?P<margin>\S+))?(?P<or_warning> or warning)?"
+)
+
+
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_a_model_gives_the_value_that_it_states(path):
-    stated = re.search(r"(?:expect|value): (infeasible|-?[\d.]*\d(?:e-?\d+)?)", path.read_text("utf-8"))[1]
-    solution = ocdsl.load(path).solve(workers=1, **FLAGS.get(path.stem, {}))
-    if stated == "infeasible":
-        assert (solution.status, solution.feasible) == ("infeasible", False)
+    text = path.read_text("utf-8")
+    stated, solution = STATED.search(text), ocdsl.load(path).solve(workers=1, **FLAGS.get(path.stem, {}))
+    if stated["word"] in ("infeasible", "unbounded"):
+        assert (solution.status, solution.feasible) == (stated["word"], stated["word"] == "unbounded")
+    elif stated["word"] or (stated["or_warning"] and solution.warnings):
+        line = text[: text.index("# at fault")].count("\n") + 1
+        assert f"(line {line})" in " ".join(solution.warnings)
     else:
         assert (solution.status, solution.feasible) == ("solved", True)
-        assert solution.objective == pytest.approx(float(stated), rel=TOLERANCES.get(path.stem, 1e-3))
+        margin = float(stated["margin"] or TOLERANCES.get(path.stem, 1e-3) * abs(float(stated["value"])))
+        assert solution.objective == pytest.approx(float(stated["value"]), abs=margin)

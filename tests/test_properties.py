@@ -52,7 +52,7 @@ def expressions(patterns):
 def compile_and_judge(text, a, b):
     model = compiled(f"param k = -1.25\nvariable a, b in [-4, 4]\nminimize {text}")
     structure = analyse(model)[0]
-    point = Evaluation(structure.graph, lambda leaf: (np.float64((a, b)[leaf.data]), abs((a, b)[leaf.data])))
+    point = Evaluation(structure.graph, lambda leaf: np.float64((a, b)[leaf.data]))
     point[structure.cost]
     assume(not point.rounded)
     return model, structure, point

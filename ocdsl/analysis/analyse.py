@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ocdsl.analysis.contradictions import contradictions
 from ocdsl.analysis.flatten import Flattener
-from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, Affine, Graph, Node
+from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, Affine, Graph, Node, is_root
 from ocdsl.analysis.grid import Array
 from ocdsl.analysis.intervals import ANYTHING, Interval, enclose, slopes
 from ocdsl.analysis.structure import Jump, Structure, Unknowns, Written
 from ocdsl.analysis.switching import MAX_SWITCHES, switching_times
+from ocdsl.errors import Diagnostic
 from ocdsl.language.model import Formula, Model, Unknown
 
 MAX_JUMPS = 1000
@@ -44,6 +46,7 @@ def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[in
     forms = graph.affine_forms()
     implied = _tighten(graph, forms, groups, path + point)
     initial = _initial(flattener, forms, groups["state"], point, implied)
+    roots, domains = _roots(flattener, running, groups)
     horizon = None if model.horizon is None else flattener.nodes[model.horizon]
     structure = Structure(
         source=model.source,
@@ -62,8 +65,11 @@ def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[in
         switches=_switches(flattener, running, horizon),
         initial=initial,
         limits=_limits(graph, forms, point),
-        path_constraints=path,
+        path_constraints=path + domains,
         point_constraints=point,
+        roots=roots,
+        domains=frozenset(domain.node for domain in domains),
+        reversals=frozenset(flattener.nodes[expr] for expr in model.reversals if expr in flattener.nodes),
         implied=frozenset(implied),
         sign=sign,
         objective=objective,
@@ -73,9 +79,15 @@ def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[in
         singular=_singular(flattener, jumps, initial),
         slopes={},
         kink_ranges={},
-        kink_widths=_kink_widths(graph),
+        kink_slots=_kink_slots(graph),
     )
     return _with_monotony(structure), extra_nodes
+
+
+def doubts(model: Model, structure: Structure) -> list[Diagnostic]:
+    """The compiler's warnings, and those about constraints that contradict each other."""
+    found = [*model.warnings, *(contradiction.warning for contradiction in contradictions(structure))]
+    return sorted(found, key=lambda warning: warning.span.line if warning.span else 0)
 
 
 def _unknowns(unknowns: Sequence[Unknown], flattener: Flattener) -> Unknowns:
@@ -114,8 +126,36 @@ def _tighten(
             if high < group.upper[index]:
                 group.upper[index], upper_spans[index] = high, constraint.span
             groups[kind] = replace(group, lower_spans=tuple(lower_spans), upper_spans=tuple(upper_spans))
-            implied.add(part)
+            # A bound includes its edge, so a strict inequality must still be imposed.
+            if op != "lt":
+                implied.add(part)
     return implied
+
+
+def _roots(
+    flattener: Flattener, running: list[int], groups: dict[str, Unknowns]
+) -> tuple[frozenset[int], tuple[Written, ...]]:
+    """The roots of states that are always taken and can reach zero, and the path constraints that they imply."""
+    graph = flattener.graph
+    always = graph.below(running, lambda node: () if graph[node].op == "cases" else graph[node].args)
+    operands = {n: graph[n].args[0] for n in always if is_root(graph[n]) and "state" in graph.holds[n]}
+
+    def bounds(leaf: Node) -> Interval:
+        group = groups.get(leaf.op)
+        return (group.lower[leaf.data], group.upper[leaf.data]) if group is not None else ANYTHING
+
+    at_nodes = enclose(graph, operands.values(), bounds)
+    in_steps = enclose(graph, operands.values(), lambda leaf: ANYTHING if leaf.op == "state" else bounds(leaf))
+    roots = [root for root, operand in operands.items() if in_steps[operand][0] < 0]
+    written = set(graph.conjuncts(running))
+    domains = {
+        graph.add("le", (flattener.number(0), operands[root])): flattener.spans.get(
+            root, flattener.model.objective.span
+        )
+        for root in roots
+        if at_nodes[operands[root]][0] < 0
+    }
+    return frozenset(roots), tuple(Written(node, span) for node, span in domains.items() if node not in written)
 
 
 def _allowed(op: str, form: Affine, so_far: Interval) -> Interval:
@@ -215,12 +255,12 @@ def _switches(flattener: Flattener, running: list[int], horizon: int | None) -> 
     return tuple(sorted(times))
 
 
-def _kink_widths(graph: Graph) -> dict[int, int]:
-    # A state passes through a kink and does not rest on it, so a kink of states alone is left as it is.
-    unknowns = POINTWISE | {"control"}
+def _kink_slots(graph: Graph) -> dict[int, int]:
+    unknowns = POINTWISE | {"control", "state"}
     kinks = [node for node, (op, _, _) in enumerate(graph.nodes) if op in KINKS and graph.holds[node] & unknowns]
-    graph.values += [0.0] * len(kinks)
-    return {node: len(graph.values) - len(kinks) + position for position, node in enumerate(kinks)}
+    slots = {node: len(graph.values) + 2 * position for position, node in enumerate(kinks)}
+    graph.values += [0.0, 0.0] * len(kinks)
+    return slots
 
 
 def _with_monotony(structure: Structure) -> Structure:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import COMPARISONS
-from ocdsl.analysis.intervals import Interval, enclose
+from ocdsl.analysis.intervals import Interval, enclose, is_infinitely_false
 from ocdsl.analysis.structure import Structure
 
 _WHOLE = 1e-4
@@ -52,8 +52,12 @@ class CellView:
         selects = [node for node in active if self.graph[node].op == "cases"]
         self.decided = [node for node in selects if node in self._branches]
         self.undecided = [node for node in selects if node not in self._branches]
-        roots = [structure.cost, *self.floors, *selects]
-        self._ranges = enclose(self.graph, roots, structure.leaf_range, dict(cell.levels), self._branches)
+        self._infinite = [
+            n for n in structure.requirements if "inf" in self.graph.holds[n] and self.graph[n].op != "or"
+        ]
+        roots = [structure.cost, *self.floors, *selects, *(side for n in self._infinite for side in self.graph[n].args)]
+        levels, forbidden = dict(cell.levels), structure.forbidden
+        self._ranges = enclose(self.graph, roots, structure.leaf_range, levels, self._branches, forbidden)
         self.ranges = {node: self._ranges[node] for node in self.floors + self.undecided}
 
     def _children(self, node: int) -> tuple[int, ...]:
@@ -69,12 +73,19 @@ class CellView:
     def bound(self) -> float:
         """No trajectory in the cell costs less."""
         is_empty = any(low > high for low, high in self.ranges.values())
+        is_empty = is_empty or any(is_infinitely_false(self.graph, part, self._ranges) for part in self._infinite)
         return math.inf if is_empty else self._ranges[self.structure.cost][0]
 
     @property
     def is_solvable(self) -> bool:
         """Whether the relaxation says anything: an open `cases` must have bounded outcomes."""
         return all(math.isfinite(end) for node in self.undecided for end in self.ranges[node])
+
+    @property
+    def is_bottomless(self) -> bool:
+        """Whether an `inf` makes every trajectory in the cell infinitely good."""
+        cost = self.structure.cost
+        return "inf" in self.graph.holds[cost] and self._ranges[cost][1] == -math.inf
 
     def added_cost(self, child: CellView) -> float:
         """How much more than this cell a smaller one must cost, from the `cases` that only add to the cost."""
@@ -102,6 +113,17 @@ class CellView:
             return [self.cell.enforcing(condition) for condition in alternatives]
         for floor in sorted(open_floors, key=lambda node: point[node] == round(relaxed[node])):
             return self._cut(floor, [round(relaxed[floor]) - 1, round(relaxed[floor])])
+        return []
+
+    def divide_at(self, point: Evaluation) -> list[Cell]:
+        """Smaller cells that cover this one, where its relaxation could not be solved: one has the point's level."""
+        if self.undecided:
+            return self.divide(None, {})
+        for floor in self.floors:
+            low, high = self.ranges[floor]
+            if low < high:
+                level = min(max(float(point[floor]) if math.isfinite(point[floor]) else 0.0, low), high)
+                return self._cut(floor, [round(level) - 1, round(level)])
         return []
 
     def _branch(self, cases: int) -> list[Cell]:

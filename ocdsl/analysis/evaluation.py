@@ -8,22 +8,35 @@ from typing import Any
 
 import numpy as np
 
-from ocdsl.analysis.graph import COMPARISONS, KINKS, LEAVES, Graph, Node
+from ocdsl.analysis.graph import COMPARISONS, KINKS, LEAVES, Graph, Node, is_root
 from ocdsl.functions import BUILTINS
 
 ROUNDING = 1e-9
-"""An argument this near an edge, relative to the size of its terms, is on the edge.
+"""An argument this near an edge, relative to its size, is on the edge.
 
 Without it, `x(T) = 3` would let the last bit of x(T) decide floor(x(T)).
 """
 TOLERANCE = 1e-6
-"""A constraint holds if it misses by no more than this, relative where its terms exceed 1."""
+"""A constraint holds if it misses by no more than this, as `relative_gap` measures it."""
+STANDING = 1e-4
+"""The size of what does not vary, as a share of its value. It leaves room for floating-point error."""
+_LENIENCY = 10.0
+"""How far round units may stretch a constraint's tolerance beyond what its size gives."""
 _ON_OPEN_EDGE = 2 * TOLERANCE
 """The gap of a strict inequality whose sides are equal."""
+_PROBES = (0.011, -0.011, 0.37, -0.37)
+"""Shares of an operand's size by which it is moved to size a function. Round ones would meet symmetries."""
 
 Externals = Mapping[str, Callable[..., Any]]
-Leaves = Callable[[Node], tuple[Any, Any]]
-"""Gives a leaf's value and its typical size."""
+Leaves = Callable[[Node], Any]
+
+
+def relative_gap(gap: Any, terms: Any, size: Any, is_linear: bool = True) -> Any:
+    """A gap against the largest of its terms, or 1; but never against much more than its size.
+
+    Nor against less, if it is linear. The size of a curved expression can far exceed what matters near its edge.
+    """
+    return np.where(gap == 0, 0.0, gap / np.clip(np.maximum(terms, 1.0), size * is_linear, _LENIENCY * size))
 
 
 def apply(node: Node, operands: list[Any]) -> Any:
@@ -49,13 +62,20 @@ class Evaluation:
     """The values of nodes at one point. On numbers, a branch that is not taken is never evaluated."""
 
     def __init__(
-        self, graph: Graph, leaves: Leaves, externals: Externals | None = None, rounding: float = ROUNDING
+        self,
+        graph: Graph,
+        leaves: Leaves,
+        externals: Externals | None = None,
+        rounding: float = ROUNDING,
+        sizes: Leaves | None = None,
     ) -> None:
+        """`leaves` gives each leaf's value, and `sizes` its size, which is otherwise that of its value."""
         self.graph = graph
         self.values: dict[int, Any] = {}
         self.rounded = False
         """Whether rounding onto an edge has changed a jump."""
         self.leaf = leaves
+        self.leaf_size = sizes or (lambda leaf: np.abs(leaves(leaf)))
         self.externals = externals or {}
         self._rounding = rounding
         self._sizes: dict[int, Any] = {}
@@ -66,10 +86,50 @@ class Evaluation:
                 self._resolve(root)
         return self.values[root]
 
-    def size(self, node: int) -> Any:
-        """How large the terms are that went into a node."""
-        self[node]
-        return self._sizes[node]
+    def size(self, root: int) -> Any:
+        """By how much a node varies when its leaves vary by their sizes. It follows the units, and not the origin."""
+
+        def unsized(node: int) -> list[int]:
+            return [arg for arg in self.graph[node].args if arg in self.values and arg not in self._sizes]
+
+        if root not in self._sizes:
+            self[root]
+            with np.errstate(all="ignore"):
+                for node in self.graph.below([root], unsized):
+                    size = np.fmax(self._variation(node), STANDING * np.abs(self.values[node]))
+                    self._sizes[node] = np.where(np.isfinite(size), size, 0.0)[()]
+        return self._sizes[root]
+
+    def _variation(self, number: int) -> Any:
+        node = self.graph[number]
+        op, args, data = node
+        if op in LEAVES:
+            return self.leaf_size(node)
+        if op == "cases":
+            return self._choose(number, self._sizes)
+        value = self.values[number]
+        if op in ("const", "param", "floor", "and", "or", "external") or op in COMPARISONS:
+            return np.abs(value) if op == "external" else 0.0
+        values, sizes = [self.values[arg] for arg in args], [self._sizes[arg] for arg in args]
+        if op in ("min", "max"):
+            sizes = [
+                size * (np.abs(part - value) <= _PROBES[0] * size) for part, size in zip(values, sizes, strict=True)
+            ]
+        if op == "add" or op in KINKS:
+            return reduce(np.maximum, sizes)
+        if op == "mul":
+            # A divisor moves away from zero, and its effect is then turned round so that none cancel.
+            factors = [np.abs(part) if e > 0 else 1 / np.abs(part) for part, e in zip(values, data, strict=True)]
+            moved = [np.abs(part) + _PROBES[0] * size for part, size in zip(values, sizes, strict=True)]
+            grown = [m if e > 0 else 2 * f - 1 / m for f, m, e in zip(factors, moved, data, strict=True)]
+            return (reduce(np.multiply, grown) - np.abs(value)) / _PROBES[0]
+
+        def slope(at: int, share: float) -> Any:
+            return np.abs(
+                (apply(node, [*values[:at], values[at] + share * sizes[at], *values[at + 1 :]]) - value) / share
+            )
+
+        return reduce(np.fmax, (reduce(np.fmin, (slope(at, share) for share in _PROBES)) for at in range(len(args))))
 
     def branch(self, node: int) -> int:
         """Which outcome of a `cases` holds."""
@@ -77,7 +137,7 @@ class Evaluation:
         return next((index for index, condition in enumerate(conditions) if self[condition]), len(conditions))
 
     def gap(self, condition: int, strict: bool = True) -> tuple[Any, Any]:
-        """By how much a condition fails: in its own units, and relative where its terms exceed 1."""
+        """By how much a condition fails: in its own units, and as `relative_gap` measures it."""
         op, args, _ = self.graph[condition]
         if op in COMPARISONS:
             return self._comparison_gap(condition, strict)
@@ -94,12 +154,19 @@ class Evaluation:
             left, right = self[sides[0]], self[sides[1]]
             excess = np.where(left == right, 0.0, left - right)
             absolute = np.abs(excess) if op == "eq" else np.maximum(excess, 0.0)
-            size = reduce(np.maximum, (np.abs(self[term]) for term in (*sides, *terms)), 1.0)
-            relative = np.where(absolute == 0, 0.0, absolute / size)
+            relative = absolute
+            if np.any(absolute != 0):
+                largest = reduce(np.maximum, (np.abs(self[term]) for term in (*sides, *terms)))
+                is_linear = not any(self.graph[atom].args for atom in self.graph.linear_form(condition).weights)
+                relative = relative_gap(absolute, largest, self.comparison_size(condition), is_linear)
         absolute, relative = (np.where(np.isnan(gap), np.inf, gap) for gap in (absolute, relative))
-        if op == "lt" and strict and not self[condition]:
-            return max(absolute, _ON_OPEN_EDGE), max(relative, _ON_OPEN_EDGE)
+        if op == "lt" and strict:
+            least = np.where(self[condition], 0.0, _ON_OPEN_EDGE)
+            return np.maximum(absolute, least), np.maximum(relative, least)
         return absolute, relative
+
+    def comparison_size(self, comparison: int) -> Any:
+        return np.maximum(*map(self.size, self.graph[comparison].args))
 
     def _resolve(self, root: int) -> None:
         stack = [(root, self._needs(root))]
@@ -107,7 +174,7 @@ class Evaluation:
             node, needs = stack[-1]
             arg = next(needs, None)
             if arg is None:
-                self.values[node], self._sizes[node] = self._compute(node)
+                self.values[node] = self._compute(node)
                 stack.pop()
             elif arg not in self.values:
                 stack.append((arg, self._needs(arg)))
@@ -128,38 +195,35 @@ class Evaluation:
             if op in ("and", "or") and self.values[arg] is (op == "or"):
                 return
 
-    def _compute(self, number: int) -> tuple[Any, Any]:
+    def _compute(self, number: int) -> Any:
         node = self.graph[number]
         op, args, data = node
         if op in LEAVES:
             return self.leaf(node)
         if op in ("const", "param"):
-            value = np.float64(self.graph.constant(number))
-            return value, abs(value) if np.isfinite(value) else 0.0
+            return np.float64(self.graph.constant(number))
         if op in COMPARISONS:
-            return self._compare(op, *args), 1.0
+            return self._compare(number)
         if op in ("and", "or"):
             known = [self.values[arg] for arg in args if arg in self.values]
-            return _plain(reduce(np.logical_and if op == "and" else np.logical_or, known, op == "and")), 1.0
+            return _plain(reduce(np.logical_and if op == "and" else np.logical_or, known, op == "and"))
         if op == "cases":
-            value = self._choose(number)
-        elif op == "floor":
-            value = self._floor(args[0])
-        elif op == "external":
-            value = self._call(data, [self.values[arg] for arg in args])
-        else:
-            value = apply(node, [self.values[arg] for arg in args])
-            if op == "add" or op in KINKS:
-                return value, reduce(np.maximum, (self._sizes[arg] for arg in args))
-            if op == "mul":
-                pairs = zip(args, data, strict=True)
-                return value, apply(node, [self._sizes[a] if e > 0 else abs(self.values[a]) for a, e in pairs])
-        return value, abs(value)
+            return self._choose(number, self.values)
+        if op == "floor":
+            return self._floor(args[0])
+        operands = [self.values[arg] for arg in args]
+        if is_root(node) and np.any(operands[0] < 0):
+            # What keeps the operand from being negative is itself met only to the tolerance.
+            is_zero = relative_gap(-operands[0], 0.0, self.size(args[0])) <= TOLERANCE
+            operands = [np.where(is_zero, np.maximum(operands[0], 0.0), operands[0])[()]]
+        return self._call(data, operands) if op == "external" else apply(node, operands)
 
-    def _compare(self, op: str, left: int, right: int) -> Any:
+    def _compare(self, comparison: int) -> Any:
+        op, (left, right), _ = self.graph[comparison]
         a, b = self.values[left], self.values[right]
-        size = np.maximum(self._sizes[left], self._sizes[right])
-        level = (a == b) | ((abs(a - b) <= self._rounding * size) & np.isfinite(size))
+        level = a == b
+        if self._rounding:
+            level = level | (abs(a - b) <= self._rounding * self.comparison_size(comparison))
         if op == "eq":
             return _plain(level)
         result, exact = ((a < b) | level, a <= b) if op == "le" else ((a < b) & ~level, a < b)
@@ -169,17 +233,18 @@ class Evaluation:
     def _floor(self, arg: int) -> Any:
         value = self.values[arg]
         # However large the terms, only a sliver of a level is given away.
-        result = np.floor(value + np.minimum(self._sizes[arg], 1e3) * self._rounding) + 0.0
+        result = np.floor(value + (self._rounding and np.minimum(self.size(arg), 1e3) * self._rounding)) + 0.0
         self.rounded |= bool(np.any(result > value))
         return result
 
-    def _choose(self, node: int) -> Any:
+    def _choose(self, node: int, table: Mapping[int, Any]) -> Any:
+        """The entry in a table for the outcome that holds."""
         outcomes = self.graph.outcomes(node)
-        result = self.values.get(outcomes[-1], np.nan)
+        result = table.get(outcomes[-1], np.nan)
         for condition, outcome in reversed(list(zip(self.graph.conditions(node), outcomes, strict=False))):
             truth = self.values.get(condition, False)
             if truth is not False:
-                result = np.where(truth, self.values[outcome], result)[()]
+                result = np.where(truth, table.get(outcome, np.nan), result)[()]
         return result
 
     def _call(self, data: tuple[str, tuple[int | None, ...]], scalars: list[Any]) -> Any:

@@ -7,12 +7,13 @@ from typing import Any
 
 import sympy
 
-from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.evaluation import STANDING, Evaluation
 from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, Graph, Node
 from ocdsl.errors import Span
+from ocdsl.language.constants import CLOSE
 from ocdsl.language.model import Model
 
-_CONSTANT_ROUNDING = 1e-12
+_CONSTANT_ROUNDING = CLOSE / STANDING
 
 
 class Flattener:
@@ -104,7 +105,7 @@ class Flattener:
         node = self.graph.add(op, args, data)
         if not all(self.graph[arg].op in CONSTANTS for arg in args):
             return node
-        value = Evaluation(self.graph, lambda _: (0, 0), rounding=_CONSTANT_ROUNDING)[node]
+        value = Evaluation(self.graph, lambda _: 0.0, rounding=_CONSTANT_ROUNDING)[node]
         if op in COMPARISONS:
             return self.graph.add("and" if value else "or")
         if all(self.graph[arg].op == "const" for arg in args):
@@ -113,8 +114,8 @@ class Flattener:
 
     def _slot(self, key: Node, value: float) -> int:
         if key not in self._slots:
-            self._slots[key] = self.graph.add("param", (), len(self.graph.values))
             self.graph.values.append(value)
+            self._slots[key] = self.graph.add("param", (), len(self.graph.values) - 1)
         return self._slots[key]
 
     def _sum(self, args: list[int]) -> int:
@@ -225,7 +226,7 @@ class Flattener:
 
     def _instant(self, time: int) -> int:
         horizon = self.graph.constant(self.nodes[self.model.horizon]) or 1.0
-        fraction = min(max(float(Evaluation(self.graph, lambda _: (1.0, 1.0))[time]) / horizon, 0.0), 1.0)
+        fraction = min(max(float(Evaluation(self.graph, lambda _: 1.0)[time]) / horizon, 0.0), 1.0)
         if fraction not in self.instants:
             self.instants.append(fraction)
         return self.instants.index(fraction)

@@ -19,6 +19,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -38,6 +40,11 @@ class Node(NamedTuple):
     data: Any = None
 
 
+def is_root(node: Node) -> bool:
+    """Whether it is a square root or a like power: zero at zero, and no number below."""
+    return node.op == "sqrt" or (node.op == "power" and node.data > 0 and node.data % 1 != 0)
+
+
 class Affine(NamedTuple):
     """slope * leaf + offset."""
 
@@ -49,6 +56,13 @@ class Affine(NamedTuple):
         return (value - self.offset) / self.slope
 
 
+class Linear(NamedTuple):
+    """A weighted sum of atoms, plus an offset. An atom is a leaf, or any node that is not linear."""
+
+    weights: dict[int, float]
+    offset: float
+
+
 class Graph:
     """Nodes, each stored once."""
 
@@ -56,7 +70,7 @@ class Graph:
         self.nodes: list[Node] = []
         self.values: list[float] = []
         self.holds: list[frozenset[str]] = []
-        """For each node, the kinds of leaf, kink and jump in it."""
+        """For each node, the kinds of leaf, kink and jump in it, and `inf` if it holds an infinite constant."""
         self._numbers: dict[Node, int] = {}
 
     def __getitem__(self, node: int) -> Node:
@@ -67,7 +81,8 @@ class Graph:
         if node not in self._numbers:
             self._numbers[node] = len(self.nodes)
             self.nodes.append(node)
-            self.holds.append((_TRACKED & {op}).union(*(self.holds[arg] for arg in node.args)))
+            own = frozenset({"inf"}) if math.isinf(self.constant(len(self.holds)) or 0.0) else _TRACKED & {op}
+            self.holds.append(own.union(*(self.holds[arg] for arg in node.args)))
         return self._numbers[node]
 
     def find(self, op: str, data: Any = None) -> int | None:
@@ -105,6 +120,33 @@ class Graph:
 
     def conditions(self, node: int) -> tuple[int, ...]:
         return self.nodes[node].args[:-1:2]
+
+    def linear_form(self, root: int) -> Linear:
+        """A node as a sum; a comparison counts as left minus right."""
+        pending: dict[int, float] = defaultdict(float, {root: 1.0})
+        weights, offset = {}, 0.0
+        for node in reversed(self.below([root], lambda n: [arg for arg, _ in self._linear_parts(n)])):
+            if (value := self.constant(node)) is not None:
+                offset += pending[node] * value
+            elif parts := self._linear_parts(node):
+                for arg, factor in parts:
+                    pending[arg] += pending[node] * factor
+            elif pending[node]:
+                weights[node] = pending[node]
+        return Linear(weights, offset)
+
+    def _linear_parts(self, node: int) -> list[tuple[int, float]]:
+        """The operands of a node that is linear in them, each with its factor."""
+        op, args, data = self.nodes[node]
+        if op == "add" or op in COMPARISONS:
+            return list(zip(args, data or (1, -1), strict=True))
+        if op != "mul":
+            return []
+        factors = [(arg, exponent, self.constant(arg)) for arg, exponent in zip(args, data, strict=True)]
+        varying = [(arg, exponent) for arg, exponent, value in factors if value is None]
+        if len(varying) != 1 or varying[0][1] < 0 or any(value == 0 for *_, value in factors):
+            return []
+        return [(varying[0][0], math.prod(v if e > 0 else 1 / v for _, e, v in factors if v is not None))]
 
     def affine_forms(self) -> dict[int, Affine]:
         """The nodes that are affine in a single leaf; a comparison counts as left minus right."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import reduce
 
 import numpy as np
@@ -22,17 +22,21 @@ def enclose(
     leaves: Callable[[Node], Interval],
     levels: Mapping[int, Interval] | None = None,
     branches: Mapping[int, int] | None = None,
+    forbidden: Collection[tuple[int, int]] = (),
 ) -> dict[int, Interval]:
     """An interval for the roots and their parts, with some floors in given levels and some `cases` decided.
 
-    Conditions are not consulted. An infinite outcome is left out, since it is forbidden, unless it was chosen.
+    Conditions are not consulted. A `forbidden` branch of a `cases` is left out, unless it was chosen.
     """
     levels, branches = levels or {}, branches or {}
 
     def children(node: int) -> tuple[int, ...]:
         if graph[node].op != "cases":
             return graph[node].args
-        return (graph.outcomes(node)[branches[node]],) if node in branches else graph.outcomes(node)
+        outcomes = graph.outcomes(node)
+        if node in branches:
+            return (outcomes[branches[node]],)
+        return tuple(outcome for branch, outcome in enumerate(outcomes) if (node, branch) not in forbidden) or outcomes
 
     found: dict[int, Interval] = {}
     with np.errstate(all="ignore"):
@@ -49,6 +53,15 @@ def enclose(
                 low, high = max(low, levels[number][0]), min(high, levels[number][1])
             found[number] = (float(low), float(high))
     return found
+
+
+def is_infinitely_false(graph: Graph, comparison: int, ranges: Mapping[int, Interval]) -> bool:
+    """Whether a comparison fails because one of its sides is infinite."""
+    op, sides, _ = graph[comparison]
+    orders = (sides, sides[::-1]) if op == "eq" else (sides,)
+    pairs = ((ranges[left], ranges[right]) for left, right in orders)
+    is_plain = ["inf" not in graph.holds[side] for side in sides]
+    return any(is_plain) and any(left[0] == math.inf or right[1] == -math.inf for left, right in pairs)
 
 
 def multiply(a: Interval, b: Interval) -> Interval:
@@ -70,10 +83,11 @@ def _combine(node: Node, parts: list[Interval]) -> Interval:
         case "power":
             return _power(parts[0], data)
         case "pow":
-            if lows[0] <= 0:
-                return ANYTHING
-            low, high = multiply((np.log(lows[0]), np.log(highs[0])), parts[1])
-            return np.exp(low), np.exp(high)
+            if lows[1] == highs[1]:
+                return _power(parts[0], lows[1])
+            least, most = _magnitude(parts[0])
+            low, high = np.exp(multiply((np.log(least), np.log(most)), parts[1]))
+            return low if lows[0] >= 0 else -high, high
         case "abs" | "norm":
             sizes = [_magnitude(part) for part in parts]
             return math.hypot(*(size[0] for size in sizes)), math.hypot(*(size[1] for size in sizes))
@@ -83,8 +97,7 @@ def _combine(node: Node, parts: list[Interval]) -> Interval:
             # Widened as the judge's rounding onto an edge would.
             return np.floor(lows[0]), np.floor(highs[0] + 1e-6)
         case "cases":
-            allowed = [part for part in parts if part[0] < math.inf and part[1] > -math.inf] or parts
-            return min(part[0] for part in allowed), max(part[1] for part in allowed)
+            return min(lows), max(highs)
     row = BUILTINS.get(op)
     if row is None or not row.slope:
         return row.image if row else ANYTHING

@@ -6,14 +6,15 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Graph, Node
+from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Graph, Node, is_root
 from ocdsl.analysis.grid import Array, Grid
-from ocdsl.analysis.intervals import Interval, enclose, multiply
+from ocdsl.analysis.intervals import Interval, enclose, is_infinitely_false, multiply
+from ocdsl.analysis.landmarks import Landmarks, read_landmarks
 from ocdsl.analysis.periods import control_periods
 from ocdsl.errors import Source, Span
 
@@ -82,7 +83,14 @@ class Structure:
     limits: Mapping[Node, Interval]
     """What simple constraints at given times say of single samples and integrals."""
     path_constraints: tuple[Written, ...]
+    """With one more for each of `roots` whose operand the bounds do not keep from being negative."""
     point_constraints: tuple[Written, ...]
+    roots: frozenset[int]
+    """The roots of states along the path. Inside a step, where a scheme can overshoot, they are zero below zero."""
+    domains: frozenset[int]
+    """The path constraints that the roots brought."""
+    reversals: frozenset[int]
+    """The comparisons that were written with `>=` or `>`, and so with their sides the other way round."""
     implied: frozenset[int]
     """The comparisons that the bounds and the start already express."""
     sign: int
@@ -98,8 +106,8 @@ class Structure:
     """For each node that holds a kink or a jump, whether it rises or falls with each operand."""
     kink_ranges: Mapping[int, Interval]
     """The sign that each kink is known to have, as an interval."""
-    kink_widths: Mapping[int, int]
-    """For each kink that may need a sleeve in a subproblem, the param that holds the sleeve's width."""
+    kink_slots: Mapping[int, int]
+    """For each kink that may need a sleeve in a subproblem, the param for its width. The next is for its price."""
 
     def grid(self, scheme: str = "rk4") -> Grid:
         return Grid.uniform(self.steps, self.required_times, scheme)
@@ -113,6 +121,91 @@ class Structure:
         """The index of the variable that is the horizon."""
         is_free = self.horizon is not None and self.graph[self.horizon].op == "variable"
         return self.graph[self.horizon].data if is_free and self.horizon is not None else None
+
+    def unknowns(self, kind: str) -> Unknowns:
+        """The group that a kind of leaf belongs to."""
+        return {"control": self.controls, "variable": self.variables}.get(kind, self.states)
+
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        constraints = (c.node for c in self.point_constraints + self.path_constraints if c.node not in self.domains)
+        bounds = {
+            (kind, index): (float(group.lower[index]), float(group.upper[index]))
+            for kind in ("state", "control", "variable")
+            for group in [self.unknowns(kind)]
+            for index in range(len(group))
+        }
+        rates = [equation.node for equation in self.dynamics]
+        return read_landmarks(self.graph, [self.cost, *constraints, *self.integrands], rates, self.instants, bounds)
+
+    def origins(self, kind: str) -> Array:
+        return np.array([self.landmarks.origins[kind, index] for index in range(len(self.unknowns(kind)))])
+
+    @cached_property
+    def edges(self) -> list[int]:
+        """The floors, externals and conditions of `cases` that a small move of the unknowns can tip."""
+        graph = self.graph
+        nodes = graph.below([self.cost, *self.requirements])
+        conditions = [condition for node in nodes if graph[node].op == "cases" for condition in graph.conditions(node)]
+        comparisons = [node for node in graph.below(conditions) if graph[node].op in COMPARISONS]
+        jumps = [node for node in nodes if graph[node].op in ("floor", "external")]
+        return [node for node in jumps + comparisons if any(map(self.can_move, graph[node].args))]
+
+    def can_move(self, root: int) -> bool:
+        """Whether a node at given times can change a little. One made of floors and of the fixed start cannot."""
+        graph = self.graph
+        parts = graph.below([root], lambda node: () if graph[node].op == "floor" else graph[node].args)
+        return any(graph[part].op in POINTWISE and not self._is_fixed(part) for part in parts)
+
+    def _is_fixed(self, leaf: int) -> bool:
+        return self.instant_of(leaf) == 0 and not np.isnan(self.initial[self.graph[leaf].data[0]])
+
+    @cached_property
+    def forbidden(self) -> frozenset[tuple[int, int]]:
+        """The branches whose `inf` makes the cost infinite or a constraint false, whatever else happens."""
+        graph = self.graph
+        constraints = [c for c in self.requirements if graph[c].op in COMPARISONS and "inf" in graph.holds[c]]
+        roots = [self.cost, *(side for comparison in constraints for side in graph[comparison].args)]
+
+        def is_ruinous(cases: int, branch: int) -> bool:
+            ranges = enclose(graph, roots, self.leaf_range, branches={cases: branch})
+            return ranges[self.cost][0] == math.inf or any(is_infinitely_false(graph, c, ranges) for c in constraints)
+
+        return frozenset(
+            (node, branch)
+            for node in graph.below(roots)
+            if graph[node].op == "cases"
+            for branch, outcome in enumerate(graph.outcomes(node))
+            if "inf" in graph.holds[outcome] and is_ruinous(node, branch)
+        )
+
+    @cached_property
+    def poles(self) -> list[tuple[int, int]]:
+        """Each divisor, logarithm or tangent in the cost that can be infinite, with the node that makes it so."""
+        graph = self.graph
+        nodes = graph.below([self.cost, *self.integrands])
+        ranges = enclose(graph, nodes, self.leaf_range)
+        found = []
+        for node in nodes:
+            op, args, data = graph[node]
+            if op == "mul":
+                found += [(node, arg) for arg, exponent in zip(args, data, strict=True) if exponent < 0]
+            elif op in ("log", "tan") or (op == "power" and data < 0):
+                found.append((node, node if op == "tan" else args[0]))
+        return [(node, part) for node, part in found if part == node or ranges[part][0] <= 0 <= ranges[part][1]]
+
+    @cached_property
+    def delicate_floors(self) -> frozenset[int]:
+        """The floors under a function that may have no derivative at one of their levels, or no value between two."""
+        graph = self.graph
+        partial = ("pow", "power", "sqrt", "log", "asin", "acos", "atan2")
+        operands = [
+            arg
+            for node in graph.below([self.cost, *self.requirements])
+            if graph[node].op in partial and (graph[node].op != "power" or graph[node].data % 1)
+            for arg in graph[node].args
+        ]
+        return frozenset(node for node in graph.below(operands) if graph[node].op == "floor")
 
     def duration(self, variables: Array) -> float:
         if self.horizon is None:
@@ -202,24 +295,29 @@ class Structure:
             return self.spans[leaf].text if leaf in self.spans else "integral"
         return self.states.names[data[0]] if op == "sample" else self.variables.names[data]
 
+    def span_of(self, node: int) -> Span:
+        """The smallest piece of text that holds a node."""
+        holders = (self.spans[n] for n in sorted(self.spans) if n >= node and node in self.graph.below([n]))
+        return next(holders, replace(self.objective.span, text="an expression"))
+
     def omega(self, grid: Grid) -> list[int]:
         times = (self.instant_of(leaf) for leaf in self.singular)
         return sorted({grid.index(time) for time in times if time is not None})
 
     def leaf_range(self, leaf: Node) -> Interval:
         """Where a leaf lies on every feasible trajectory."""
-        low, high = self._declared_range(leaf)
+        low, high = self.declared_range(leaf)
         least, most = self.limits.get(leaf, (low, high))
         return (max(low, least), min(high, most)) if max(low, least) <= min(high, most) else (low, high)
 
-    def _declared_range(self, leaf: Node) -> Interval:
+    def declared_range(self, leaf: Node) -> Interval:
         op, _, data = leaf
         if op == "integral":
             return self._integral_ranges[data]
         if op in ("time", "step_time"):
             return 0.0, self._horizon_range[1]
         index = data[0] if op == "sample" else data
-        group = {"control": self.controls, "variable": self.variables}.get(op, self.states)
+        group = self.unknowns(op)
         return float(group.lower[index]), float(group.upper[index])
 
     @cached_property
@@ -239,12 +337,37 @@ class Structure:
         return [multiply(ranges[integrand], self._horizon_range) for integrand in self.integrands]
 
     @cached_property
+    def resting_places(self) -> list[tuple[int, int]]:
+        """Each state whose rate holds a root of that state alone, as a tank's does, with the root's operand."""
+        graph, forms = self.graph, self.graph.affine_forms() if self.roots else {}
+        return [
+            (index, operand)
+            for index, equation in enumerate(self.dynamics if self.roots else ())
+            for operand in sorted(
+                {graph[root].args[0] for root in self.roots.intersection(graph.below([equation.node]))}
+            )
+            if operand in forms and graph[forms[operand].leaf] == Node("state", (), index)
+        ]
+
+    @cached_property
+    def rooted_samples(self) -> list[int]:
+        """The states that stand under a root at some given time."""
+        leaves = self.graph.leaves(node for node, entry in enumerate(self.graph.nodes) if is_root(entry))
+        return [self.graph[leaf].data[0] for leaf in leaves if self.graph[leaf].op == "sample"]
+
+    @property
+    def _minds_params(self) -> bool:
+        """Whether what is built depends on which params are infinite or negative."""
+        return any(map(math.isinf, self.graph.values)) or any(node.op == "pow" for node in self.graph.nodes)
+
+    @cached_property
     def fingerprint(self) -> str:
         """Equal for two structures whose CasADi functions are the same, whatever their params' values."""
         shape = (
             self.graph.nodes,
             [equation.node for equation in self.dynamics],
             (self.integrands, self.horizon, self.left_quadrature, self.path_requirements),
-            (self.slopes, self.kink_ranges, self.kink_widths),
+            (self.slopes, self.kink_ranges, self.kink_slots, sorted(self.roots), self.resting_places),
+            [(value < 0, math.isinf(value)) for value in self.graph.values] if self._minds_params else None,
         )
         return hashlib.sha256(repr(shape).encode()).hexdigest()

@@ -21,7 +21,7 @@ def switching_times(graph: Graph, jump: int, horizon: float) -> Array | None:
     watched = [node for node in (*parts, jump) if graph[node].op in COMPARISONS | {"floor"}]
 
     def at(fractions: Array) -> Evaluation:
-        return Evaluation(graph, lambda _: (fractions * horizon, 0.0), rounding=0.0)
+        return Evaluation(graph, lambda _: fractions * horizon, rounding=0.0)
 
     def differ(nodes: list[int], before: Array, after: Array) -> Array:
         first, second = at(before), at(after)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from ocdsl.analysis.analyse import analyse, doubts
 from ocdsl.errors import Diagnostic, ModelError, Source
 from ocdsl.language.compiler import compile_model
 from ocdsl.language.model import Model
@@ -42,7 +43,7 @@ class Assistant:
         self.warnings: tuple[Diagnostic, ...] = ()
         try:
             self._model = compile_model(Source("", text))
-            self.warnings = self._model.warnings
+            self.warnings = tuple(doubts(self._model, analyse(self._model)[0]))
         except ModelError as error:
             self.errors = error.diagnostics
 

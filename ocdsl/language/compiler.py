@@ -113,6 +113,7 @@ class _Compilation:
             },
             external_shapes={node.expr: shapes for node, shapes in self.graph.external_shapes.items()},
             origins={node.expr: spans[place] for node, place in origins},
+            reversals=frozenset(node.expr for node in self.graph.reversals),
             warnings=in_order(report.warnings),
             overridden=frozenset(declaration.name for declaration in self.overrides),
             steps_overridden=steps is not None and step_count > 0,

@@ -70,6 +70,7 @@ class Graph:
         self.place: Place | None = None
         """Where the nodes now being made are written."""
         self.external_shapes: dict[Node, tuple[int | None, ...]] = {}
+        self.reversals: set[Node] = set()
         self.zero = self.number(Fraction(0))
         self.minus_one = self.number(Fraction(-1))
         self.pi = Node("number", (), sympy.pi, 0, math.pi)

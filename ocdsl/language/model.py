@@ -79,6 +79,8 @@ class Model:
 
     What the front end adds by itself, such as the norm in a ball or a polygon's edges, has no entry.
     """
+    reversals: frozenset[Expr] = field(compare=False)
+    """The comparisons whose sides were swapped to make `<=` or `<` of them."""
     warnings: tuple[Diagnostic, ...] = field(compare=False)
     overridden: frozenset[str] = field(default=frozenset(), compare=False)
     """The params, by their declared names, whose values were given from outside."""

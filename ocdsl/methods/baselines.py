@@ -81,5 +81,5 @@ def blackbox(run: Run) -> str:
         finest=1e-6,
     )
     run.stage = "searching"
-    nomad.minimise(problem, lambda points: [outputs(point) for point in points], run.check, run.options.verbose)
+    run.poll(problem, lambda points: [outputs(point) for point in points])
     return "NOMAD ended"

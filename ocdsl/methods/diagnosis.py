@@ -10,20 +10,23 @@ import numpy as np
 
 from ocdsl.analysis.cells import CellView, plateau_of
 from ocdsl.analysis.evaluation import Evaluation
-from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.methods.run import Run
 from ocdsl.methods.survey import scales_near
-from ocdsl.results.accuracy import integrate, measure
-from ocdsl.results.judge import Verdict, over_time
+from ocdsl.methods.tree import subproblem_of
+from ocdsl.results.accuracy import Accuracy
+from ocdsl.results.flow import Flow, integrate
+from ocdsl.results.judge import Verdict, at_given_times, over_time
 from ocdsl.solvers import recipes
-from ocdsl.transcribe.jumps import Form
-from ocdsl.transcribe.simulation import simulate
-from ocdsl.transcribe.subproblem import Duals, Scales, Subproblem
+from ocdsl.transcribe.simulation import eigenvalues, simulate, step_by_step
+from ocdsl.transcribe.subproblem import Duals, Scales
 
 STIFF_ADVICE = "Use --scheme radau, --refine or more steps."
 _USELESS_ERROR = 0.1
+_LARGE_ERROR = 1e-3
+_STABILITY_SAMPLES = 20
 
 
 def conflicts(run: Run) -> list[Span]:
@@ -36,8 +39,8 @@ def conflicts(run: Run) -> list[Span]:
     if start is None:
         return []
     view, scales = CellView(structure, plateau_of(structure, verdict.point)), scales_near(run, start)
-    form = Form((), structure.requirements, view.cell.enforced, view.cell.branches, soft_path=True)
-    request = Subproblem(form, run.grid, start, scales, structure.initial, view.ranges, margin=1e-7)
+    request = subproblem_of(view, run.grid, start, scales, margin=1e-7)
+    request = replace(request, form=replace(request.form, cost=(), soft_path=True))
     outcome = run.result(run.submit(recipes.least_infeasible, request, recipes.FINISH))
     if outcome is None or not outcome.trajectory.is_finite or run.offer(outcome.trajectory).feasible:
         return []
@@ -66,34 +69,71 @@ def _holding(structure: Structure, duals: Duals, scales: Scales) -> Iterator[Spa
                 yield constraint.span
 
 
-def is_too_stiff(structure: Structure, verdict: Verdict, check: Callable[[], None]) -> bool:
+def blows_up(structure: Structure, verdict: Verdict, check: Callable[[], None], mid_range: bool = False) -> bool:
     """Whether RK4 blows up where the true states stay modest: on the verdict's controls, or on mid-range ones."""
-    given, bounds = verdict.trajectory, structure.controls
-    if verdict.grid.scheme != "rk4" or not given.states.size:
+    trial, bounds = verdict.trajectory, structure.controls
+    if verdict.grid.scheme != "rk4" or not trial.states.size:
         return False
-    middle = np.where(np.isfinite(bounds.upper - bounds.lower), (bounds.lower + bounds.upper) / 2, given.controls)
-    usual = np.abs(given.states if verdict.feasible else given.states[0]).max()
-    # At rest even an unstable scheme stands still, so the second trial is nudged.
-    for trial in (given, replace(given, controls=middle, states=given.states + 1e-6 * (usual or 1.0))):
-        trajectory = simulate(structure, verdict.grid, trial)[0]
-        if (largest := np.abs(trajectory.states).max()) <= 1e3 * usual:
-            continue
-        limit = 1e3 * np.abs(_true_states(structure, trajectory, check)).max()
-        if np.isfinite(limit) and not largest <= limit:
+    usual = np.abs(trial.states if mid_range and verdict.feasible else trial.states[0]).max()
+    if mid_range:
+        middle = np.where(np.isfinite(bounds.upper - bounds.lower), (bounds.lower + bounds.upper) / 2, trial.controls)
+        # At rest even an unstable scheme stands still, so it is nudged.
+        trial = replace(trial, controls=middle, states=trial.states + 1e-6 * (usual or 1.0))
+    trajectory = simulate(structure, verdict.grid, trial)[0]
+    if (largest := np.abs(trajectory.states).max()) <= 1e3 * usual or not _is_unstable(structure, trajectory):
+        return False
+    limit = 1e3 * np.abs(_true_flow(structure, trajectory, check).states).max()
+    return bool(np.isfinite(limit) and not largest <= limit)
+
+
+def _is_unstable(structure: Structure, trajectory: Trajectory) -> bool:
+    """Whether RK4 amplifies, somewhere along a trajectory, a motion that the model does not."""
+    steps = np.flatnonzero(np.isfinite(trajectory.states[:-1]).all(axis=1))
+    for step in np.unique(steps[np.linspace(0, len(steps) - 1, _STABILITY_SAMPLES).astype(int)]) if len(steps) else ():
+        z = eigenvalues(structure, trajectory, step)
+        if np.any(np.abs(1 + z + z**2 / 2 + z**3 / 6 + z**4 / 24) > 1.001 * np.maximum(np.abs(np.exp(z)), 1.0)):
             return True
     return False
 
 
-def _true_states(structure: Structure, trajectory: Trajectory, check: Callable[[], None]) -> Array:
+def _true_flow(structure: Structure, trajectory: Trajectory, check: Callable[[], None]) -> Flow:
     # States that have blown up must not set the integrator's tolerances.
-    start = np.tile(trajectory.states[0], (len(trajectory.times), 1))
-    return integrate(structure, replace(trajectory, states=start), check, stepwise=False)[..., : len(structure.states)]
+    start = replace(trajectory, states=np.tile(trajectory.states[0], (len(trajectory.times), 1)))
+    return integrate(structure, start, np.full((len(start.controls), len(structure.integrands)), 1e100), check)
 
 
-def rests_on_instability(structure: Structure, verdict: Verdict, check: Callable[[], None]) -> bool:
-    """Whether an answer holds step by step only because RK4, and not the model, is unstable."""
-    is_suspect = verdict.stepwise and verdict.grid.scheme == "rk4"
-    return is_suspect and measure(structure, verdict, check).state_error > _USELESS_ERROR
+def rests_on_instability(structure: Structure, verdict: Verdict, accuracy: Accuracy) -> bool:
+    """Whether an answer is far from the truth because RK4, and not the model, is unstable."""
+    if verdict.grid.scheme != "rk4" or accuracy.state_error <= _LARGE_ERROR:
+        return False
+    return (verdict.stepwise and accuracy.state_error > _USELESS_ERROR) or _is_unstable(structure, verdict.trajectory)
+
+
+def invalid_number(structure: Structure, trajectory: Trajectory) -> str | None:
+    """The expression that has no value, or no derivative, on a trajectory at which IPOPT gave up."""
+    grid = Grid(trajectory.times)
+    point = at_given_times(structure, trajectory, step_by_step(structure, grid, trajectory)[1])
+    along = over_time(structure, trajectory, point, np.arange(grid.steps), grid.times[:-1], trajectory.states[:-1])
+    running = [*structure.integrands, *(written.node for written in structure.dynamics + structure.path_constraints)]
+    for values, roots in (along, running if grid.steps else []), (point, [structure.cost, *structure.requirements]):
+        for root in roots:
+            values[root]
+        if fault := _first_fault(structure, values) or _without_slope(structure, values):
+            return f"{fault}."
+    return None
+
+
+def _without_slope(structure: Structure, values: Evaluation) -> str | None:
+    for node in sorted(values.values):
+        op, args, _ = structure.graph[node]
+        operands = [np.abs(values.values[arg]) for arg in args if op in ("asin", "acos", "atan2", "pow")]
+        is_sharp = operands and (
+            operands[0] == 1 if op in ("asin", "acos") else operands[0] + (op != "pow") * operands[1] == 0
+        )
+        if np.any(is_sharp):
+            span = structure.span_of(node)
+            return f"`{span.text}` on line {span.line} has no derivative where the solver had to take one"
+    return None
 
 
 def breakdown(structure: Structure, verdict: Verdict, check: Callable[[], None]) -> str | None:
@@ -103,7 +143,7 @@ def breakdown(structure: Structure, verdict: Verdict, check: Callable[[], None])
     broken = ~(np.isfinite(trajectory.states[1:]).all(axis=1) & np.isfinite(growth).all(axis=1))
     if broken.any():
         step = int(broken.argmax())
-        accurate = _true_states(structure, trajectory, check)[:, -1]
+        accurate = _true_flow(structure, trajectory, check).ends
         for values, time in _stages(structure, verdict, step):
             if fault := _first_fault(structure, values, overflows=False):
                 return f"{fault} at t = {time * duration:.6g}."
@@ -159,8 +199,7 @@ def _first_fault(structure: Structure, values: Evaluation, overflows: bool = Tru
         operands = [values.values[arg] for arg in graph[node].args if arg in values.values]
         is_modest = all(np.all(np.abs(operand) < (math.inf if overflows else 1e30)) for operand in operands)
         if operands and is_modest and graph[node].op != "exp" and not np.all(np.isfinite(values.values[node])):
-            holders = [n for n in sorted(structure.spans) if n >= node and node in graph.below([n])]
-            span = structure.spans[holders[0]] if holders else replace(structure.objective.span, text="an expression")
+            span = structure.span_of(node)
             shown = ", ".join(f"{float(np.ravel(operand)[0]):.6g}" for operand in operands)
             return f"`{span.text}` on line {span.line} is not a finite number: it is given {shown}"
     return None

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 import re
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
+from ocdsl.analysis.contradictions import contradictions
 from ocdsl.analysis.grid import Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import UsageError
 from ocdsl.methods import baselines, diagnosis, direct, hybrid, plateau
 from ocdsl.methods.refinement import refine
 from ocdsl.methods.run import Run, Stop
+from ocdsl.methods.survey import scales_near
+from ocdsl.methods.tree import Tree
 from ocdsl.options import Options
 from ocdsl.results.accuracy import measure
 from ocdsl.results.describe import Ending
@@ -43,16 +44,14 @@ def settle(structure: Structure, options: Options) -> Options:
     method = automatic_method(structure) if options.method == "auto" else options.method
     for jump in structure.jumps:
         op = structure.graph[jump.switch].op
-        has_inf = op == "cases" and any(
-            structure.graph.constant(o) in (math.inf, -math.inf) for o in structure.graph.outcomes(jump.switch)
-        )
+        has_inf = op == "cases" and "inf" in structure.graph.holds[jump.switch]
         reason = None
         if method == "direct":
             reason = "IPOPT alone sees flat ground at this jump"
         elif op == "external" and method in ("plateau", "smoothed"):
             reason = "the compiler cannot see the levels of an external function"
         elif has_inf and method == "smoothed":
-            reason = "an infinite cost cannot be smoothed"
+            reason = "an infinite value cannot be smoothed"
         if reason:
             hint = f"Use --method {automatic_method(structure)}, or leave the method out."
             raise structure.source.error(f"the method `{method}` cannot solve this model: {reason}", jump.span, hint)
@@ -94,26 +93,9 @@ def _grid_index(text: str, grid: Grid) -> int:
 
 def execute(run: Run) -> Ending:
     """Run the method to its end, or until it is stopped. Afterwards `run.best` is never None."""
-    options, structure = run.options, run.structure
-    ending = Ending("solved", "")
     try:
-        run.offer(run.start or _anything(structure, run.grid), listed=False)
-        if run.grid.steps:
-            # SciPy takes long to load, and this process has little to do while the workers solve.
-            threading.Thread(target=importlib.import_module, args=["scipy.integrate"]).start()
-        ending = replace(ending, reason=_optimise(run))
-        assert run.best is not None
-        if not run.best.verdict.feasible:
-            ending = _explain(run, ending)
-        elif diagnosis.rests_on_instability(structure, run.best.verdict, run.check):
-            ending = Ending("failed", f"RK4 cannot integrate this model on its grid. {diagnosis.STIFF_ADVICE}")
-        elif not run.converged and options.method not in ("uncontrolled", "blackbox"):
-            ending = Ending("failed", "IPOPT solved no subproblem; the answer is only a feasible point")
-        elif diagnosis.is_too_stiff(structure, run.best.verdict, run.check):
-            fault = "RK4 blows up on ordinary controls, where the true states do not, so the search could not try them"
-            run.notes.append(f"{fault}. {diagnosis.STIFF_ADVICE}")
-        if run.grid.steps and run.best.verdict.trajectory.is_finite:
-            ending = replace(ending, accuracy=measure(structure, run.best.verdict, run.check))
+        run.offer(run.start or _anything(run.structure, run.grid), listed=False)
+        ending = _contradicted(run) or _with_a_stable_scheme(run)
     except Stop as stop:
         ending = Ending(stop.status, stop.reason)
     except KeyboardInterrupt:
@@ -125,6 +107,102 @@ def execute(run: Run) -> Ending:
     if run.pool.lost:
         run.notes.append(f"{run.pool.lost} subproblem(s) were lost to a solver that crashed or hung.")
     return ending
+
+
+def _contradicted(run: Run) -> Ending | None:
+    found = contradictions(run.structure)
+    if not found or math.isfinite(run.best_cost) or run.options.method == "uncontrolled":
+        return None
+    spans = sorted({span for each in found for span in each.spans}, key=lambda span: (span.line, span.column))
+    return Ending("infeasible", "the constraints contradict each other", conflicts=tuple(spans))
+
+
+def _with_a_stable_scheme(run: Run) -> Ending:
+    """The method with the chosen scheme, and again with an implicit one if RK4 turns out to be unstable."""
+    assert run.best is not None
+    structure, first, notes = run.structure, run.best.verdict, len(run.notes)
+    may_switch = run.options.method not in _BASELINES and run.grid.scheme == "rk4"
+    if not (may_switch and diagnosis.blows_up(structure, first, run.check)):
+        ending = _attempt(run)
+        if not _defeats_rk4(run, ending):
+            return ending
+        if not may_switch:
+            run.notes.append(f"RK4 cannot integrate this model on its grid. {diagnosis.STIFF_ADVICE}")
+            return replace(ending, status="failed", reason="RK4 is unstable") if ending.status == "solved" else ending
+    run.notes[notes:] = ["RK4 is unstable for this model on its grid, so the implicit scheme radau was used instead."]
+    run.start_over("radau", run.start or _anything(structure, run.grid))
+    return _attempt(run)
+
+
+def _defeats_rk4(run: Run, ending: Ending) -> bool:
+    assert run.best is not None
+    structure, verdict = run.structure, run.best.verdict
+    if ending.accuracy and diagnosis.rests_on_instability(structure, verdict, ending.accuracy):
+        return True
+    if diagnosis.blows_up(structure, verdict, run.check):
+        return True
+    if not diagnosis.blows_up(structure, verdict, run.check, mid_range=True):
+        return False
+    if ending.status == "solved" and not run.options.refine:
+        fault = "RK4 blows up on ordinary controls, where the true states do not, so the search could not try them"
+        run.notes.append(f"{fault}. {diagnosis.STIFF_ADVICE}")
+        return False
+    return True
+
+
+def _attempt(run: Run) -> Ending:
+    method = run.options.method
+    try:
+        ending = Ending("solved", METHODS[method](run))
+        if method not in _BASELINES:
+            _confirm(run)
+    except Stop as stop:
+        if stop.status != "unbounded":
+            raise
+        return Ending(stop.status, stop.reason)
+    assert run.best is not None
+    if run.options.refine and not _defeats_rk4(run, _measured(run, ending)):
+        refine(run, run.options.refine)
+    if method in ("hybrid", "blackbox") and run.polls and all(run.polls):
+        ending = Ending("failed", "NOMAD finished no search; the answer is only the best point that was met")
+    elif not run.best.verdict.feasible:
+        ending = _explain(run, ending)
+    elif not run.converged and method not in ("uncontrolled", "blackbox"):
+        ending = Ending("failed", "IPOPT solved no subproblem; the answer is only a feasible point")
+        _name_invalid_number(run)
+    elif not run.best.duals and method not in _BASELINES and not _hides_levels(run):
+        run.notes.append(
+            "No solve converged to this point. It is the best feasible one met, but may not be a local optimum."
+        )
+        _name_invalid_number(run)
+    return _measured(run, ending)
+
+
+def _hides_levels(run: Run) -> bool:
+    options = run.options
+    is_pinned = options.method == "hybrid" and (options.pinning == "exact" or options.smooth_omitted)
+    return run.structure.has_externals or is_pinned
+
+
+def _confirm(run: Run) -> None:
+    """Solve from an answer that no solve has converged to, and drop it if it only lived on the tolerance."""
+    if run.best and run.best.verdict.feasible and not run.best.duals and not _hides_levels(run):
+        verdict = run.best.verdict
+        Tree(run, run.grid, scales_near(run, verdict.trajectory), is_final=True).polish(verdict)
+        run.prefer_sound()
+
+
+def _measured(run: Run, ending: Ending) -> Ending:
+    assert run.best is not None
+    is_measurable = run.grid.steps and run.best.verdict.trajectory.is_finite
+    return replace(ending, accuracy=measure(run.structure, run.best.verdict, run.check)) if is_measurable else ending
+
+
+def _name_invalid_number(run: Run) -> bool:
+    fault = run.invalid and diagnosis.invalid_number(run.structure, run.invalid)
+    if fault:
+        run.notes.append(fault)
+    return bool(fault)
 
 
 def _anything(structure: Structure, grid: Grid) -> Trajectory:
@@ -142,27 +220,6 @@ def _anything(structure: Structure, grid: Grid) -> Trajectory:
     )
 
 
-def _optimise(run: Run) -> str:
-    method, tolerance = METHODS[run.options.method], run.options.refine
-    if not tolerance:
-        return method(run)
-    assert run.best is not None
-    start = run.best.verdict.trajectory
-    reason = "" if _defeats_rk4(run) else method(run)
-    if _defeats_rk4(run):
-        run.notes.append("RK4 cannot integrate this model on its grid, so refinement used the scheme radau.")
-        with run.moving_to(replace(run.grid, scheme="radau"), start):
-            reason = method(run)
-    refine(run, tolerance)
-    return reason
-
-
-def _defeats_rk4(run: Run) -> bool:
-    assert run.best is not None
-    tests = (diagnosis.rests_on_instability, diagnosis.is_too_stiff)
-    return any(test(run.structure, run.best.verdict, run.check) for test in tests)
-
-
 def _explain(run: Run, ending: Ending) -> Ending:
     run.stage = "looking for the conflict"
     spans = [] if run.options.method in _BASELINES else diagnosis.conflicts(run)
@@ -173,8 +230,8 @@ def _explain(run: Run, ending: Ending) -> Ending:
     if fault := diagnosis.breakdown(run.structure, verdict, run.check):
         run.notes.append(fault)
         return Ending("failed", "every trajectory that was tried broke down")
-    if diagnosis.is_too_stiff(run.structure, verdict, run.check):
-        run.notes.append(f"RK4 cannot integrate this model on its grid. {diagnosis.STIFF_ADVICE}")
+    if _name_invalid_number(run) and not run.converged:
+        return Ending("failed", "every solve met something that is no number")
     if run.options.method in _BASELINES:
         return replace(ending, status="infeasible")
     reason = "no feasible point was found; the search is local, so this is not a proof that there is none"

@@ -9,14 +9,13 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from ocdsl.analysis.cells import plateau_of
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.methods import direct
 from ocdsl.methods.baselines import at_rest
 from ocdsl.methods.run import Run
 from ocdsl.methods.splitting import Splitting
 from ocdsl.methods.survey import Survey
-from ocdsl.methods.tree import Job, Tree
+from ocdsl.methods.tree import Tree
 from ocdsl.methods.trials import Blackbox, Trial
 from ocdsl.solvers import nomad, recipes
 from ocdsl.solvers.ipopt import Effort
@@ -129,7 +128,7 @@ class Hybrid:
         for index in range(8 if self._options.reachability or number else 0):
             values, share = centre + (1 + index % 2) * half * random.uniform(-1, 1, len(half)), random.random()
             for position, pin in enumerate(splitting.pins):
-                marks = survey.magnitudes.waypoints.get((pin.number, splitting.grid.times[pin.node]))
+                marks = run.structure.landmarks.waypoints.get((pin.number, splitting.grid.times[pin.node]))
                 if pin.op == "state" and marks and index < 3 and self._options.reachability:
                     values[position] = marks[int(share * len(marks))]
             points.append((values, starts[index % len(starts)]))
@@ -205,7 +204,7 @@ class Hybrid:
             seed=self._options.seed + 1000 * number,
             finest=1e-3 if effort is recipes.FINISH else 1e-2,
         )
-        nomad.minimise(problem, blackbox, run.check, self._options.verbose)
+        run.poll(problem, blackbox)
         return best, float(np.mean(history)) if history else 0.0
 
     def _moving(self, splitting: Splitting) -> dict[int, tuple[int, int]]:
@@ -259,10 +258,7 @@ class Hybrid:
             for number, step in enumerate(_FIRST_STEP * 0.2 ** np.arange(1, 5), start=1):
                 best = self._descend(best, recipes.FINISH, limit, number, step)[0]
         elif run.best:
-            verdict = run.best.verdict
-            tree = Tree(run, run.grid, self._survey.scales, is_final=True)
-            tree.push(Job(plateau_of(run.structure, verdict.point), verdict.trajectory, recipes.FINISH, wanted=True))
-            tree.grow()
+            Tree(run, run.grid, self._survey.scales, is_final=True).polish(run.best.verdict)
 
 
 def _clearly_beats(new: Trial, old: Trial) -> bool:

@@ -6,15 +6,14 @@ No estimate rests on a unit, so that the same problem in other units is solved i
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
-from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import Array, Grid, Trajectory
+from ocdsl.analysis.landmarks import differ
 from ocdsl.analysis.structure import Structure, Unknowns
 from ocdsl.results.judge import at_given_times
 from ocdsl.transcribe.simulation import simulate
@@ -29,13 +28,8 @@ class Magnitudes:
 
     def __init__(self, structure: Structure, grid: Grid, check: Callable[[], None]) -> None:
         self.structure, self.grid, self._check = structure, grid, check
-        self.landmarks: dict[tuple[str, int], list[float]] = defaultdict(list)
-        """The values that the cost and the constraints compare an unknown with."""
-        self.waypoints: dict[tuple[int, float], list[float]] = defaultdict(list)
-        """Likewise for a state at a given time."""
-        self._periods: dict[tuple[str, int], float] = {}
-        self._widths: dict[tuple[str, int], float] = {}
-        self._read_model()
+        self._marks, self._waypoints = structure.landmarks.marks, structure.landmarks.waypoints
+        self._periods, self._widths = structure.landmarks.periods, structure.landmarks.widths
         self.variable_box = self._box(structure.variables, "variable")
         self.variables = self._nominal_variables()
         self.start = self._nominal_start()
@@ -47,44 +41,22 @@ class Magnitudes:
             self._balance_horizon()
             self._size_controls(grid)
 
-    def _read_model(self) -> None:
-        structure, graph = self.structure, self.structure.graph
-        forms = graph.affine_forms()
-        constraints = (c.node for c in structure.point_constraints + structure.path_constraints)
-        roots = [structure.cost, *constraints, *structure.integrands]
-        nodes = graph.below(roots)
-        outermost = set(roots) | {arg for node in nodes if node not in forms for arg in graph[node].args}
-
-        def key(leaf: Node) -> tuple[str, int]:
-            return ("state", leaf.data[0]) if leaf.op == "sample" else (leaf.op, leaf.data)
-
-        for node in sorted(outermost & forms.keys()):
-            leaf, value = graph[forms[node].leaf], forms[node].solve()
-            if math.isfinite(value) and (value or graph[node].op in ("le", "lt", "eq")):
-                self.landmarks[key(leaf)].append(value)
-            if leaf.op == "sample" and math.isfinite(value):
-                self.waypoints[leaf.data[0], structure.instants[leaf.data[1]]].append(value)
-        for op, args, _ in graph.nodes:
-            if op in ("sin", "cos", "tan", "floor") and args[0] in forms:
-                form = forms[args[0]]
-                table, unit = (self._widths, 1.0) if op == "floor" else (self._periods, 2 * math.pi)
-                table[key(graph[form.leaf])] = unit / abs(form.slope)
-
     def _box(self, unknowns: Unknowns, kind: str) -> tuple[Array, Array]:
         """The bounds, with a finite stand-in for each infinite one."""
         lower, upper = unknowns.lower.copy(), unknowns.upper.copy()
         for index in np.flatnonzero(~np.isfinite(upper - lower)).tolist():
-            marks = [abs(mark) for mark in self.landmarks[kind, index] if mark]
-            marks += [abs(end) for end in (lower[index], upper[index]) if end and math.isfinite(end)]
+            origin = self.structure.landmarks.origins[kind, index]
+            numbers = filter(math.isfinite, [*self._marks[kind, index], lower[index], upper[index]])
+            marks = [abs(number - origin) for number in numbers if differ(number, origin)]
             half = 2 * float(np.median(marks)) if marks else 3 * self._widths.get((kind, index), 1 / 3)
             half = self._periods.get((kind, index), 2 * half) / 2
-            lower[index], upper[index] = _around(lower[index], upper[index], half)
+            lower[index], upper[index] = _around(lower[index], upper[index], half, origin)
         return lower, upper
 
     def guesses(self, unknowns: Unknowns, variables: Array, fractions: Array, otherwise: Any) -> Array:
         """The user's guesses at some times, a row for each time."""
         times = fractions * self.structure.duration(variables)
-        values = Evaluation(self.structure.graph, lambda n: (variables[n.data] if n.op == "variable" else times, 0))
+        values = Evaluation(self.structure.graph, lambda n: variables[n.data] if n.op == "variable" else times)
         result = np.array(np.broadcast_to(otherwise, (len(fractions), len(unknowns))), dtype=float)
         for index, guess in enumerate(unknowns.guesses):
             if guess is not None:
@@ -99,7 +71,10 @@ class Magnitudes:
             values = self.guesses(unknowns, values, np.zeros(1), values)[0]
         for index, guess in enumerate(unknowns.guesses):
             if guess is not None and not np.isfinite(unknowns.upper[index] - unknowns.lower[index]):
-                half = abs(values[index]) or (upper[index] - lower[index]) / 2
+                half = (
+                    abs(values[index] - self.structure.landmarks.origins["variable", index])
+                    or (upper[index] - lower[index]) / 2
+                )
                 low, high = values[index] - half, values[index] + half
                 lower[index], upper[index] = max(low, unknowns.lower[index]), min(high, unknowns.upper[index])
         return values
@@ -108,17 +83,18 @@ class Magnitudes:
         structure, states = self.structure, self.structure.states
         start = _off_centre(*self._box(states, "state"))
         for index in range(len(states)):
-            if marks := self.waypoints.get((index, 0.0)) or self.landmarks["state", index]:
+            if marks := self._waypoints.get((index, 0.0)) or self._marks["state", index]:
                 start[index] = np.mean(marks)
         start = self.guesses(states, self.variables, np.zeros(1), start)[0]
         return np.where(np.isnan(structure.initial), start, structure.initial)
 
     def _distance(self, index: int) -> float:
         states, start = self.structure.states, self.start[index]
-        ways = [abs(mark - start) for mark in self.landmarks["state", index] if _differ(mark, start)]
+        ways = [abs(mark - start) for mark in self._marks["state", index] if differ(mark, start)]
         if ways:
             return float(np.median(ways))
-        fallbacks = (abs(start), self._widths.get(("state", index)), (states.upper[index] - states.lower[index]) / 4)
+        height = abs(start - self.structure.landmarks.origins["state", index])
+        fallbacks = (height, self._widths.get(("state", index)), (states.upper[index] - states.lower[index]) / 4)
         return next((size for size in fallbacks if size and math.isfinite(size)), math.nan)
 
     def controls(self, grid: Grid, variables: Array) -> Array:
@@ -140,8 +116,8 @@ class Magnitudes:
         known = ~np.isnan(self.distances)
         aimed = [
             i
-            for (i, time), marks in self.waypoints.items()
-            if time > 0 and any(_differ(m, self.start[i]) for m in marks)
+            for (i, time), marks in self._waypoints.items()
+            if time > 0 and any(differ(m, self.start[i]) for m in marks)
         ]
         watched = sorted(set(aimed)) or np.flatnonzero(known).tolist()
         if not watched:
@@ -178,7 +154,7 @@ class Magnitudes:
         structure, index = self.structure, self._loose_horizon()
         widths = structure.controls.upper - structure.controls.lower
         keys = [("control", int(control)) for control in np.flatnonzero(np.isinf(widths))]
-        if index is None or structure.has_externals or all(k in self._periods or self.landmarks[k] for k in keys):
+        if index is None or structure.has_externals or all(k in self._periods or self._marks[k] for k in keys):
             return
         grid = self.grid.thinned(max(1.0, self.grid.steps / 24), structure.required_times)
         first, box, costs = self.variables[index], self.control_box, []
@@ -197,7 +173,8 @@ class Magnitudes:
         """An unbounded or loosely bounded control gets the size that moves the states as far as they must go."""
         controls, (lower, upper) = self.structure.controls, self.control_box
         known = ~np.isnan(self.distances)
-        rest = controls.clip(np.zeros(len(controls)))
+        origins = self.structure.origins("control")
+        rest = controls.clip(origins)
         base = self.simulate(grid, rest, self.variables)[0].states
         if not known.any() or not np.isfinite(base).all():
             return
@@ -217,17 +194,12 @@ class Magnitudes:
             whole = _threshold(lambda size: moves(size, len(base)))
             soon = _threshold(lambda size: moves(size, early))  # noqa: B023
             if half := 3 * max(whole or 0.0, (soon or 0.0) / _EARLY**2 * 2):
-                lower[index], upper[index] = _around(controls.lower[index], controls.upper[index], half)
+                lower[index], upper[index] = _around(controls.lower[index], controls.upper[index], half, origins[index])
 
 
-def _differ(mark: float, start: float) -> bool:
-    """A landmark is solved from an expression, so one at the start can be off by rounding."""
-    return not math.isclose(mark, start, rel_tol=1e-11)
-
-
-def _around(low: float, high: float, half: float) -> tuple[float, float]:
-    """An interval of that half-width within the bounds, as near zero as they allow."""
-    centre = min(max(0.0, low + half), high - half)
+def _around(low: float, high: float, half: float, origin: float) -> tuple[float, float]:
+    """An interval of that half-width within the bounds, as near the origin as they allow."""
+    centre = min(max(origin, low + half), high - half)
     return max(low, centre - half), min(high, centre + half)
 
 

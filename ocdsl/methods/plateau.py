@@ -76,7 +76,7 @@ class _Levels:
         problem = nomad.Search(
             self._centre, self._lower, self._upper, np.ones(count), [True] * count, 1, evaluations, run.options.seed
         )
-        nomad.minimise(problem, self._blackbox, run.check, run.options.verbose)
+        run.poll(problem, self._blackbox)
         self._search.settle()
         self.show_runner_up(is_beaten=False)
         self._search.settle()

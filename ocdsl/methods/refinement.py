@@ -12,12 +12,10 @@ from ocdsl.analysis.grid import Array
 from ocdsl.methods.hybrid import Hybrid
 from ocdsl.methods.run import Run
 from ocdsl.methods.survey import Survey, scales_near
-from ocdsl.methods.tree import Job, Tree
+from ocdsl.methods.tree import Tree, subproblem_of
 from ocdsl.results.accuracy import Accuracy, measure
 from ocdsl.results.judge import Verdict, judge
 from ocdsl.solvers import recipes
-from ocdsl.transcribe.jumps import Form
-from ocdsl.transcribe.subproblem import Subproblem
 
 _ROUNDS = 16
 _MOST_STEPS = 50_000
@@ -38,11 +36,8 @@ def _step_off_edges(run: Run, verdict: Verdict) -> None:
     structure, start = run.structure, verdict.trajectory
     if not measure(structure, verdict, run.check).changed_jumps:
         return
-    cell = plateau_of(structure, verdict.point)
-    form = Form(((structure.cost, 1),), structure.requirements, cell.enforced, cell.branches)
-    request = Subproblem(
-        form, run.grid, start, scales_near(run, start), structure.initial, CellView(structure, cell).ranges
-    )
+    view = CellView(structure, plateau_of(structure, verdict.point))
+    request = subproblem_of(view, run.grid, start, scales_near(run, start), margin=0.0)
     for margin in (1e-6, 1e-5, 1e-4, 1e-3):
         plan = recipes.Plan(recipes.FINISH, hard=True, persist=False)
         outcome = run.result(run.submit(recipes.minimise, replace(request, margin=margin), plan))
@@ -85,8 +80,7 @@ def _solve_again(run: Run, old: Verdict) -> None:
         return
     tree = Tree(run, run.grid, scales_near(run, old.trajectory), is_final=True)
     for effort in (recipes.FINISH, recipes.THOROUGH):
-        tree.push(Job(plateau_of(run.structure, old.point), old.trajectory, effort, hard=True, wanted=True))
-        tree.grow()
+        tree.polish(old, effort, hard=True)
         if run.best and run.best.duals and run.best.verdict.feasible:
             return
 
@@ -99,6 +93,9 @@ def _pieces(excess: Array, order: float) -> Array:
 def _for_states(run: Run, verdict: Verdict, accuracy: Accuracy, tolerance: float) -> Array:
     local = measure(run.structure, verdict, run.check, stepwise=True)
     pieces = _pieces(2 * local.path_errors / tolerance, 2)
+    if accuracy.integral_error > tolerance:
+        errors = accuracy.integral_errors
+        pieces = np.maximum(pieces, _pieces(3 * errors * np.sum(errors > 1e-3 * errors.max()) / tolerance, 4))
     if accuracy.error > tolerance and pieces.max() == 1 or accuracy.state_error > tolerance:
         errors = np.minimum(local.state_errors, 1.0)
         # Steps share what is allowed, after the growth that their errors were seen to have.

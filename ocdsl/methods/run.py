@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,14 @@ from ocdsl.analysis.grid import Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.options import Options
 from ocdsl.results.judge import Candidate, Verdict, judge
+from ocdsl.solvers import nomad
 from ocdsl.solvers.pool import Pool, default_workers
 from ocdsl.transcribe.subproblem import Duals, Subproblem
 
 _POLL_SECONDS = 0.05
 _REPORT_SECONDS = 0.1
+_TIE = 1e-6
+"""Costs this close, relative to their size and scale, are one as far as IPOPT can tell."""
 
 
 class Stop(Exception):
@@ -48,6 +52,11 @@ class Run:
         self.lambda_ = lambda_
         self.pool = Pool(structure, options.workers or default_workers(), options.verbose)
         self.best: Candidate | None = None
+        self.invalid: Trajectory | None = None
+        """The latest point at which IPOPT met something that is no number."""
+        self._cheapest: Candidate | None = None
+        self._converged: Candidate | None = None
+        self._sound: Candidate | None = None
         self.plateaus: dict[Cell, Candidate] = {}
         self.history: list[dict[str, float]] = []
         """Each feasible improvement."""
@@ -56,6 +65,8 @@ class Run:
         self.stage = "starting"
         self.converged = 0
         """How many subproblems IPOPT has solved."""
+        self.polls: list[str | None] = []
+        """For each run of NOMAD, what went wrong, if anything did."""
         self.notes: list[str] = []
         self._watch = watch
         self._began = time.monotonic()
@@ -71,8 +82,7 @@ class Run:
 
     @property
     def best_cost(self) -> float:
-        is_sound = self.best and self.best.verdict.feasible and not self.best.is_cheat
-        return self.best.verdict.cost if self.best and is_sound else math.inf
+        return self.best.verdict.cost if self.best and self.best.verdict.feasible else math.inf
 
     def random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, *stream])
@@ -102,17 +112,18 @@ class Run:
         self.converged += bool(outcome and outcome.converged)
         return outcome
 
+    def poll(self, search: nomad.Search, blackbox: nomad.Blackbox) -> None:
+        """One run of NOMAD. If its process fails, the answer says so."""
+        fault = nomad.minimise(search, blackbox, self.check, self.options.verbose)
+        self.polls.append(fault)
+        if fault and fault not in self.notes:
+            self.notes.append(fault)
+
     def offer(self, trajectory: Trajectory, duals: Duals | None = None, listed: bool = True) -> Verdict:
         """Judge a candidate, and keep it if it is the best so far. `listed` ones enter the table of plateaus."""
         verdict = judge(self.structure, self.grid, trajectory, self.externals)
-        candidate = Candidate(verdict, duals, verdict.feasible and not duals and verdict.leans_on_units(self.structure))
-        if (
-            listed
-            and verdict.feasible
-            and not candidate.is_cheat
-            and self.structure.jumps
-            and not self.structure.has_externals
-        ):
+        candidate = Candidate(verdict, duals)
+        if listed and verdict.feasible and self.structure.jumps and not self.structure.has_externals:
             whole = plateau_of(self.structure, verdict.point)
             plateau = Cell(whole.levels, whole.branches)
             if (
@@ -121,10 +132,42 @@ class Run:
                 or _beats(candidate, known)
             ):
                 self.plateaus[plateau] = candidate
-        if self.best is None or _beats(candidate, self.best):
-            self.best = candidate
-            self._note_improvement(verdict)
+        self._keep(candidate)
         return verdict
+
+    def _keep(self, candidate: Candidate) -> None:
+        verdict, before = candidate.verdict, (self._cheapest, self._converged)
+        self._cheapest = _better(candidate, self._cheapest)
+        if verdict.feasible and candidate.duals:
+            self._converged = _better(candidate, self._converged)
+        if verdict.is_exact or candidate is self._converged:
+            self._sound = _better(candidate, self._sound)
+        if before != (self._cheapest, self._converged):
+            self.best = self._with_duals(self._cheapest)
+        if self._cheapest is candidate:
+            self._note_improvement(verdict)
+
+    def _with_duals(self, cheapest: Candidate) -> Candidate:
+        """A converged solve that is dearer only by IPOPT's tolerance lends its duals, or takes the place."""
+        converged = self._converged
+        if cheapest.duals or converged is None or converged.duals is None:
+            return cheapest
+        ours, theirs = cheapest.verdict, converged.verdict
+        if theirs.cost - ours.cost > _TIE * (abs(ours.cost) + converged.duals.cost_scale):
+            return cheapest
+        pairs = zip(astuple(ours.trajectory), astuple(theirs.trajectory), strict=True)
+        is_same = all(np.allclose(a, b, rtol=0, atol=1e-3 * np.abs(a).max(initial=0.0) or np.inf) for a, b in pairs)
+        return Candidate(ours, converged.duals) if is_same and ours.is_exact else converged
+
+    def prefer_sound(self) -> None:
+        """Give up an answer that owes its cost to the tolerance, for the best that does not."""
+        if self._sound and self.best and not self.best.duals and not self.best.verdict.is_exact:
+            self._cheapest = self._sound
+            self.best = self._with_duals(self._sound)
+            self.history = [
+                entry for entry in self.history if self.structure.sign * entry["objective"] > self.best_cost
+            ]
+            self._note_improvement(self.best.verdict)
 
     def _note_improvement(self, verdict: Verdict) -> None:
         if math.isfinite(self.best_cost):
@@ -135,8 +178,8 @@ class Run:
 
     def adopt(self, trajectory: Trajectory, duals: Duals | None = None) -> None:
         """Make a trajectory the answer, even if an earlier candidate was better."""
-        self.best = Candidate(judge(self.structure, self.grid, trajectory, self.externals), duals)
-        self._note_improvement(self.best.verdict)
+        self._cheapest = self._converged = self._sound = None
+        self._keep(Candidate(judge(self.structure, self.grid, trajectory, self.externals), duals))
 
     @contextmanager
     def moving_to(self, grid: Grid, trajectory: Trajectory) -> Iterator[None]:
@@ -149,11 +192,21 @@ class Run:
         finally:
             if old and old.verdict.feasible and not (self.best and self.best.verdict.feasible):
                 self._use(old.verdict.grid)
-                self.best = old
+                self.best = self._cheapest = self._sound = old
+
+    def start_over(self, scheme: str, trajectory: Trajectory) -> None:
+        """Forget all that another scheme has found."""
+        self._use(replace(self.grid, scheme=scheme))
+        self.plateaus, self.history, self.work, self.converged = {}, [], 0.0, 0
+        self.adopt(trajectory)
 
     def _use(self, grid: Grid) -> None:
         self.lambda_ = [grid.index(self.grid.times[index]) for index in self.lambda_]
         self.grid = grid
+
+
+def _better(new: Candidate, old: Candidate | None) -> Candidate:
+    return new if old is None or _beats(new, old) else old
 
 
 def _beats(new: Candidate, old: Candidate) -> bool:
@@ -162,6 +215,6 @@ def _beats(new: Candidate, old: Candidate) -> bool:
     def rank(candidate: Candidate) -> tuple[float, ...]:
         infeasible, value, rest = candidate.verdict.rank
         doubt = 0.0 if candidate.duals or infeasible else 1e-5 * abs(value) * (candidate.verdict.violation > 0)
-        return infeasible, candidate.is_cheat, value + doubt, rest
+        return infeasible, value + doubt, rest
 
     return rank(new) < rank(old)

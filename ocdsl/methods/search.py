@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from ocdsl.analysis.cells import Cell, plateau_of
+from ocdsl.analysis.cells import Cell
 from ocdsl.analysis.grid import Trajectory
 from ocdsl.methods.restarts import FIRST_STARTS, Restarts
 from ocdsl.methods.run import Run
@@ -61,11 +61,7 @@ class Search:
         if math.isinf(run.best_cost):
             self._rescue()
         elif run.best and not run.best.duals:
-            verdict = run.best.verdict
-            self.fine.push(
-                Job(plateau_of(run.structure, verdict.point), verdict.trajectory, recipes.FINISH, wanted=True)
-            )
-            self._grow_fine()
+            self.fine.polish(run.best.verdict)
 
     def settle(self) -> None:
         """Start again while a cell that could hold the answer is in doubt, then finish."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -184,12 +184,7 @@ class Splitting:
 
     def _at(self, values: Array, externals: Externals) -> Evaluation:
         given = self._known | dict(zip(self.pins, values, strict=True))
-
-        def leaves(leaf: Node) -> tuple[Any, Any]:
-            value = np.float64(given[self._pin(leaf)])
-            return value, abs(value)
-
-        return Evaluation(self._graph, leaves, externals)
+        return Evaluation(self._graph, lambda leaf: np.float64(given[self._pin(leaf)]), externals)
 
     def limits(self) -> tuple[Array, Array]:
         """The bounds that the model puts on the pins."""

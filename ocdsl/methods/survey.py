@@ -19,15 +19,17 @@ _COARSE_STEPS = 40
 _COARSE_ERROR = 2e-2
 """The sum over its steps of the errors that a coarse grid may make, relative to the states' scales."""
 _PILOT_STEPS = 1500
+_BESIDE = 0.02
 
 
 def scales_near(run: Run, trajectory: Trajectory) -> Scales:
     """Scales for a solve that starts at a trajectory. Only if something in it stands still is the model surveyed."""
     structure = run.structure
     nothing = Scales(*(np.zeros(len(group)) for group in (structure.states, structure.controls, structure.variables)))
-    own = nothing.fitted(trajectory, 0.0)
+    own = nothing.fitted(structure, trajectory, 0.0)
     sizes = np.concatenate([own.states, own.controls, own.variables])
-    return own if sizes.min(initial=1.0) > 1e-6 * sizes.max(initial=0.0) else Survey(run).scales.fitted(trajectory, 1.0)
+    is_moving = sizes.min(initial=1.0) > 1e-6 * sizes.max(initial=0.0)
+    return own if is_moving else Survey(run).scales.fitted(structure, trajectory, 1.0)
 
 
 class Survey:
@@ -58,7 +60,7 @@ class Survey:
                 switches = np.sort(random.random(random.choice([0, 1, 1, 2, 3, 5, 9])))
                 values = random.random(len(switches) + 1)
                 shares[:, index] = (np.round(values) if kind < 0.5 else values)[np.searchsorted(switches, middles)]
-        controls, rest = lower + shares * (upper - lower), np.clip(0.0, lower, upper)
+        controls, rest = lower + shares * (upper - lower), np.clip(self.structure.origins("control"), lower, upper)
         return rest + (controls - rest) * (1.0 if random.random() < 0.7 else random.uniform(0.1, 1))
 
     def _draw(self, grid: Grid, random: np.random.Generator) -> tuple[Trajectory, Array]:
@@ -76,7 +78,8 @@ class Survey:
             spread = np.median([np.ptp(sample.states, axis=0) for sample in samples[: 1 + len(samples) // 2]], axis=0)
         sizes = np.minimum(np.fmax(known, np.fmin(spread, 10 * known)), states.upper - states.lower)
         lower, upper = magnitudes.variable_box
-        variables = np.maximum((upper - lower) / 4, np.minimum(np.abs(magnitudes.variables), upper - lower))
+        heights = np.abs(magnitudes.variables - self.structure.origins("variable"))
+        variables = np.maximum((upper - lower) / 4, np.minimum(heights, upper - lower))
         controls = (magnitudes.control_box[1] - magnitudes.control_box[0]) / 2
         return Scales(*(np.where(size > 0, size, 1.0) for size in (sizes, controls, variables)))
 
@@ -187,8 +190,10 @@ class Survey:
         shifts: dict[int, dict[float, float]] = {index: {0.0: 0.0} for index in range(len(structure.states))}
         if random is not None:
             share = random.random()
-            for (index, time), marks in self.magnitudes.waypoints.items():
-                shifts[index][time] = marks[int(share * len(marks))] - states[grid.index(time), index]
+            for (index, time), marks in structure.landmarks.waypoints.items():
+                # Beside the waypoint, since a distance or an angle has no derivative on it.
+                aim = marks[int(share * len(marks))] + _BESIDE * self.scales.states[index] * random.uniform(-1, 1)
+                shifts[index][time] = aim - states[grid.index(time), index]
         for leaf, (low, high) in structure.limits.items():
             if leaf.op == "sample":
                 index, time = leaf.data[0], structure.instants[leaf.data[1]]

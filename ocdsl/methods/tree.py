@@ -20,8 +20,9 @@ import numpy as np
 from ocdsl.analysis.cells import Cell, CellView, plateau_of
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import Grid, Trajectory
+from ocdsl.methods.poles import bottomless
 from ocdsl.methods.run import Run, Stop
-from ocdsl.results.judge import at_given_times
+from ocdsl.results.judge import Verdict, at_given_times
 from ocdsl.solvers import recipes
 from ocdsl.solvers.ipopt import Effort
 from ocdsl.transcribe.jumps import Form
@@ -33,6 +34,8 @@ _IN_FLIGHT = 4
 _MARGINS = {False: 1e-5, True: 1e-7}
 _WIDEST_MARGIN = 1e-3
 _NEAR_MISS = 0.03
+_OVERFLOWING = 1e200
+"""A cost this low has run out of numbers, not out of ways to improve."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,8 @@ class Job:
     is_aside: bool = False
     """Whether one try will do, with nothing to follow from it."""
     ladder: tuple[Grid, ...] = ()
+    exact: bool = False
+    """Whether to end on the constraints to the last digits, after the judge has refused less."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +103,9 @@ class Tree:
     @property
     def cutoff(self) -> float:
         best = min(self.best_cost, self.run.best_cost)
-        return best + self.slack - 1e-7 * abs(best) if math.isfinite(best) else best
+        # An answer that no solve has converged to does not cut off the solve that would confirm it.
+        tie = 1e-6 if self.is_final and self.run.best and not self.run.best.duals else -1e-7
+        return best + self.slack + tie * abs(best) if math.isfinite(best) else best
 
     @property
     def is_exhausted(self) -> bool:
@@ -144,29 +151,35 @@ class Tree:
             if outcome is not None and outcome.trajectory.is_finite:
                 self._learn(job, request, outcome)
 
+    def polish(self, verdict: Verdict, effort: Effort = recipes.FINISH, hard: bool = False) -> None:
+        """Solve a verdict's own plateau, from its trajectory."""
+        self.push(Job(plateau_of(self.structure, verdict.point), verdict.trajectory, effort, hard=hard, wanted=True))
+        self.grow()
+
     def _submit(self, job: Job, view: CellView) -> tuple[Subproblem, Future[Any]]:
-        structure, cell = self.structure, job.cell
-        branches = tuple(pair for pair in cell.branches if pair[0] in view.decided)
-        form = Form(((structure.cost, 1),), structure.requirements, cell.enforced, branches)
-        scales = self._scales.fitted(job.start, 0.03 if self.is_final else 1.0) if job.effort.is_warm else self._scales
-        margin = _MARGINS[self.is_final] * job.widening
-        request = Subproblem(form, self.grid, job.start, scales, structure.initial, view.ranges, margin=margin)
-        plan = recipes.Plan(job.effort, job.hard, self.cutoff, self.is_final and not job.is_aside, job.ladder)
-        return request, self.run.submit(recipes.polish if self.is_final else recipes.minimise, request, plan)
+        scales = self._scales
+        if job.effort.is_warm:
+            scales = scales.fitted(self.structure, job.start, 0.03 if self.is_final else 1.0)
+        request = subproblem_of(view, self.grid, job.start, scales, _MARGINS[self.is_final] * job.widening)
+        persist = self.is_final and not job.is_aside
+        plan = recipes.Plan(job.effort, job.hard, self.cutoff, persist, job.ladder, job.exact)
+        return request, self.run.submit(recipes.polish if self.is_final else recipes.explore, request, plan)
 
     def _learn(self, job: Job, request: Subproblem, outcome: Outcome) -> None:
-        record, trajectory = self.record(job.cell), outcome.trajectory
-        is_reached = recipes.is_reached(outcome, request)
-        point, holds = self._inspect(outcome, is_reached)
+        record, trajectory, is_reached = self.record(job.cell), outcome.trajectory, outcome.is_reached
+        point, holds = self._inspect(outcome)
         if job.is_aside:
             return
         cost = float(point[self.structure.cost])
-        if holds and self._runs_away(record, outcome, cost):
-            self.run.offer(trajectory)
-            raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
+        if record.view.bound == -math.inf:
+            self._check_bounded(record.view, outcome, cost, holds)
+        if outcome.status == recipes.INVALID:
+            self.run.invalid = trajectory
+        if outcome.status == recipes.INVALID or (self.structure.delicate_floors and not outcome.converged):
+            self._sidestep(job, point)
         value = outcome.cost + (0.0 if is_reached else outcome.penalty)
         tolerance = 1e-5 * (abs(value) + (0.01 if self.is_final else 1) * outcome.cost_scale)
-        is_new = all(abs(value - known) > tolerance for known in record.values) or job.widening > 1
+        is_new = all(abs(value - known) > tolerance for known in record.values) or job.exact
         if outcome.converged:
             record.values.append(value)
             record.cost_scale, record.latest = outcome.cost_scale, trajectory
@@ -192,28 +205,42 @@ class Tree:
             )
             if cost < self.best_cost and outcome.converged and not self.is_final:
                 # Samples can stay far from where the answers go, and the best answer knows better.
-                self._scales = replace(self._scales, states=self._sampled_scales.fitted(trajectory, 1.0).states)
+                fitted = self._sampled_scales.fitted(self.structure, trajectory, 1.0)
+                self._scales = replace(self._scales, states=fitted.states)
             self.best_cost = min(self.best_cost, cost)
         if is_leaf:
             return
         if not is_reached and outcome.converged:
             if outcome.miss < _NEAR_MISS:
                 self.findings.append(Finding(job.cell, trajectory, outcome.cost, outcome.cost_scale, False))
-        elif outcome.converged or is_sound or outcome.status == "Diverging_Iterates":
+        elif outcome.converged or is_sound or outcome.status in (recipes.DIVERGING, recipes.UNBOUNDED):
             self._divide(job, request, outcome, point, value if outcome.converged else job.bound)
 
-    def _runs_away(self, record: Record, outcome: Outcome, cost: float) -> bool:
-        """IPOPT also reports divergence when a scale is too small, so the cost must dwarf the optima seen so far."""
-        if outcome.status != "Diverging_Iterates" or record.view.bound > -math.inf:
-            return False
-        optima = [abs(value) for other in self.records.values() for value in other.reached]
-        return cost < -1e4 * max([outcome.cost_scale, *optima])
+    def _check_bounded(self, view: CellView, outcome: Outcome, cost: float, holds: bool) -> None:
+        """Stop the run if the outcome shows that the cost has no floor."""
+        # The exact jumps must bear out what the relaxed ones promise.
+        is_true = holds and cost <= outcome.cost + abs(outcome.cost) / 2
+        if is_true and (outcome.status == recipes.UNBOUNDED or cost < -_OVERFLOWING):
+            self.run.offer(outcome.trajectory)
+            raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
+        if view.is_bottomless or (holds and not outcome.converged and self.structure.poles):
+            verdict = self.run.offer(outcome.trajectory)
+            if verdict.holds and (reason := bottomless(self.structure, verdict)):
+                self.run.adopt(outcome.trajectory)
+                raise Stop("unbounded", reason)
 
-    def _inspect(self, outcome: Outcome, is_reached: bool) -> tuple[Evaluation, bool]:
+    def _sidestep(self, job: Job, point: Evaluation) -> None:
+        """A function of a level may have no value between two levels, so go on with smaller cells."""
+        view = self.record(job.cell).view
+        if self.record(job.cell).tries == 1 and (view.undecided or self.structure.delicate_floors):
+            for cell in view.divide_at(point):
+                self.push(replace(job, cell=cell))
+
+    def _inspect(self, outcome: Outcome) -> tuple[Evaluation, bool]:
         """The exact jumps at an outcome, and whether it meets the constraints as well as this grid can tell."""
         structure, trajectory = self.structure, outcome.trajectory
-        if self.is_final and outcome.status != "Diverging_Iterates":
-            verdict = self.run.offer(trajectory, outcome.duals if outcome.converged and is_reached else None)
+        if self.is_final and outcome.status not in (recipes.DIVERGING, recipes.UNBOUNDED):
+            verdict = self.run.offer(trajectory, outcome.duals if outcome.converged and outcome.is_reached else None)
             return verdict.point, verdict.feasible
         ends, growth = step_by_step(structure, self.grid, trajectory)
         point = at_given_times(structure, trajectory, growth, rounding=1e-6)
@@ -232,9 +259,11 @@ class Tree:
         view, trajectory = self.record(job.cell).view, outcome.trajectory
         effort = recipes.FINISH if self.is_final else recipes.WARM
         cells = view.divide(point, outcome.levels)
-        if not cells and self.is_final and request.margin < _WIDEST_MARGIN:
-            self.run.offer(self._on_bounds(trajectory))
-            self.push(Job(job.cell, trajectory, effort, value, widening=30 * job.widening, wanted=job.wanted))
+        is_running_off = outcome.status in (recipes.DIVERGING, recipes.UNBOUNDED)
+        if not cells and self.is_final and not is_running_off and request.margin < _WIDEST_MARGIN:
+            # First the last digits, which cost nothing; only then a wider margin, which costs a little.
+            widening = job.widening * (30 if job.exact else 1)
+            self.push(Job(job.cell, trajectory, effort, value, widening=widening, wanted=job.wanted, exact=True))
         for cell in cells:
             child = self.record(cell).view
             is_far = len(child.decided) > len(view.decided) and not self.is_final
@@ -250,15 +279,14 @@ class Tree:
                 self._dives.add(rounded)
                 self.push(Job(rounded, trajectory, effort, value), at_once=True)
 
-    def _on_bounds(self, trajectory: Trajectory) -> Trajectory:
-        """What an interior-point method left a hair inside its bounds, put on them: some edges need that."""
 
-        def snap(unknowns: Any, values: Any, scales: Any) -> Any:
-            values = np.where(values - unknowns.lower < 1e-5 * scales, unknowns.lower, values)
-            return np.where(unknowns.upper - values < 1e-5 * scales, unknowns.upper, values)
-
-        return replace(
-            trajectory,
-            controls=snap(self.structure.controls, trajectory.controls, self._scales.controls),
-            variables=snap(self.structure.variables, trajectory.variables, self._scales.variables),
-        )
+def subproblem_of(view: CellView, grid: Grid, start: Trajectory, scales: Scales, margin: float) -> Subproblem:
+    """The smooth problem whose answer is the best point of a cell."""
+    structure, cell = view.structure, view.cell
+    branches = tuple(pair for pair in cell.branches if pair[0] in view.decided)
+    fixed = tuple(f for f in view.floors if f in structure.delicate_floors and view.ranges[f][0] == view.ranges[f][1])
+    # Where the cost is infinitely good, any point will do.
+    cost = () if view.is_bottomless else ((structure.cost, 1),)
+    form = Form(cost, structure.requirements, cell.enforced, branches, fixed=fixed)
+    levels = tuple(view.ranges[floor][0] for floor in fixed)
+    return Subproblem(form, grid, start, scales, structure.initial, view.ranges, levels, margin=margin)

@@ -1,36 +1,51 @@
-"""The discretisation error: the returned controls, integrated by SciPy's adaptive LSODA."""
+"""The discretisation error: how the verdict on some controls differs from their true flow."""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
-from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.analysis.graph import Node
+from ocdsl.analysis.grid import Array
 from ocdsl.analysis.structure import Jump, Structure
-from ocdsl.results.judge import Gap, Verdict, at_given_times, over_time, path_gaps
-from ocdsl.transcribe.cache import CASADI_LOCK
-from ocdsl.transcribe.simulation import rate_function
+from ocdsl.errors import Span
+from ocdsl.results.flow import Flow, integrate
+from ocdsl.results.judge import Gap, Verdict, at_given_times, beyond_bounds, over_time, path_gaps, size_of
+from ocdsl.results.narrows import narrow_places
 
-FRACTIONS = np.linspace(0.0, 1.0, 5)
-"""Where each step is looked at."""
+_NEGLIGIBLE = 1e-3
+"""An objective below this share of its size is zero, and its error is not measured against it."""
+
+
+@dataclass(frozen=True)
+class IntegralError:
+    span: Span
+    on_grid: float
+    true_value: float
+    statement: Span
+    """The objective or the constraint that it changes most."""
+    relative: float
+    """That change, relative to the terms of the objective, or as the judge measures constraints."""
 
 
 @dataclass(frozen=True, eq=False)
 class Accuracy:
-    """Errors are relative to the largest size of each state, or as the judge measures constraints."""
+    """Errors are relative to the size of each state, or as the judge measures constraints."""
 
     state_errors: Array
-    """At the end of each step, the worst over the states and the integrals."""
+    """At the end of each step, the worst over the states."""
     path_errors: Array
     """Within each step, the worst gap of a path constraint or a state bound."""
+    integral_errors: Array
+    """Each step's part in the errors of the integrals."""
     absolute_error: float
-    worst_state: str | None
+    worst_state: int | None
     worst_gap: Gap | None
+    integrals: tuple[IntegralError, ...]
     objective: float
     changed_jumps: tuple[Jump, ...]
 
@@ -39,89 +54,71 @@ class Accuracy:
         return float(self.state_errors.max(initial=0.0))
 
     @property
+    def integral_error(self) -> float:
+        return max((integral.relative for integral in self.integrals), default=0.0)
+
+    @property
     def error(self) -> float:
-        return max(self.state_error, float(self.path_errors.max(initial=0.0)))
-
-
-def integrate(
-    structure: Structure,
-    trajectory: Trajectory,
-    check: Callable[[], None],
-    stepwise: bool,
-    fractions: Array = FRACTIONS,
-) -> Array:
-    """The states and each step's share of the integrals, by step and by fraction of it; NaN past a failure."""
-    from scipy.integrate import odeint
-
-    count, extra = len(structure.states), len(structure.integrands)
-    state, rate, fraction = np.zeros(count + extra), np.zeros(count + extra), np.zeros(1)
-    shared = np.concatenate([trajectory.variables, structure.graph.values])
-    rest = np.zeros(trajectory.controls.shape[1] + len(shared) + 2)
-    with CASADI_LOCK:
-        buffer, evaluate = rate_function(structure).buffer()
-        for index, values in enumerate((state, rest, fraction)):
-            buffer.set_arg(index, values.data)
-        buffer.set_res(0, rate.data)
-
-    def derivative(values: Array, at: float) -> Array:
-        state[:], fraction[0] = values, at
-        evaluate()
-        return rate
-
-    sizes = np.where(np.isfinite(trajectory.states), np.abs(trajectory.states), 0.0)
-    sizes = np.minimum(sizes.max(axis=0), 1e3 * np.percentile(sizes, 10, axis=0) + sizes[:3].max(axis=0))
-    # The integrals follow the states' step control; their own size is not known in advance.
-    tolerance = np.concatenate([np.where(sizes > 0, 1e-11 * sizes, 1e-13), np.full(extra, np.inf if count else 1e-13)])
-    result = np.full((len(trajectory.controls), len(fractions), count + extra), np.nan)
-    current, times = trajectory.states[0], trajectory.times
-    for step, control in enumerate(trajectory.controls if count + extra else ()):
-        check()
-        rest[:] = (*control, *shared, times[step], times[step + 1] - times[step])
-        start = np.concatenate([trajectory.states[step] if stepwise else current, np.zeros(extra)])
-        with CASADI_LOCK, warnings.catch_warnings(record=True) as failures:
-            warnings.simplefilter("always")
-            path = odeint(derivative, start, fractions, rtol=1e-10, atol=tolerance, tcrit=[1.0], mxstep=20_000)
-        if not failures and np.isfinite(path).all():
-            result[step], current = path, path[-1, :count]
-        elif not stepwise:
-            break
-    return result
+        return max(self.state_error, float(self.path_errors.max(initial=0.0)), self.integral_error)
 
 
 def measure(structure: Structure, verdict: Verdict, check: Callable[[], None], stepwise: bool = False) -> Accuracy:
-    """Compare a verdict with the accurate flow: from the start, or step by step for each step's own error."""
-    trajectory, count = verdict.trajectory, len(structure.states)
-    paths = integrate(structure, trajectory, check, stepwise or verdict.stepwise)
-    accurate = replace(trajectory, states=np.vstack([trajectory.states[:1], paths[:, -1, :count]]))
-    point = at_given_times(structure, accurate, paths[:, -1, count:], verdict.point.externals)
+    """Compare a verdict with the true flow: from the start, or step by step for each step's own error."""
+    trajectory, stepwise = verdict.trajectory, stepwise or verdict.stepwise
+    flow = integrate(structure, trajectory, verdict.growth, check, stepwise)
+    if len(cuts := narrow_places(structure, trajectory, verdict.point, flow)):
+        flow = integrate(structure, trajectory, verdict.growth, check, stepwise, cuts)
+    accurate = replace(trajectory, states=np.vstack([trajectory.states[:1], flow.ends]))
+    point = at_given_times(structure, accurate, flow.growth, verdict.point.externals)
     errors = np.nan_to_num(np.abs(accurate.states - trajectory.states)[1:], nan=math.inf, posinf=math.inf)
-    sizes = np.abs(trajectory.states).max(axis=0)
-    # A state that stays at zero but for rounding has no size of its own.
-    relative = errors / np.maximum(sizes, 1e-9 * sizes.max(initial=1e-200))
-    steps = np.repeat(np.arange(len(paths)), len(FRACTIONS))
-    times = trajectory.times[steps] + np.tile(FRACTIONS, len(paths)) * np.diff(trajectory.times)[steps]
-    place = (steps, times, paths[:, :, :count].reshape(len(steps), count))
-    gaps = list(path_gaps(structure, trajectory, point, place, closing=True))
+    relative = errors / [size_of(structure, Node("state", (), i), path) for i, path in enumerate(trajectory.states.T)]
+    gaps = list(path_gaps(structure, trajectory, point, flow.looks, closing=True, strict=False))
+    integrals = dict(_integral_errors(structure, verdict, flow))
+    shares = np.abs(np.nan_to_num(flow.growth - verdict.growth))
+    shares /= shares.sum(axis=0) + 1e-300
     return Accuracy(
         state_errors=relative.max(axis=1, initial=0.0),
-        path_errors=_path_errors(structure, over_time(structure, trajectory, point, *place), place[2], len(paths)),
+        path_errors=_path_errors(structure, over_time(structure, trajectory, point, *flow.looks), flow),
+        integral_errors=shares[:, list(integrals)] @ [min(error.relative, 1.0) for error in integrals.values()],
         absolute_error=float(errors.max(initial=0.0)),
-        worst_state=structure.states.names[int(relative.max(axis=0).argmax())] if count else None,
+        worst_state=int(relative.max(axis=0).argmax()) if len(structure.states) else None,
         worst_gap=max(gaps, key=lambda gap: gap.relative, default=None),
+        integrals=tuple(integrals.values()),
         objective=float(point[structure.objective.node]),
         changed_jumps=tuple(jump for jump in structure.jumps if _has_changed(structure, jump, verdict.point, point)),
     )
 
 
-def _path_errors(structure: Structure, values: Evaluation, states: Array, steps: int) -> Array:
-    bounds = structure.states
-    with np.errstate(invalid="ignore"):
-        outside = np.abs(states - bounds.clip(states)) / np.maximum(1.0, np.abs(states))
-    worst = np.nan_to_num(outside, nan=math.inf, posinf=math.inf).max(axis=1, initial=0.0)
-    for part in structure.path_requirements:
-        if structure.holds_at_close(part):
-            worst = np.maximum(worst, values.gap(part, strict=False)[1])
-    return worst.reshape(steps, -1).max(axis=1)
+def _path_errors(structure: Structure, values: Evaluation, flow: Flow) -> Array:
+    steps, _, states = flow.looks
+    gaps = [relative for *_, relative in beyond_bounds(structure, "state", states)]
+    gaps += [
+        values.gap(part, strict=False)[1] for part in structure.path_requirements if structure.holds_at_close(part)
+    ]
+    worst = np.zeros(len(flow.growth))
+    for gap in gaps:
+        np.maximum.at(worst, steps, gap)
+    return worst
+
+
+def _integral_errors(structure: Structure, verdict: Verdict, flow: Flow) -> Iterator[tuple[int, IntegralError]]:
+    """What each integral's error does by itself. Left rectangles are what the user asked for, and so no error."""
+    before = verdict.point
+    terms = sum(abs(before[term]) for term, _ in structure.cost_terms)
+    for index in range(0 if structure.left_quadrature else len(structure.integrands)):
+        growth, leaf = verdict.growth.copy(), structure.graph.find("integral", index)
+        growth[:, index] = flow.growth[:, index]
+        if leaf is None or not np.isfinite(growth).all():
+            continue
+        after = at_given_times(structure, verdict.trajectory, growth, before.externals)
+        # What changes a jump is reported as that.
+        after.values |= {node: before[node] for node in structure.edges if node in before.values}
+        change = abs(after[structure.cost] - before[structure.cost])
+        effects = [(change / max(terms, _NEGLIGIBLE * before.size(structure.cost), 1e-300), structure.objective.span)]
+        effects += [(float(after.gap(c.node, strict=False)[1]), c.span) for c in structure.point_constraints]
+        relative, statement = max(effects, key=lambda effect: effect[0])
+        values = float(before[leaf]), float(after[leaf])
+        yield index, IntegralError(structure.span_of(leaf), *values, statement, float(np.nan_to_num(relative)))
 
 
 def _has_changed(structure: Structure, jump: Jump, before: Evaluation, after: Evaluation) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ocdsl.analysis.cells import is_proven_best, plateau_of
 from ocdsl.analysis.evaluation import TOLERANCE, Evaluation
-from ocdsl.analysis.graph import COMPARISONS
+from ocdsl.analysis.graph import COMPARISONS, POINTWISE
 from ocdsl.analysis.grid import Array
 from ocdsl.analysis.structure import Jump, Structure, Unknowns
 from ocdsl.errors import Span
@@ -37,7 +37,8 @@ def describe(
 ) -> dict[str, Any]:
     verdict = best.verdict
     trajectory, point = verdict.trajectory, verdict.point
-    is_proven = verdict.feasible and bool(structure.jumps) and not structure.has_externals
+    is_answer = verdict.feasible and ending.status not in ("unbounded", "failed")
+    is_proven = is_answer and bool(structure.jumps) and not structure.has_externals
     is_proven = is_proven and is_proven_best(structure, plateau_of(structure, point), verdict.cost)
     return {
         "status": ending.status,
@@ -65,13 +66,13 @@ def describe(
         "violations": [
             {**_place(gap.span), "gap": gap.size, "time": gap.time}
             for gap in sorted(verdict.gaps, key=lambda gap: gap.span.line)
-            if gap.relative > TOLERANCE
+            if gap.relative > verdict.tolerance
         ],
         "conflicts": [_place(span) for span in ending.conflicts],
-        "discretisation": _discretisation(ending.accuracy) if ending.accuracy else None,
+        "discretisation": _discretisation(structure, ending.accuracy) if ending.accuracy else None,
         "costates": _by_name(structure.states, structure.sign * best.duals.costates) if best.duals else {},
         "multipliers": list(_multipliers(structure, best.duals)) if best.duals else [],
-        "warnings": list(_warnings(verdict, ending.accuracy)),
+        "warnings": list(_warnings(structure, verdict, ending.accuracy)),
     }
 
 
@@ -114,14 +115,17 @@ def _edge(structure: Structure, switch: int, point: Evaluation) -> str | None:
     graph = structure.graph
     op, args, _ = graph[switch]
 
-    def is_free(node: int) -> bool:
-        """Whether a node can move a little; one made of jumps alone is always on an edge."""
-        smooth = graph.below([node], lambda n: () if graph[n].op == "floor" else graph[n].args)
-        return any(graph[part].op in ("sample", "variable", "integral") for part in smooth)
-
     if op == "floor":
         above, near = point[args[0]] - point[switch], min(0.01, _NEAR_EDGE * max(1.0, point.size(args[0])))
-        return None if not is_free(args[0]) else "closed" if above <= near else "open" if 1 - above <= near else None
+        return (
+            None
+            if not structure.can_move(args[0])
+            else "closed"
+            if above <= near
+            else "open"
+            if 1 - above <= near
+            else None
+        )
     if op == "external":
         return None
     conditions = graph.conditions(switch)[: point.branch(switch) + 1] if op == "cases" else (switch,)
@@ -131,9 +135,9 @@ def _edge(structure: Structure, switch: int, point: Evaluation) -> str | None:
             [condition], lambda n: [a for a in graph[n].args if graph[n].op in ("and", "or") and _counts(point, n, a)]
         )
         for part in deciding:
-            if graph[part].op in COMPARISONS and is_free(part):
+            if graph[part].op in COMPARISONS and structure.can_move(part):
                 left, right = graph[part].args
-                if abs(point[left] - point[right]) <= _NEAR_EDGE * max(point.size(left), point.size(right)):
+                if abs(point[left] - point[right]) <= _NEAR_EDGE * point.comparison_size(part):
                     return "closed" if (graph[part].op != "lt") == bool(point[part]) else "open"
     return None
 
@@ -144,27 +148,39 @@ def _counts(point: Evaluation, parent: int, part: int) -> bool:
     return not point[part] and bool(point.gap(parent)[1] < 1e-3)
 
 
-def _discretisation(accuracy: Accuracy) -> dict[str, Any]:
+def _discretisation(structure: Structure, accuracy: Accuracy) -> dict[str, Any]:
     return {
         "state_error": accuracy.absolute_error,
         "relative_state_error": accuracy.state_error,
-        "worst_state": accuracy.worst_state,
+        "worst_state": None if accuracy.worst_state is None else structure.states.names[accuracy.worst_state],
         "violation_between_points": accuracy.worst_gap.size if accuracy.worst_gap else 0.0,
+        "integral_error": accuracy.integral_error,
         "objective": accuracy.objective,
         "changed_jumps": [jump.span.text for jump in accuracy.changed_jumps],
     }
+
+
+def _orientation(structure: Structure, comparison: int) -> int:
+    """-1 if a comparison's limit is kept on its left. The limit is its constant side, or the right as written."""
+    is_constant = [
+        not structure.graph.holds[side] & (POINTWISE | {"state", "control"})
+        for side in structure.graph[comparison].args
+    ]
+    is_reversed = is_constant[0] if is_constant.count(True) == 1 else comparison in structure.reversals
+    return -1 if is_reversed else 1
 
 
 def _multipliers(structure: Structure, duals: Duals) -> Iterator[dict[str, Any]]:
     graph, bounds = structure.graph, duals.bounds
     forms = graph.affine_forms()
     for constraint in structure.point_constraints + structure.path_constraints:
-        for part in graph.conjuncts([constraint.node]):
+        for part in graph.conjuncts([constraint.node]) if constraint.node not in structure.domains else ():
+            sign = structure.sign * _orientation(structure, part)
             if part in duals.rows:
-                yield {**_place(constraint.span), "values": structure.sign * duals.rows[part]}
+                yield {**_place(constraint.span), "values": sign * duals.rows[part]}
             elif part in structure.implied and graph[forms[part].leaf].op == "sample":
                 start = bounds.states[:1, graph[forms[part].leaf].data[0]] / forms[part].slope
-                yield {**_place(constraint.span), "values": structure.sign * start}
+                yield {**_place(constraint.span), "values": sign * start}
     free_start = np.where(np.isnan(structure.initial), bounds.states[:1], 0.0)
     groups = (
         (structure.states, np.vstack([free_start, bounds.states[1:]])),
@@ -177,7 +193,7 @@ def _multipliers(structure: Structure, duals: Duals) -> Iterator[dict[str, Any]]
             yield {"line": unknowns.spans[index].line, "text": text, "values": structure.sign * values[:, index]}
 
 
-def _warnings(verdict: Verdict, accuracy: Accuracy | None) -> Iterator[str]:
+def _warnings(structure: Structure, verdict: Verdict, accuracy: Accuracy | None) -> Iterator[str]:
     if verdict.stepwise and not (accuracy and accuracy.state_error > 0.3):
         yield (
             "The open loop is unstable: a replay of the controls drifts although every step's defect is tiny. "
@@ -185,20 +201,36 @@ def _warnings(verdict: Verdict, accuracy: Accuracy | None) -> Iterator[str]:
         )
     if verdict.point.rounded and verdict.feasible:
         yield "A jump's argument is on an edge but for rounding (1e-9, relative), and counts as on it."
-    if math.isinf(verdict.objective):
+    if verdict.tolerance < verdict.relative_violation <= TOLERANCE:
+        yield (
+            "A constraint is missed only slightly, but so close to the edge of a jump that the miss may be what earns "
+            "its level. The answer therefore does not count as feasible."
+        )
+    if structure.sign * verdict.objective == math.inf and "inf" in structure.graph.holds[structure.cost]:
         yield "Every point that was tried falls in a case that the model forbids with `inf`."
     if accuracy is None:
         return
-    if accuracy.state_error > 0.3 and verdict.grid.scheme == "rk4":
-        yield (
-            f"RK4 cannot integrate this model accurately on this grid ({accuracy.worst_state} is far off), so do not "
-            "trust this answer. Use --refine, more steps, or --scheme radau if the model is stiff."
-        )
-    elif accuracy.state_error > _LARGE_ERROR:
-        yield (
-            f"The discretisation error is large: {accuracy.worst_state} is off by {accuracy.state_error:.1e} "
-            "of its size. Use --refine or more steps."
-        )
+    if accuracy.worst_state is not None and accuracy.state_error > _LARGE_ERROR:
+        line = structure.dynamics[accuracy.worst_state].span.line
+        state = f"{structure.states.names[accuracy.worst_state]} (line {line})"
+        if accuracy.state_error > 0.3 and verdict.grid.scheme == "rk4":
+            yield (
+                f"RK4 cannot integrate this model accurately on this grid: {state} is far off, so do not "
+                "trust this answer. Use --refine, more steps, or --scheme radau if the model is stiff."
+            )
+        else:
+            yield (
+                f"The discretisation error is large: {state} is off by {accuracy.state_error:.1e} "
+                "of its size. Use --refine or more steps."
+            )
+    for integral in accuracy.integrals if verdict.feasible else ():
+        if integral.relative > _LARGE_ERROR:
+            statement = "objective" if integral.statement == structure.objective.span else "constraint"
+            yield (
+                f"With exact integration `{integral.span.text}` (line {integral.span.line}) is "
+                f"{integral.true_value:.6g}, not {integral.on_grid:.6g}, which changes the {statement} on line "
+                f"{integral.statement.line}. Use --refine or more steps."
+            )
     if verdict.feasible and (gap := accuracy.worst_gap) and gap.relative > _LARGE_ERROR:
         place = f"`{gap.span.text}` (line {gap.span.line})"
         yield f"Between grid points, {place} is missed by {gap.size:.2g}. Use --refine."

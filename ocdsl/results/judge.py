@@ -9,16 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from ocdsl.analysis.evaluation import ROUNDING, TOLERANCE, Evaluation, Externals
-from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Graph, Node
+from ocdsl.analysis.evaluation import ROUNDING, STANDING, TOLERANCE, Evaluation, Externals, relative_gap
+from ocdsl.analysis.graph import POINTWISE, Node
 from ocdsl.analysis.grid import Array, Grid, Trajectory
+from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.transcribe.simulation import simulate, step_by_step
 from ocdsl.transcribe.subproblem import Duals
 
 _TINY_DEFECT = 1e-9
-_FAIR_MISS = 1e-4
+_CLEARANCE = 30.0
+"""How many times further from an edge than from meeting its constraints an answer must be."""
+_NOISE = 1e-13
+_LEAST_LEAP = 1e-3
+"""The least change, relative to its value, that counts as a jump of an external function."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class Gap:
 class Verdict:
     grid: Grid
     trajectory: Trajectory
+    growth: Array
+    """Each step's share of each integral."""
     point: Evaluation
     objective: float
     cost: float
@@ -42,6 +49,8 @@ class Verdict:
     gaps: tuple[Gap, ...]
     stepwise: bool
     """Whether each step was replayed from the given state, because the open loop is unstable."""
+    tolerance: float
+    """Less than usual beside the edge of a jump, where a small miss could buy a whole level."""
 
     @property
     def violation(self) -> float:
@@ -52,18 +61,17 @@ class Verdict:
         return max((gap.relative for gap in self.gaps), default=0.0)
 
     @property
-    def feasible(self) -> bool:
-        return self.relative_violation <= TOLERANCE and math.isfinite(self.cost)
+    def holds(self) -> bool:
+        return self.relative_violation <= self.tolerance
 
-    def leans_on_units(self, structure: Structure) -> bool:
-        """Whether a constraint passes only because its terms are as small as the tolerance."""
-        least = _FAIR_MISS * min(1.0, np.abs(self.trajectory.states).max(initial=0.0))
-        sizes = {
-            constraint.span: max(map(self.point.size, _sides(structure.graph, constraint.node)), default=1.0)
-            for constraint in structure.point_constraints
-            if any(gap.span == constraint.span for gap in self.gaps)
-        }
-        return any(gap.size > _FAIR_MISS * max(sizes[gap.span], least) for gap in self.gaps if gap.span in sizes)
+    @property
+    def feasible(self) -> bool:
+        return self.holds and math.isfinite(self.cost)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it is feasible with no need of the tolerance, but for rounding."""
+        return self.feasible and self.relative_violation <= ROUNDING
 
     @property
     def rank(self) -> tuple[int, float, float]:
@@ -77,14 +85,16 @@ class Verdict:
 class Candidate:
     verdict: Verdict
     duals: Duals | None
-    """Present if the trajectory is that of a converged solve on the verdict's grid."""
-    is_cheat: bool = False
-    """Whether it is feasible only because its units are tiny. Any honest answer beats it."""
+    """Present if a solve on the verdict's grid converged to the trajectory."""
 
 
-def _sides(graph: Graph, condition: int) -> list[int]:
-    parts = graph.below([condition], lambda node: graph[node].args if graph[node].op in ("and", "or") else ())
-    return [side for part in parts if graph[part].op in COMPARISONS for side in graph[part].args]
+def size_of(structure: Structure, leaf: Node, values: Array) -> float:
+    """How far an unknown moves. One that stands still is sized by its value and by the model's numbers."""
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return 0.0
+    largest, grain = np.abs(values).max(), structure.landmarks.grains[key_of(leaf)]
+    return max(np.ptp(values), min(largest, grain), STANDING * largest, STANDING * grain)
 
 
 def at_given_times(
@@ -97,17 +107,24 @@ def at_given_times(
     """Evaluates what depends on samples, variables and integrals. `growth` is each step's share of those."""
     grid = Grid(trajectory.times)
 
-    def leaves(leaf: Node) -> tuple[Any, Any]:
-        if leaf.op == "sample":
-            path = trajectory.states[:, leaf.data[0]]
-            node = grid.index(structure.instants[leaf.data[1]])
-            # Rounding errors come from the past, and a fixed start has none.
-            return path[node], np.abs(path[: node + 1]).max()
-        if leaf.op == "integral":
-            return growth[:, leaf.data].sum(), np.abs(growth[:, leaf.data]).sum()
-        return trajectory.variables[leaf.data], abs(trajectory.variables[leaf.data])
+    def past(sample: Node) -> Array:
+        return trajectory.states[: grid.index(structure.instants[sample.data[1]]) + 1, sample.data[0]]
 
-    return Evaluation(structure.graph, leaves, externals, rounding)
+    def leaves(leaf: Node) -> Any:
+        if leaf.op == "sample":
+            return past(leaf)[-1]
+        return growth[:, leaf.data].sum() if leaf.op == "integral" else trajectory.variables[leaf.data]
+
+    def sizes(leaf: Node) -> Any:
+        if leaf.op != "integral":
+            # Rounding errors come from the past, and a fixed start has none.
+            return size_of(structure, leaf, past(leaf) if leaf.op == "sample" else trajectory.variables[[leaf.data]])
+        steps, durations = np.arange(grid.steps), np.diff(grid.times) * structure.duration(trajectory.variables)
+        along = over_time(structure, trajectory, point, steps, grid.times[:-1], trajectory.states[:-1])
+        return max(np.sum(durations * along.size(structure.integrands[leaf.data])), np.ptp(growth[:, leaf.data]))
+
+    point = Evaluation(structure.graph, leaves, externals, rounding, sizes)
+    return point
 
 
 def over_time(
@@ -116,19 +133,21 @@ def over_time(
     """Evaluates anything at several times, each with its state and within its step."""
     duration = structure.duration(trajectory.variables)
 
-    def leaves(leaf: Node) -> tuple[Any, Any]:
+    def leaves(leaf: Node) -> Any:
         if leaf.op in POINTWISE:
             return point.leaf(leaf)
-        if leaf.op == "state":
-            value = states[:, leaf.data]
-        elif leaf.op == "control":
-            value = trajectory.controls[steps, leaf.data]
-        else:
-            middles = (trajectory.times[steps] + trajectory.times[steps + 1]) / 2
-            value = duration * (times if leaf.op == "time" else middles)
-        return value, np.abs(value)
+        if leaf.op in ("state", "control"):
+            return states[:, leaf.data] if leaf.op == "state" else trajectory.controls[steps, leaf.data]
+        return duration * (times if leaf.op == "time" else (trajectory.times[steps] + trajectory.times[steps + 1]) / 2)
 
-    return Evaluation(structure.graph, leaves, point.externals)
+    def sizes(leaf: Node) -> Any:
+        if leaf.op in ("state", "control"):
+            return size_of(
+                structure, leaf, (trajectory.states if leaf.op == "state" else trajectory.controls)[:, leaf.data]
+            )
+        return point.leaf_size(leaf) if leaf.op in POINTWISE else duration
+
+    return Evaluation(structure.graph, leaves, point.externals, sizes=sizes)
 
 
 def path_gaps(
@@ -137,6 +156,7 @@ def path_gaps(
     point: Evaluation,
     place: tuple[Any, Array, Array],
     closing: bool = False,
+    strict: bool = True,
 ) -> Iterator[Gap]:
     """The gaps of the path constraints and the state bounds at a place: (steps, times, states)."""
     if len(place[1]) == 0:
@@ -146,22 +166,25 @@ def path_gaps(
     for constraint in structure.path_constraints:
         for part in structure.graph.conjuncts([constraint.node]):
             if not closing or structure.holds_at_close(part):
-                yield from _worst(constraint.span, *values.gap(part, strict=False), moments)
-    yield from _bound_gaps(structure.states, place[2], moments)
+                yield from _worst(constraint.span, *values.gap(part, strict), moments)
+    yield from _bound_gaps(structure, "state", place[2], moments)
 
 
-def _bound_gaps(unknowns: Any, values: Array, moments: Array | None) -> Iterator[Gap]:
-    with np.errstate(invalid="ignore"):
-        if np.isfinite(values).all() and (values >= unknowns.lower).all() and (values <= unknowns.upper).all():
-            return
-        for sign, bounds, spans in (
-            (-1, unknowns.lower, unknowns.lower_spans),
-            (1, unknowns.upper, unknowns.upper_spans),
-        ):
+def beyond_bounds(structure: Structure, kind: str, values: Array) -> Iterator[tuple[Span, Array, Array]]:
+    """For each bound that some of the values miss: its place, and each one's gap, absolute and relative."""
+    group = structure.unknowns(kind)
+    with np.errstate(all="ignore"):
+        for sign, bounds, spans in (-1, group.lower, group.lower_spans), (1, group.upper, group.upper_spans):
             excess = np.where(np.isfinite(values), np.maximum(sign * (values - bounds), 0.0), np.inf)
-            relative = excess / np.maximum(1.0, np.where(np.isfinite(bounds), np.abs(bounds), 1.0))
-            for index, span in enumerate(spans):
-                yield from _worst(span, excess[:, index], relative[:, index], moments)
+            for index in np.flatnonzero(excess.any(axis=0)).tolist():
+                size, bound = size_of(structure, Node(kind, (), index), values[:, index]), abs(bounds[index])
+                relative = relative_gap(excess[:, index], bound if bound < np.inf else 0.0, size)
+                yield spans[index], excess[:, index], relative
+
+
+def _bound_gaps(structure: Structure, kind: str, values: Array, moments: Array | None) -> Iterator[Gap]:
+    for span, excess, relative in beyond_bounds(structure, kind, values):
+        yield from _worst(span, excess, relative, moments)
 
 
 def _worst(span: Span, size: Any, relative: Any, moments: Array | None) -> Iterator[Gap]:
@@ -180,12 +203,47 @@ def _verdict(
     for at, nodes in (steps, steps), (closings, closings + 1):
         place = (at, grid.times[nodes], trajectory.states[nodes])
         gaps += path_gaps(structure, trajectory, point, place, closing=at is closings)
-    gaps += _bound_gaps(structure.controls, trajectory.controls, grid.times * structure.duration(trajectory.variables))
-    gaps += _bound_gaps(structure.variables, trajectory.variables[None], None)
+    gaps += _bound_gaps(
+        structure, "control", trajectory.controls, grid.times * structure.duration(trajectory.variables)
+    )
+    gaps += _bound_gaps(structure, "variable", trajectory.variables[None], None)
     worst = {gap.span: gap for gap in sorted(gaps, key=lambda gap: gap.relative)}
     objective = float(point[structure.objective.node])
     cost = structure.sign * objective if math.isfinite(objective) else math.inf
-    return Verdict(grid, trajectory, point, objective, cost, tuple(worst.values()), stepwise)
+    miss = max((gap.relative for gap in gaps), default=0.0)
+    tolerance = min([TOLERANCE, *_beside_edges(structure, point, miss)]) if _NOISE < miss <= TOLERANCE else TOLERANCE
+    return Verdict(grid, trajectory, growth, point, objective, cost, tuple(worst.values()), stepwise, tolerance)
+
+
+def _beside_edges(structure: Structure, point: Evaluation, miss: float) -> Iterator[float]:
+    """The miss that each edge leaves room for: one too small to be what put the answer on its side."""
+    for node in (node for node in structure.edges if node in point.values):
+        op, args, _ = structure.graph[node]
+        if op == "external":
+            yield _NOISE if _leaps_nearby(point, node, _CLEARANCE * miss) else TOLERANCE
+            continue
+        with np.errstate(all="ignore"):
+            if op == "floor":
+                distance = abs(point[args[0]] - np.round(point[args[0]])) / point.size(args[0])
+            else:
+                distance = abs(point[args[0]] - point[args[1]]) / point.comparison_size(node)
+        if np.isfinite(distance):
+            yield ROUNDING if distance <= ROUNDING else float(distance) / _CLEARANCE
+
+
+def _leaps_nearby(point: Evaluation, external: int, share: float) -> bool:
+    """Whether an external function jumps when one of its arguments moves by a share of its size."""
+    args = point.graph[external].args
+
+    def moved(arg: int, sign: int) -> float:
+        other = Evaluation(point.graph, point.leaf, point.externals)
+        other.values.update({each: point[each] for each in args} | {arg: point[arg] + sign * share * point.size(arg)})
+        return other[external]
+
+    for values in ([moved(arg, -1), point[external], moved(arg, 1)] for arg in args):
+        if abs(values[0] - 2 * values[1] + values[2]) > _LEAST_LEAP * min(max(map(abs, values)), 1e300):
+            return True
+    return False
 
 
 def judge(structure: Structure, grid: Grid, candidate: Trajectory, externals: Externals) -> Verdict:
@@ -197,10 +255,10 @@ def judge(structure: Structure, grid: Grid, candidate: Trajectory, externals: Ex
     replay, growth = simulate(structure, grid, candidate)
     verdict = _verdict(structure, grid, replay, growth, externals, stepwise=False)
     with np.errstate(all="ignore"):
-        size = np.abs(states).max(axis=0) + 1e-300
+        size = np.array([size_of(structure, Node("state", (), index), path) for index, path in enumerate(states.T)])
         drift = np.nan_to_num(np.abs(replay.states - states) / size, nan=np.inf).max(initial=0.0)
         # A small drift across an edge is for the method to cure, with a wider margin.
-        if drift <= (1e-4 if verdict.feasible else 1e-7):
+        if drift <= (1e-4 if verdict.feasible else verdict.tolerance / 10):
             return verdict
         ends, growth = step_by_step(structure, grid, candidate)
         defect = (np.abs(ends - states[1:]) / size).max(initial=0.0)

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
+from ocdsl.analysis.analyse import doubts
 from ocdsl.errors import Source, revealed
 from ocdsl.language import mathml
 from ocdsl.language.tokens import UNICODE_LINE_ENDS
@@ -111,7 +112,7 @@ def _checks(solution: Solution) -> Iterator[str]:
         rows.append(("replay", f"the controls were run through {steps} {solution.scheme} steps, {how}"))
     if solution.jumps:
         rows.append(("jumps", "evaluated exactly, as written"))
-    rows.append(("largest violation", f"{number(solution.violation, 2)}; the tolerance is 1e-6, relative above 1"))
+    rows.append(("largest violation", f"{number(solution.violation, 2)}; the tolerance is about 1e-6 of the size"))
     if error := solution.discretisation:
         where = f", worst in {error['worst_state']}" if error["worst_state"] else ""
         rows += [
@@ -161,7 +162,7 @@ def _findings(solution: Solution) -> Iterator[str]:
     yield table(["line", "jump", "touches"], jumps, "Jumps")
     # A report is passed on, so it does not say in which folder the model was.
     source = Source(model_name(solution), model.source.text)
-    for warning in model.warnings:
+    for warning in doubts(model, structure):
         yield f'<pre class="warning">{text(source.render(warning, "warning: "))}</pre>'
 
 

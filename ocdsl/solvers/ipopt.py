@@ -15,8 +15,16 @@ from ocdsl.transcribe.assembly import Nlp
 from ocdsl.transcribe.instance import Instance
 from ocdsl.transcribe.subproblem import Outcome
 
-_SLEEVES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
-"""The widths that the sleeves of kinks go through, relative to their operands."""
+_SLEEVE_WIDTH = 0.3
+"""Relative to the kink's operands."""
+_SLEEVE_PRICES = (1.0, 1e1, 1e2, 1e3, 1e5, 1e7)
+"""What the sleeves cost in turn, relative to the cost's scale."""
+_ROUGH_PLAY, _FINE_PLAY = 3e-4, 1e-8
+_SLIVER = 1e-10
+"""The width, relative to its scale, of the band that stands in for an equality that may repeat others."""
+_OFF_COURSE = 1e-4
+_HARMLESS_MISS = 0.03
+"""Relative to the margin. The barrier leaves every miss a little above zero."""
 
 
 @dataclass(frozen=True)
@@ -85,20 +93,46 @@ def solve(instance: Instance, effort: Effort, prices: Prices, start: Array | Non
     """The outcome, and all the unknowns at it, from which another solve can start."""
     if not instance.layout.kinks:
         return _solve(instance, effort, prices, start)
-    instance.set_sleeves(_SLEEVES[0])
-    outcome, point = _solve(instance, effort, prices, start)
+    # A rough solve only has to rank the starts.
+    is_rough, work = effort.tolerance >= 1e-7, 0.0
     warm = replace(effort, barrier=1e-4, push=1e-4, iterations=100, is_warm=True)
-    for share in _SLEEVES[1:]:
-        # A rough solve only has to rank the starts.
-        if not outcome.converged or instance.play(point) <= (3e-7 if effort.tolerance < 1e-7 else 3e-4):
+    for price in _SLEEVE_PRICES[effort.is_warm :]:
+        instance.set_sleeves(_SLEEVE_WIDTH, price * (prices.size or instance.cost_size))
+        outcome, start = _solve(instance, warm if work else effort, prices, start)
+        work += outcome.work
+        play = instance.play(start)
+        if not outcome.converged or play <= (_ROUGH_PLAY if is_rough else _FINE_PLAY):
             break
-        instance.set_sleeves(share)
-        narrower, point = _solve(instance, warm, prices, point)
-        outcome = replace(narrower, work=outcome.work + narrower.work)
-    return outcome, point
+        if len(instance.layout.sides) and (play <= _ROUGH_PLAY or price > 1e2):
+            sided, point = _solve(instance, warm, prices, start, hold_sides=True)
+            work += sided.work
+            if sided.converged and instance.play(point) <= _FINE_PLAY:
+                outcome, start = sided, point
+                break
+    assert start is not None
+    return replace(outcome, work=work), start
 
 
-def _solve(instance: Instance, effort: Effort, prices: Prices, start: Array | None) -> tuple[Outcome, Array]:
+def _row_bounds(instance: Instance, freedom: int, sided: Array | None) -> tuple[Array, Array]:
+    """Scaled. With `sided`, each kink is held to the side that it has at that point."""
+    layout, lower, upper = (
+        instance.layout,
+        instance.row_lower / instance.row_size,
+        instance.row_upper / instance.row_size,
+    )
+    if sided is not None:
+        held = np.take_along_axis(layout.sides, instance.evaluate(sided)[1][layout.sides].argmax(1)[:, None], 1)
+        lower[held] = upper[held] = 0.0
+    # With as many equalities as unknowns IPOPT ignores the cost, and with more it gives up, even if some repeat others.
+    if np.sum(lower == upper) >= freedom:
+        sliver = _SLIVER * ((lower == upper) & (layout.row_nodes >= 0))
+        lower, upper = lower - sliver, upper + sliver
+    return lower, upper
+
+
+def _solve(
+    instance: Instance, effort: Effort, prices: Prices, start: Array | None, hold_sides: bool = False
+) -> tuple[Outcome, Array]:
     layout, size, origin = instance.layout, instance.size, instance.origin
     lower, upper = instance.lower.copy(), instance.upper.copy()
     lower[layout.misses], upper[layout.misses] = prices.lower, prices.upper
@@ -109,32 +143,38 @@ def _solve(instance: Instance, effort: Effort, prices: Prices, start: Array | No
     # The barrier has terms for every step, and the cost must outweigh them on any grid.
     factor = effort.weight * max(instance.request.grid.steps, 10) / (prices.size or instance.cost_size)
     solver = _solver(instance.nlp, effort)
+    row_lower, row_upper = _row_bounds(instance, int(np.sum(lower < upper)), start if hold_sides else None)
     result = solver(
         x0=(np.clip(start, lower, upper) - origin) / size,
         p=instance.parameters(prices.cost_weight, prices.linear, prices.square, factor),
         lbx=(lower - origin) / size,
         ubx=(upper - origin) / size,
-        lbg=instance.row_lower / instance.row_size,
-        ubg=instance.row_upper / instance.row_size,
+        lbg=row_lower,
+        ubg=row_upper,
     )
     stats = solver.stats()
     scaled, row_duals, bound_duals = (result[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
     point = np.clip(origin + size * scaled, lower, upper)
     misses = point[layout.misses]
+    miss = float(np.max(np.abs(misses) / size[layout.misses], initial=0.0))
+    # `iter_count` is left unset when IPOPT gives up before its first iteration.
+    defects = stats.get("iterations", {}).get("inf_pr") or [np.inf]
     # At the tip of a cone IPOPT runs out of digits before its tests pass.
     is_at_limit = stats["return_status"] == "Search_Direction_Becomes_Too_Small"
     outcome = Outcome(
         trajectory=instance.unpack(point),
         status=stats["return_status"],
-        converged=stats["success"] or (is_at_limit and stats["iterations"]["inf_pr"][-1] <= effort.tolerance),
+        converged=stats["success"] or (is_at_limit and defects[-1] <= effort.tolerance),
         # After some failures IPOPT's own figures are zeros.
         cost=instance.evaluate(point)[0],
         penalty=float(np.sum(prices.linear * misses + prices.square * misses**2)),
-        miss=float(np.max(np.abs(misses) / size[layout.misses], initial=0.0)),
+        miss=miss,
+        is_on_course=defects[-1] <= _OFF_COURSE * np.abs(scaled).max(initial=1.0),
+        is_reached=miss <= _HARMLESS_MISS * instance.request.margin + 1e-10,
         infeasibility=float(misses @ misses),
         levels=instance.levels(point),
         cost_scale=instance.cost_size,
         duals=instance.duals(point, row_duals / instance.row_size / factor, bound_duals / size / factor),
-        work=0.004 + stats.get("iter_count", 0) * instance.nlp.work,
+        work=0.004 + (len(defects) - 1) * instance.nlp.work,
     )
     return outcome, point

@@ -23,6 +23,7 @@ _HUGE = 1e15
 _SILENCE_SECONDS = 30.0
 """Without a word from NOMAD, for each 50 variables, after which it is taken to hang."""
 _POLL_SECONDS = 0.05
+Blackbox = Callable[[list[Array]], Sequence[Sequence[float]] | None]
 _Message = list[list[float]] | str | None
 """A block of trial points, what went wrong, or None once NOMAD has finished."""
 
@@ -47,7 +48,7 @@ class Search:
 
 def minimise(
     search: Search,
-    blackbox: Callable[[list[Array]], Sequence[Sequence[float]] | None],
+    blackbox: Blackbox,
     check: Callable[[], None],
     verbose: bool = False,
 ) -> str | None:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from ocdsl.analysis.grid import Grid
+from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.structure import Structure
 from ocdsl.solvers.ipopt import Effort, Prices, solve
+from ocdsl.solvers.projection import project
 from ocdsl.transcribe.instance import Instance
-from ocdsl.transcribe.subproblem import Outcome, Subproblem
+from ocdsl.transcribe.layout import layout_for
+from ocdsl.transcribe.subproblem import Outcome, Scales, Subproblem
+from ocdsl.transcribe.symbolic import Sleeves
 
 COLD = Effort(tolerance=1e-6, iterations=100, barrier=1e-1, push=1e-2)
 GENTLE = Effort(tolerance=1e-7, iterations=100, barrier=1e-2, push=1e-2, weight=0.03)
@@ -28,6 +32,16 @@ SKETCH = Effort(tolerance=1e-2, iterations=8, barrier=1e-3, push=1e-3, is_warm=T
 _PRICE = 10.0
 """Of a miss as large as its row's scale, in units of the cost's scale."""
 _HELD = Prices(upper=0.0)
+_OUTGROWN = 3.0
+"""An answer this many powers of ten beyond its scales may only have stopped because the cost looks flat in them."""
+_ENDLESS = 24.0
+"""Unknowns that grow by this many more powers of ten are taken to grow for ever."""
+
+_ON_KINK = 1e-3
+"""Relative to the size of its operands."""
+DIVERGING, INVALID = "Diverging_Iterates", "Invalid_Number_Detected"
+UNBOUNDED = "Unbounded"
+"""Beside IPOPT's own statuses: the cost kept falling, with no sign of an end, as the unknowns grew."""
 
 
 @dataclass(frozen=True)
@@ -41,50 +55,123 @@ class Plan:
     """Whether to go on, with misses allowed, if that first try fails."""
     ladder: tuple[Grid, ...] = ()
     """Coarser grids for a polish to pass through, where iterations are cheap."""
-
-
-def is_reached(outcome: Outcome, request: Subproblem) -> bool:
-    """Whether the misses are no larger than the margins could cause."""
-    return outcome.miss <= 3 * request.margin + 1e-9
+    exact: bool = False
+    """Whether to end on the constraints to the last digits, and not only to IPOPT's tolerance."""
 
 
 def minimise(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
     """The least cost. Where the constraints at given times are out of reach, the nearest point instead."""
-    instance = Instance(structure, request)
-    outcomes = []
+    outcome = _minimise(Instance(structure, request), plan)
+    if not outcome.converged and outcome.status != DIVERGING and _rests_on_bare_kink(structure, request, outcome):
+        # IPOPT cannot come to rest on a kink that is left as it was written.
+        sleeved = replace(request, form=replace(request.form, sleeves=Sleeves.ALL))
+        again = _minimise(Instance(structure, sleeved), plan)
+        outcome = replace(again if again.converged else outcome, work=outcome.work + again.work)
+    return outcome
+
+
+def _rests_on_bare_kink(structure: Structure, request: Subproblem, outcome: Outcome) -> bool:
+    if not structure.kink_slots or not layout_for(structure, request.form, request.grid).has_bare_kinks:
+        return False
+    graph, path, scales = structure.graph, outcome.trajectory, request.scales
+    times = path.times[:-1] * structure.duration(path.variables)
+    values = {"state": path.states[:-1].T, "control": path.controls.T, "variable": path.variables}
+    sizes = {"state": scales.states, "control": scales.controls, "variable": scales.variables}
+    along = Evaluation(
+        graph,
+        lambda leaf: values[leaf.op][leaf.data] if leaf.op in values else times,
+        sizes=lambda leaf: sizes[leaf.op][leaf.data] if leaf.op in sizes else times[-1],
+    )
+    for kink in structure.kink_slots:
+        op, args, _ = graph[kink]
+        if "state" in graph.holds[kink] and not graph.holds[kink] & {"sample", "integral"}:
+            parts = np.sort(np.broadcast_arrays(*(along[arg] for arg in args)), axis=0)
+            distance = np.diff(parts, axis=0).min(axis=0) if op in ("min", "max") else along[kink]
+            if np.any(distance[1:] < _ON_KINK * np.max([np.max(along.size(arg)) for arg in args])):
+                return True
+    return False
+
+
+def _minimise(instance: Instance, plan: Plan) -> Outcome:
+    solves = []
     if plan.hard or not len(instance.layout.misses):
-        outcomes.append(solve(instance, plan.effort, _HELD)[0])
-    is_done = outcomes and (outcomes[0].converged or _runs_away(outcomes[0]) or not plan.persist)
+        solves.append(solve(instance, plan.effort, _HELD))
+    is_done = solves and (solves[0][0].converged or _runs_away(solves[0][0]) or not plan.persist)
     if len(instance.layout.misses) and not is_done:
-        outcomes += _elastic(instance, plan)
+        solves += _elastic(instance, plan)
         # A cost can fall faster than a miss's price rises.
-        if not plan.hard and outcomes[-1].status == "Diverging_Iterates":
-            outcomes.append(solve(instance, plan.effort, _HELD)[0])
-    return replace(outcomes[-1], work=sum(outcome.work for outcome in outcomes))
+        if not plan.hard and solves[-1][0].status == DIVERGING:
+            solves.append(solve(instance, plan.effort, _HELD))
+    outcome, point = solves[-1]
+    needs_last_step = plan.exact if outcome.is_reached else _is_squeezed(outcome, instance.request)
+    if outcome.converged and needs_last_step and (met := project(instance, point)) is not None:
+        outcome = replace(outcome, trajectory=instance.unpack(met), cost=instance.evaluate(met)[0])
+        outcome = replace(outcome, levels=instance.levels(met), penalty=0, miss=0, infeasibility=0, is_reached=True)
+    return replace(outcome, work=sum(each.work for each, _ in solves))
+
+
+def _is_squeezed(outcome: Outcome, request: Subproblem) -> bool:
+    """Whether the misses are no larger than the margins could cause."""
+    return outcome.miss <= 3 * request.margin + 1e-9
 
 
 def _runs_away(outcome: Outcome) -> bool:
-    return outcome.status == "Diverging_Iterates" and outcome.cost < -1e4 * outcome.cost_scale
+    return outcome.status == DIVERGING and outcome.cost < -1e4 * outcome.cost_scale
 
 
-def _elastic(instance: Instance, plan: Plan) -> list[Outcome]:
+def _elastic(instance: Instance, plan: Plan) -> list[tuple[Outcome, Array]]:
     """Solve with an exact penalty on the misses, and raise it while that makes them shrink."""
-    outcomes: list[Outcome] = []
+    solves: list[tuple[Outcome, Array]] = []
     point, effort = None, plan.effort
     for boost in (1.0, 1e2, 1e4, 1e6):
         size = boost * instance.cost_size
         prices = Prices(linear=_PRICE * size / instance.size[instance.layout.misses], size=size)
         outcome, point = solve(instance, effort, prices, point)
-        stalled = bool(outcomes) and outcome.miss > 0.9 * outcomes[-1].miss
-        outcomes.append(outcome)
+        stalled = bool(solves) and outcome.miss > 0.9 * solves[-1][0].miss
+        solves.append((outcome, point))
         effort = replace(effort, barrier=min(effort.barrier, WARM.barrier), push=min(effort.push, WARM.push))
-        if is_reached(outcome, instance.request):
-            if boost > 1 and (held := solve(instance, effort, _HELD, point)[0]).converged:
-                outcomes.append(held)
+        if _is_squeezed(outcome, instance.request):
+            if boost > 1 and (held := solve(instance, effort, _HELD, point))[0].converged:
+                solves.append(held)
             break
         if stalled or not outcome.converged or outcome.cost + outcome.penalty > plan.cutoff:
             break
-    return outcomes
+    return solves
+
+
+def explore(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
+    """`minimise`, and if the unknowns run off, on in larger scales to see whether they stop."""
+    outcome = minimise(structure, request, plan)
+    return _pursued(structure, request, plan, outcome) if outcome.status == DIVERGING else outcome
+
+
+def _growth(old: Scales, new: Scales) -> float:
+    """By how many powers of ten the scale that has grown most has grown."""
+    return math.log10((np.concatenate(astuple(new)) / np.concatenate(astuple(old))).max(initial=1.0))
+
+
+def _pursued(structure: Structure, request: Subproblem, plan: Plan, outcome: Outcome) -> Outcome:
+    """IPOPT stops far out both when the optimum is there and when there is none. Only going on tells them apart."""
+    decades, first_rate, work = 0.0, 0.0, outcome.work
+    while outcome.is_reached and outcome.is_on_course and outcome.trajectory.is_finite:
+        scales = request.scales.fitted(structure, outcome.trajectory, 1.0)
+        if _growth(request.scales, scales) < _OUTGROWN and outcome.status != DIVERGING:
+            break
+        request = replace(request, start=outcome.trajectory, scales=scales)
+        again = minimise(structure, request, replace(plan, effort=FINISH, hard=True, persist=True))
+        work, gain = work + again.work, outcome.cost - again.cost
+        is_sound = again.converged or again.status == DIVERGING
+        if not (is_sound and again.is_reached and (gain > 0 or not outcome.converged)):
+            break
+        growth = max(_growth(scales, scales.fitted(structure, again.trajectory, 1.0)), 1.0)
+        outcome, decades, first_rate = again, decades + growth, first_rate or gain / growth
+        if gain / growth < 1e-3 * first_rate:
+            break
+        if decades >= _ENDLESS:
+            # Even a logarithm gains as much on each power of ten as on the one before.
+            status = UNBOUNDED if gain / growth >= 0.9 * first_rate > 0 else DIVERGING
+            return replace(outcome, status=status, converged=False, work=work)
+    return replace(outcome, work=work)
 
 
 def polish(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
@@ -94,17 +181,17 @@ def polish(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
         outcome = minimise(structure, replace(request, grid=grid), rough)
         work += outcome.work
         request = replace(request, start=outcome.trajectory) if outcome.converged else request
-    outcome = minimise(structure, request, plan)
+    outcome = _pursued(structure, request, plan, minimise(structure, request, plan))
     outcome = replace(outcome, work=outcome.work + work)
     for _ in range(2):
-        scales = request.scales.fitted(outcome.trajectory, 1e-3)
-        if not outcome.converged or not is_reached(outcome, request):
+        if not outcome.converged or not outcome.is_reached:
             break
+        scales = request.scales.fitted(structure, outcome.trajectory, 1e-3)
         request = replace(request, start=outcome.trajectory, scales=scales)
         if 1 / 30 < Instance(structure, request).cost_size / outcome.cost_scale < 1e3:
             break
         again = minimise(structure, request, replace(plan, effort=FINISH, hard=True))
-        is_better = again.converged and is_reached(again, request) and again.cost <= outcome.cost
+        is_better = again.converged and again.is_reached and again.cost <= outcome.cost
         outcome = replace(again if is_better else outcome, work=outcome.work + again.work)
         if not is_better:
             break

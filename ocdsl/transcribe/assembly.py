@@ -25,8 +25,9 @@ class Block:
 
     def __init__(self, unknowns: Any, data: Any, sheet: Sheet, cost: Any, rows: Sequence[Row]) -> None:
         self.rows, self.auxiliaries, self.kinks = list(rows), sheet.auxiliaries, sheet.kinks
+        self.has_bare_kinks = sheet.has_bare_kinks
         local = ca.vertcat(unknowns, *(auxiliary.symbol for auxiliary in sheet.auxiliaries))
-        cost, values = ca.SX(cost), ca.vertcat(ca.SX(0, 1), *(row.expr for row in rows))
+        cost, values = ca.SX(cost + sheet.penalty), ca.vertcat(ca.SX(0, 1), *(row.expr for row in rows))
         weight, multipliers = ca.SX.sym("w"), ca.SX.sym("m", len(rows))
         inputs = [local, data, sheet.params]
 

@@ -12,7 +12,7 @@ from ocdsl.transcribe.assembly import Block
 from ocdsl.transcribe.cache import built_once
 from ocdsl.transcribe.jumps import Form, JumpLowering
 from ocdsl.transcribe.schemes import Step
-from ocdsl.transcribe.symbolic import OVER, Row, Sheet
+from ocdsl.transcribe.symbolic import OVER, Row, Sheet, Sleeves
 
 Integral = tuple[int, int]
 """An integral's index, and the direction in which it is needed."""
@@ -39,7 +39,7 @@ class PathBlock(NamedTuple):
 
 
 class PointBlock(NamedTuple):
-    """Unknowns: `reads`. Data: the weight of the cost, then the frozen jumps."""
+    """Unknowns: `reads`. Data: the weight of the cost, then the frozen jumps and the fixed levels."""
 
     block: Block
     reads: tuple[tuple[Node, int], ...]
@@ -51,13 +51,18 @@ class PointBlock(NamedTuple):
 
 @built_once(16)
 def step_block(
-    structure: Structure, scheme: str, substeps: int, running: tuple[Integral, ...], lifted: tuple[Integral, ...]
+    structure: Structure,
+    scheme: str,
+    substeps: int,
+    running: tuple[Integral, ...],
+    lifted: tuple[Integral, ...],
+    sleeves: Sleeves,
 ) -> Block:
     """Unknowns: state, control, variables, next state. Data: begin, length, the weights of `running`.
 
     Rows: the defects, its share of each lifted integral, and those of its auxiliaries.
     """
-    step = Step(structure, has_sleeves=True)
+    step = Step(structure, sleeves)
     end, growth = step.advance(scheme, substeps, running + lifted)
     weights = ca.SX.sym("c", len(running))
     cost = sum(weights[index] * growth[index] for index in range(len(running)))
@@ -68,9 +73,9 @@ def step_block(
 
 
 @built_once(16)
-def path_block(structure: Structure, closing: bool) -> PathBlock:
+def path_block(structure: Structure, closing: bool, sleeves: Sleeves) -> PathBlock:
     """The path constraints where a step begins, or those that also hold where it closes."""
-    step, fraction, reader = Step(structure, has_sleeves=True), ca.SX.sym("fraction"), Reader()
+    step, fraction, reader = Step(structure, sleeves), ca.SX.sym("fraction"), Reader()
     point = step.at(step.state, fraction, reader)
     for comparison in structure.path_requirements:
         if not closing or structure.holds_at_close(comparison):
@@ -82,9 +87,9 @@ def path_block(structure: Structure, closing: bool) -> PathBlock:
 
 @built_once(256)
 def point_block(structure: Structure, form: Form) -> PointBlock:
-    sheet, reader = Sheet(ca.SX.sym("k", len(structure.graph.values)), not form.sharpness), Reader()
-    data = ca.SX.sym("d", 1 + len(form.frozen))
-    lowering = JumpLowering(structure, sheet, reader, form, data[1:] if form.frozen else None)
+    sheet = Sheet(ca.SX.sym("k", len(structure.graph.values)), Sleeves.NONE if form.sharpness else form.sleeves)
+    reader, data = Reader(), ca.SX.sym("d", 1 + len(form.frozen + form.fixed))
+    lowering = JumpLowering(structure, sheet, reader, form, ca.vertsplit(data)[1:])
     cost = data[0] * sum((sign * lowering.value(term, sign * OVER) for term, sign in form.cost), ca.SX(0))
     lowering.impose_all()
     sheet.rows += [Row(reader(*pin), is_equality=True) for pin in form.pins]

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
-from ocdsl.analysis.graph import Node
+from ocdsl.analysis.graph import RUNNING, Node
 from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.structure import Structure
 from ocdsl.transcribe.assembly import Placement
 from ocdsl.transcribe.layout import layout_for
@@ -34,6 +35,7 @@ class Instance:
         self.layout = layout = layout_for(structure, request.form, request.grid)
         self.nlp = layout.nlp
         self._params = np.array(structure.graph.values, dtype=float)
+        self._kink_prices = np.zeros(len(self._params))
         self._with_auxiliaries = [
             p for p in (layout.step, *layout.paths, layout.point) if p.block.auxiliaries and p.count
         ]
@@ -69,28 +71,43 @@ class Instance:
             data[path] = np.column_stack([steps[at], np.full(len(at), closing)])
         return {**data, layout.point: point}
 
-    def set_sleeves(self, share: float) -> None:
-        """Make the width of each kink's sleeve a share of the size of its operands."""
+    def set_sleeves(self, width: float, price: float) -> None:
+        """Set the width of each kink's sleeve as a share of its size, and the price of using all sleeves that far."""
         start, scales = self.request.start, self.request.scales
         sizes = {"state": scales.states, "control": scales.controls, "variable": scales.variables}
+        values = {"state": start.states, "control": start.controls, "variable": start.variables[None]}
 
-        def leaves(leaf: Node) -> tuple[Any, Any]:
-            op, index = ("state", leaf.data[0]) if leaf.op == "sample" else (leaf.op, leaf.data)
-            size = np.float64(sizes[op][index] if op in sizes else self.structure.duration(start.variables) or 1.0)
-            return size, size
+        def leaf_value(leaf: Node) -> Any:
+            kind, index = key_of(leaf)
+            return np.median(values[kind][:, index]) if kind in values else np.float64(leaf_size(leaf))
 
-        point = Evaluation(self.structure.graph, leaves, defaultdict(lambda: lambda *_: 1.0))
+        def leaf_size(leaf: Node) -> Any:
+            kind, index = key_of(leaf)
+            return sizes[kind][index] if kind in sizes else self.structure.duration(start.variables) or 1.0
+
+        graph = self.structure.graph
+        point = Evaluation(graph, leaf_value, defaultdict(lambda: lambda *_: 1.0), sizes=leaf_size)
         for kink in self.layout.kinks:
-            size = point.size(kink)
-            self._params[self.structure.kink_widths[kink]] = share * (size if 0 < size < np.inf else 1.0)
+            size, slot = max(map(point.size, graph[kink].args)) or 1.0, self.structure.kink_slots[kink]
+            count = self.request.grid.steps if graph.holds[kink] & RUNNING else 1
+            self._params[slot], self._kink_prices[slot + 1] = width * size, price / size**2 / count
+
+    def with_true_kinks(self, point: Array, sleeved_only: bool = False) -> Array:
+        """The point with the slacks of kinks at the values that they stand for."""
+        exact = point.copy()
+        for placement in self._with_auxiliaries:
+            chosen = [a.is_sleeved if sleeved_only else a.is_kink for a in placement.block.auxiliaries]
+            # Each may rest on those before it.
+            for _ in range(sum(chosen)):
+                before, columns = exact.copy(), placement.auxiliary_columns[:, chosen]
+                exact[columns] = self._starts(placement, exact)[:, chosen]
+                if np.array_equal(before, exact):
+                    break
+        return exact
 
     def play(self, point: Array) -> float:
         """By how much the room in the sleeves changes the cost and the rows at a point, relative to their scales."""
-        exact = point.copy()
-        for placement in self._with_auxiliaries:
-            is_sleeved = [auxiliary.is_sleeved for auxiliary in placement.block.auxiliaries]
-            exact[placement.auxiliary_columns[:, is_sleeved]] = self._starts(placement, point)[:, is_sleeved]
-        (cost, rows), (exact_cost, exact_rows) = self.evaluate(point), self.evaluate(exact)
+        (cost, rows), (exact_cost, exact_rows) = self.evaluate(point), self.evaluate(self.with_true_kinks(point, True))
         changes = np.abs(rows - exact_rows) / self.row_size
         return abs(cost - exact_cost) / self.cost_size + changes[~self.layout.is_sleeve].sum()
 
@@ -105,25 +122,27 @@ class Instance:
         loose = np.zeros((len(layout.misses) + len(layout.integrals), 3))
         loose[:, 0] = -1
         loose[: len(layout.misses)] = np.column_stack(np.broadcast_arrays(layout.miss_signs, linear, square))
+        params = self._params if cost_factor is None else self._params + self._kink_prices
         if cost_factor is None:
             scaling = [np.zeros(self.nlp.width), np.ones(self.nlp.width + self.nlp.height + 1)]
         else:
             scaling = [self.origin, self.size, 1 / self.row_size, np.array([cost_factor])]
-        return np.concatenate([*scaling, self._params, *(part.ravel() for part in data.values()), loose.ravel()])
+        return np.concatenate([*scaling, params, *(part.ravel() for part in data.values()), loose.ravel()])
 
     def evaluate(self, point: Array) -> tuple[float, Array]:
         """The cost without penalties, and the rows, in the model's units."""
         cost, rows = call(self.nlp.values, point, self.parameters(1.0, 0.0, 0.0))
         return float(cost[0]), rows
 
-    def _derivatives(self, point: Array) -> tuple[Array, Array]:
+    def derivatives(self, point: Array) -> tuple[Array, Array]:
         parameters = self.parameters(1.0, 0.0, 0.0)
         gradient, jacobian = (call(self.nlp.derivatives[name], point, parameters)[1] for name in ("grad_f", "jac_g"))
         return gradient, jacobian
 
     def _bounds(self) -> tuple[Array, Array]:
         structure, layout, request = self.structure, self.layout, self.request
-        room = _ROOM * request.scales.states
+        # A root of a state at a given time has no value in the room beyond a bound.
+        room = _ROOM * request.scales.states * ~np.isin(np.arange(len(structure.states)), structure.rooted_samples)
         lower = self._pack(structure.states.lower - room, structure.controls.lower, structure.variables.lower, -np.inf)
         upper = self._pack(structure.states.upper + room, structure.controls.upper, structure.variables.upper, np.inf)
         for placement in self._with_auxiliaries:
@@ -175,7 +194,7 @@ class Instance:
         rows, columns = self.nlp.jacobian_at
         row_sizes, cost_sizes = [], []
         for point, _ in probes:
-            gradient, jacobian = self._derivatives(self._off_tips(point))
+            gradient, jacobian = self.derivatives(self._off_tips(point))
             cost_sizes.append(np.sum(np.abs(gradient) * spread))
             row_sizes.append(np.bincount(rows, np.abs(jacobian) * spread[columns], self.nlp.height))
         row_size, measured = np.ones(self.nlp.height), np.array(row_sizes, dtype=float)
@@ -208,22 +227,34 @@ class Instance:
         idle = self._is_constant & ~np.isin(np.arange(self.nlp.height), layout.miss_rows)
         return np.where(idle, -np.inf, lower), np.where(idle, np.inf, upper)
 
+    def true_limits(self) -> tuple[Array, Array, Array]:
+        """The lower and upper bounds, and the rows' upper ones, with no room and no margin that can be spared."""
+        layout, lower, upper = self.layout, self.lower.copy(), self.upper.copy()
+        for bounds in (lower, upper):
+            bounds[layout.states] = self.structure.states.clip(bounds[layout.states])
+        is_closed = ~layout.is_equality & ~layout.is_open & np.isfinite(self.row_upper)
+        return lower, upper, np.where(is_closed, 0.0, self.row_upper)
+
     def duals(self, point: Array, rows: Array, bounds: Array) -> Duals:
         layout = self.layout
-        gradient, jacobian = self._derivatives(point)
+        gradient, jacobian = self.derivatives(point)
         at_row, at_column = self.nlp.jacobian_at
-        stepping = np.isin(at_row, layout.step.rows[:1])
-        pull = gradient + np.bincount(at_column[stepping], (jacobian * rows[at_row])[stepping], self.nlp.width)
+        # The first costate takes in all that acts along the path, but not the constraints that set the start.
+        along = ~np.isin(at_row, layout.point.rows)
+        pull = gradient + np.bincount(at_column[along], (jacobian * rows[at_row])[along], self.nlp.width)
+        first = pull[layout.states[0]] + np.where(np.isnan(self.request.initial), bounds[layout.states[0]], 0.0)
         return Duals(
-            np.vstack([pull[layout.states[:1]], rows[layout.defects]]),
+            np.vstack([first, rows[layout.defects]]),
             {int(node): rows[layout.row_nodes == node] for node in np.unique(layout.row_nodes) if node >= 0},
             self.unpack(bounds),
+            self.cost_size,
         )
 
     def levels(self, point: Array) -> dict[int, float]:
         placement = self.layout.point
         pairs = zip(placement.block.auxiliaries, placement.auxiliary_columns[0], strict=True)
-        return {auxiliary.node: float(point[column]) for auxiliary, column in pairs if auxiliary.node is not None}
+        free = {auxiliary.node: float(point[column]) for auxiliary, column in pairs if auxiliary.node is not None}
+        return free | {floor: self.request.ranges[floor][0] for floor in self.request.form.fixed}
 
 
 def _unwound(structure: Structure, request: Subproblem) -> Subproblem:

@@ -11,7 +11,7 @@ import casadi as ca
 
 from ocdsl.analysis.graph import COMPARISONS, JUMPS, Node
 from ocdsl.analysis.structure import Structure
-from ocdsl.transcribe.symbolic import EXACT, OVER, UNDER, Demand, Lowering, Row, Sheet
+from ocdsl.transcribe.symbolic import EXACT, OVER, UNDER, Demand, Lowering, Row, Sheet, Sleeves
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,22 @@ class Form:
     """What is aimed at a target, with a direction: a variable, an integral, or a `state` as (index, node)."""
     soft_path: bool = False
     """Whether path constraints may be missed too."""
+    fixed: tuple[int, ...] = ()
+    """Floors that keep their bands, but whose levels are given numbers, so that nothing is differentiated by them."""
+    sleeves: Sleeves = Sleeves.USUAL
 
 
 class JumpLowering(Lowering):
     """Lowers the cost and the constraints at given times, as a form says."""
 
     def __init__(
-        self, structure: Structure, sheet: Sheet, leaves: Callable[[Node, int], Any], form: Form, frozen: Any
+        self, structure: Structure, sheet: Sheet, leaves: Callable[[Node, int], Any], form: Form, given: list[Any]
     ) -> None:
         super().__init__(structure, sheet, leaves)
         self._form = form
         self._branches = dict(form.branches)
-        self._frozen = {node: frozen[index] for index, node in enumerate(form.frozen)}
-        self._levels: dict[int, Any] = {}
+        self._frozen = dict(zip(form.frozen, given, strict=False))
+        self._levels = dict(zip(form.fixed, given[len(form.frozen) :], strict=True))
         self._sides: set[Demand] = set()
         self._imposed: set[int] = set()
         self._chosen: list[int] = []
@@ -66,7 +69,7 @@ class JumpLowering(Lowering):
                     continue
                 self._imposed.add(part)
                 if self.graph[part].op != "or":
-                    self.require(part, is_edge or self.graph[part].op == "lt")
+                    self.require(part, is_edge)
                 elif self._form.sharpness:
                     self.sheet.rows.append(Row(self._excess(part), node=part))
 
@@ -86,7 +89,7 @@ class JumpLowering(Lowering):
         if self._form.sharpness:
             return [(arg, EXACT) for arg in args]
         if op == "floor":
-            return [(args[0], side) for side in _sides(direction)]
+            return [(args[0], side) for side in self._band_sides(node, direction)]
         return [(self.graph.outcomes(node)[self._branches[node]], direction)] if node in self._branches else []
 
     def _build(self, number: int, direction: int, parts: list[Any]) -> Any:
@@ -98,7 +101,7 @@ class JumpLowering(Lowering):
         if self._form.sharpness:
             return _smoothed(op, parts, self._form.sharpness)
         if op == "floor":
-            return self._band(number, _sides(direction), parts)
+            return self._band(number, self._band_sides(number, direction), parts)
         if number in self._branches:
             branch = self._branches[number]
             self._chosen += self.graph.conditions(number)[branch : branch + 1]
@@ -117,12 +120,12 @@ class JumpLowering(Lowering):
             if (floor, side) not in self._sides:
                 self._sides.add((floor, side))
                 expr = argument - level - 1 if side == OVER else level - argument
-                self.sheet.rows.append(Row(expr, node=floor, is_edge=True))
+                self.sheet.rows.append(Row(expr, node=floor, is_edge=True, is_open=side == OVER))
         return level
 
-
-def _sides(direction: int) -> tuple[int, ...]:
-    return (direction,) if direction else (OVER, UNDER)
+    def _band_sides(self, floor: int, direction: int) -> tuple[int, ...]:
+        """A better level than the one asked for does no harm, unless the model may have no value there."""
+        return (direction,) if direction and floor not in self.structure.delicate_floors else (OVER, UNDER)
 
 
 def smooth_step(x: Any, sharpness: float) -> Any:

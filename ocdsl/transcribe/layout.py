@@ -31,13 +31,13 @@ class Layout:
         self.controls = self._columns(steps, len(structure.controls))
         self.variables = self._columns(1, len(structure.variables))
         self.point_block = point = point_block(structure, form)
-        paths = [path_block(structure, closing) for closing in (False, True)]
+        paths = [path_block(structure, closing, form.sleeves) for closing in (False, True)]
         reads = [*point.reads, *paths[0].reads]
         self._lifted = tuple(sorted({(leaf.data, direction) for leaf, direction in reads if leaf.op == "integral"}))
         self.integrals = self._columns(1, len(self._lifted))[0]
         self.integral_rows = self._rows(1, len(self._lifted))[0]
 
-        block = step_block(structure, scheme, substeps, point.running, self._lifted)
+        block = step_block(structure, scheme, substeps, point.running, self._lifted, form.sleeves)
         self.defects = self._rows(steps, len(structure.states))
         shared_rows = [self.defects, self.integral_rows]
         self.step = self._place(
@@ -55,16 +55,21 @@ class Layout:
         ]
         self.point = self._place(point.block, 1, [self._read(point.reads)])
         self.kinks = sorted({kink for p in (self.step, *self.paths, self.point) for kink in p.block.kinks})
+        self.has_bare_kinks = any(p.block.has_bare_kinks for p in (self.step, *self.paths, self.point))
 
-        self.is_equality = np.zeros(self._height, dtype=bool)
-        self.is_edge = np.zeros(self._height, dtype=bool)
-        self.is_sleeve = np.zeros(self._height, dtype=bool)
-        self.row_nodes = np.full(self._height, -1)
+        self.is_equality, self.is_edge, self.is_open, self.is_sleeve = np.zeros((4, self._height), dtype=bool)
+        is_side, self.row_nodes = np.zeros(self._height, dtype=bool), np.full(self._height, -1)
         for placement in (self.step, *self.paths, self.point):
             for rows, row in zip(placement.rows.T, placement.block.rows, strict=True):
-                self.is_equality[rows], self.is_edge[rows] = row.is_equality, row.is_edge
-                self.is_sleeve[rows] = row.is_sleeve
+                self.is_equality[rows], self.is_edge[rows], self.is_open[rows] = (
+                    row.is_equality,
+                    row.is_edge,
+                    row.is_open,
+                )
+                self.is_sleeve[rows], is_side[rows] = row.is_sleeve, row.is_side
                 self.row_nodes[rows] = -1 if row.node is None else row.node
+        self.sides = np.flatnonzero(is_side).reshape(-1, 2)
+        """For each sleeve, the rows that hold its slack above its two pieces."""
         self.is_equality[self.integral_rows] = True
         soft = np.concatenate([p.rows.ravel() for p in (self.point, *(self.paths if form.soft_path else ()))])
         self.pin_rows = self.point.rows[0, len(point.block.rows) - len(form.pins) :]

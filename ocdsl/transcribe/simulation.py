@@ -105,12 +105,55 @@ def step_by_step(structure: Structure, grid: Grid, trajectory: Trajectory) -> tu
     return _run(structure, grid, trajectory, np.arange(grid.steps), grid.times[1:], chained=False)
 
 
-@built_once(4)
-def rate_function(structure: Structure) -> Any:
-    """([state, integrals], [control, variables, params, begin, length], fraction) -> the change per step."""
+def _rates(structure: Structure) -> tuple[Any, Any, Any, Any]:
+    """The symbols of a state, of the rest of a step and of a fraction of it, and the change per step there."""
     step, fraction = Step(structure), ca.SX.sym("fraction")
     point = step.at(step.state, fraction)
     rates = ca.vertcat(step.rates(point), *(point.value(integrand) for integrand in structure.integrands))
-    state = ca.vertcat(step.state, ca.SX.sym("q", len(structure.integrands)))
     rest = ca.vertcat(step.control, step.variables, step.sheet.params, step.begin, step.length)
-    return ca.Function("rate", [state, rest, fraction], [ca.densify(rates * step.horizon * step.length)])
+    return step.state, rest, fraction, ca.densify(rates * step.horizon * step.length)
+
+
+@built_once(4)
+def _stiffness_function(structure: Structure) -> Any:
+    state, rest, fraction, rates = _rates(structure)
+    return ca.Function("slopes", [state, rest, fraction], [ca.densify(ca.jacobian(rates[: state.shape[0]], state))])
+
+
+def eigenvalues(structure: Structure, trajectory: Trajectory, step: int) -> Any:
+    """Those of the dynamics where a step begins, times its length. None where they are no numbers."""
+    arguments = (trajectory.states[step], step_data(structure, trajectory, step), 0.0)
+    slopes = call(_stiffness_function(structure), *arguments)[0].reshape(len(structure.states), -1)
+    return np.linalg.eigvals(slopes) if np.isfinite(slopes).all() else np.zeros(0)
+
+
+def step_data(structure: Structure, trajectory: Trajectory, step: int) -> Array:
+    begin, end = trajectory.times[step : step + 2]
+    return np.concatenate(
+        [trajectory.controls[step], trajectory.variables, structure.graph.values, [begin, end - begin]]
+    )
+
+
+@built_once(8)
+def adaptive_flow(structure: Structure, method: str, looks: int) -> Any:
+    """SUNDIALS' CVODES over a part of a step, seen at evenly spaced times.
+
+    Its parameters are the state, the scales of the states and integrals, `step_data`, and the part's two ends as
+    fractions of the step. It gives the changes, in those scales.
+    """
+    state, rest, fraction, rates = _rates(structure)
+    start, ends, time = ca.SX.sym("x", state.shape[0]), ca.SX.sym("ends", 2), ca.SX.sym("t")
+    scales, change = ca.SX.sym("s", rates.shape[0]), ca.SX.sym("y", rates.shape[0])
+    here = ca.vertcat(start + (scales * change)[: state.shape[0], 0], ends[0] + time * (ends[1] - ends[0]))
+    rates = ca.substitute(rates, ca.vertcat(state, fraction), here) * (ends[1] - ends[0]) / scales
+    options = {
+        "linear_multistep_method": method,
+        "reltol": 1e-11,
+        "abstol": 1e-11,
+        "max_num_steps": 5000,
+        "disable_internal_warnings": True,
+        "show_eval_warnings": False,
+    }
+    equations = {"x": change, "t": time, "p": ca.vertcat(start, scales, rest, ends), "ode": rates}
+    # Not wrapped in another function, since CasADi would then print its inputs when it fails.
+    return ca.integrator("flow", "cvodes", equations, 0.0, np.linspace(0, 1, looks + 1)[1:], options)

@@ -9,7 +9,11 @@ import numpy as np
 
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.intervals import Interval
+from ocdsl.analysis.structure import Structure
 from ocdsl.transcribe.jumps import Form
+
+_DIGITS = 1e-5
+"""The least scale, as a share of the value. A smaller one would ask IPOPT for digits that a float does not have."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,19 +24,20 @@ class Scales:
     controls: Array
     variables: Array
 
-    def fitted(self, trajectory: Trajectory, least: float) -> Scales:
+    def fitted(self, structure: Structure, trajectory: Trajectory, least: float) -> Scales:
         """The scales of a trajectory, but no less than a fraction of these."""
 
-        def fit(prior: Array, values: Array, offset_share: float) -> Array:
+        def fit(kind: str, prior: Array, values: Array, offset_share: float) -> Array:
             if not len(values):
                 return prior
-            size = np.maximum(np.ptp(values, axis=0), offset_share * np.abs(values).max(axis=0))
+            heights = np.maximum(offset_share * np.abs(values - structure.origins(kind)), _DIGITS * np.abs(values))
+            size = np.maximum(np.ptp(values, axis=0), heights.max(axis=0))
             return np.fmax(np.where(np.isfinite(size), size, 0), least * prior)
 
         return Scales(
-            fit(self.states, trajectory.states, 1e-3),
-            fit(self.controls, trajectory.controls, 0.5),
-            fit(self.variables, trajectory.variables[None], 0.5),
+            fit("state", self.states, trajectory.states, 1e-3),
+            fit("control", self.controls, trajectory.controls, 0.5),
+            fit("variable", self.variables, trajectory.variables[None], 0.5),
         )
 
 
@@ -47,6 +52,7 @@ class Subproblem:
     ranges: Mapping[int, Interval] = field(default_factory=dict)
     """Of each level, and of each `cases` that is still open."""
     frozen: tuple[float, ...] = ()
+    """The values of the form's frozen jumps, and then of its fixed floors."""
     targets: tuple[float, ...] = ()
     margin: float = 0.0
     """How far inside each edge the answer stays, relative to the row's scale."""
@@ -61,6 +67,7 @@ class Duals:
     """By comparison, or by floor."""
     bounds: Trajectory
     """Positive at an upper bound and negative at a lower one."""
+    cost_scale: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +89,7 @@ class Outcome:
     duals: Duals
     work: float
     """Roughly seconds, but counted and not timed, so that the search is repeatable."""
+    is_on_course: bool
+    """Whether it roughly follows the dynamics, even if it did not converge."""
+    is_reached: bool
+    """Whether it misses nothing. Only the margin of a closed edge may have been given up."""

@@ -32,12 +32,13 @@ def test_a_large_optimum_is_not_called_unbounded():
     assert solve(FREE + "minimize effort / 1e6 - 2 * x(T)").objective == pytest.approx(-1e6, rel=1e-6)
 
 
-def test_a_blow_up_names_the_state_and_the_time():
+def test_a_blow_up_names_the_state_and_the_time(capfd):
     # x = tan(2 t), which leaves for infinity at t = 0.785.
     solution = solve("horizon T = 1\nsteps 50\nstate y, x\ny' = 1\nx' = 2 + 2 * x^2\n(x, y)(0) = 0\nminimize x(T)")
     assert (solution.status, solution.feasible) == ("failed", False)
     time = re.search(r"state x \(line 5\) blows up near t = ([\d.]*\d)", solution.warnings[0])[1]
     assert float(time) == pytest.approx(0.785, abs=0.03)
+    assert capfd.readouterr() == ("", "")
 
 
 def test_a_real_nan_names_the_expression_the_line_and_the_time():
@@ -46,15 +47,13 @@ def test_a_real_nan_names_the_expression_the_line_and_the_time():
     assert re.search(r"`sqrt\(0.52 - t\)` on line 5 .* at t = 0.55", solution.warnings[0])
 
 
-def test_an_answer_that_rests_on_rk4_s_instability_is_refused():
-    solution = solve(STIFF)
-    assert solution.status == "failed"
-    assert "--scheme radau" in " ".join([solution.reason, *solution.warnings])
-
-
-def test_radau_solves_the_stiff_model():
+@pytest.mark.parametrize("scheme", ["rk4", "radau"])
+def test_a_stiff_model_is_solved_with_radau_whatever_was_asked(scheme):
     # x follows u at once, so only the last step acts: u^2 / 10 + (u - 1)^2 is least at 1/11.
-    assert solve(STIFF, scheme="radau").objective == pytest.approx(1 / 11, rel=0.02)
+    solution = solve(STIFF, scheme=scheme)
+    assert (solution.status, solution.scheme) == ("solved", "radau")
+    assert solution.objective == pytest.approx(1 / 11, rel=0.02)
+    assert ("radau was used instead" in " ".join(solution.warnings)) == (scheme == "rk4")
 
 
 def test_refinement_turns_to_radau_by_itself():

@@ -108,4 +108,13 @@ def test_a_solve_outlives_nomad():
     solution = ocdsl.parse(TOLL, functions={"fee": fee}).solve()
     assert killed
     assert solution.status == "solved"
+    assert "NOMAD did not finish" in solution.warnings[0]
     assert 1 <= solution.objective < 40
+
+
+def test_a_method_that_needs_nomad_fails_without_it(tmp_path, monkeypatch):
+    (tmp_path / "PyNomad.py").write_text("raise ImportError('no wheel for this machine')")
+    monkeypatch.syspath_prepend(tmp_path)
+    solution = ocdsl.parse(TOLL, functions={"fee": lambda x: 0 if x >= 1 else 10}).solve(workers=1)
+    assert solution.status == "failed"
+    assert "no wheel for this machine" in solution.warnings[0]

@@ -56,7 +56,7 @@ class Terrain:
         """The answer along an axis: a value for each grid point, or only one if it does not change with time."""
         if axis.op in ("time", "state"):
             return self.solution.t if axis == TIME else self.trajectory.states[:, axis.data]
-        return np.array([self._answer.leaf(axis)[0]], dtype=float)
+        return np.array([self._answer.leaf(axis)], dtype=float)
 
     def node(self, layer: Layer) -> int:
         """The position in `path` that a layer speaks of."""
@@ -109,8 +109,8 @@ class Terrain:
         def strip(rows: Array) -> Array:
             given = dict(zip(axes, (xs[None, :], rows[:, None]), strict=False))
 
-            def leaves(leaf: Node) -> tuple[Any, Any]:
-                return (given[leaf], np.abs(given[leaf])) if leaf in given else self._answer.leaf(leaf)
+            def leaves(leaf: Node) -> Any:
+                return given[leaf] if leaf in given else self._answer.leaf(leaf)
 
             with np.errstate(all="ignore"):
                 return np.broadcast_to(read(Evaluation(graph, leaves, self._externals)), (len(rows), len(xs)))
