@@ -14,12 +14,12 @@ import numpy as np
 import ocdsl
 from ocdsl.resources import shipped
 from ocdsl.results import files
-from ocdsl.results.pictures.canvas import COLOURS, INK, new_figure, save, tidy
 from ocdsl.studies.compare import Entry, compare
 from ocdsl.studies.map_axes import Axis
 from ocdsl.studies.mapping import draw_up
 from ocdsl.studies.study_plots import comparison_figure, map_figure
 from ocdsl.transcribe.jumps import smooth_floor
+from ocdsl.views.pictures.canvas import COLOURS, INK, new_figure, save, tidy
 
 MODELS = ("harmonic_oscillator", "zermelo_parking", "zermelo_targets", "lotka_volterra")
 LAMBDAS = ("N", "N/2,N")

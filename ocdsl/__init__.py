@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ocdsl.builder.builder import Builder
     from ocdsl.errors import ModelError, OcdslError, UsageError
-    from ocdsl.language.builder import Builder
     from ocdsl.options import Progress
     from ocdsl.problem import Problem, load, parse
-    from ocdsl.results.solution import Solution
-    from ocdsl.studies.sweep import sweep
+    from ocdsl.solution import Solution
+    from ocdsl.sweeps.grid import sweep
 
 __all__ = [
     "Builder",
@@ -26,16 +26,16 @@ __all__ = [
 
 # Loaded on first use: worker processes and `ocdsl --help` import this package, and must not wait for SymPy.
 _HOMES = {
-    "Builder": "language.builder",
+    "Builder": "builder.builder",
     "ModelError": "errors",
     "OcdslError": "errors",
     "Problem": "problem",
     "Progress": "options",
-    "Solution": "results.solution",
+    "Solution": "solution",
     "UsageError": "errors",
     "load": "problem",
     "parse": "problem",
-    "sweep": "studies.sweep",
+    "sweep": "sweeps.grid",
 }
 
 

@@ -12,24 +12,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ocdsl import language
 from ocdsl.analysis.analyse import analyse, doubts
 from ocdsl.errors import Source, UsageError
 from ocdsl.externals import Functions, supplied
+from ocdsl.judge.accuracy import measure
+from ocdsl.judge.verdict import Candidate
+from ocdsl.language.meaning.compiler import compile_model
+from ocdsl.language.reading.decoding import read_source
+from ocdsl.language.writing.printing import format_model
+from ocdsl.language.writing.typesetting import latex_lines
 from ocdsl.methods import dispatch
-from ocdsl.methods.run import Run
 from ocdsl.options import Options, Progress
 from ocdsl.results import files
-from ocdsl.results.accuracy import measure
 from ocdsl.results.checkpoint import Checkpoint
 from ocdsl.results.describe import Ending, describe
 from ocdsl.results.findings import findings
-from ocdsl.results.judge import Candidate
 from ocdsl.results.replay import discrepancies, rejudge, start_from
-from ocdsl.results.solution import Solution
+from ocdsl.search.run import Run
+from ocdsl.solution import Solution
 
 if TYPE_CHECKING:
-    from ocdsl.language.builder import Builder
+    from ocdsl.builder.builder import Builder
 
 Params = Mapping[str, Any]
 PathLike = str | os.PathLike[str]
@@ -41,7 +44,7 @@ def load(
     """Compile a `.ocp` file. `params` and `steps` override the model's; `functions` supplies its externals."""
     if isinstance(path, str) and "\n" in path:
         raise UsageError("load takes the name of a file; parse takes a model's text")
-    return Problem(language.read_source(os.fspath(path)), params, functions, steps)
+    return Problem(read_source(os.fspath(path)), params, functions, steps)
 
 
 def parse(
@@ -61,7 +64,7 @@ class Problem:
     """A compiled model. It never changes, and can be solved many times and from several threads."""
 
     def __init__(self, source: Source, params: Params | None, functions: Functions | None, steps: int | None) -> None:
-        self._model = language.compile_model(source, _checked(params), steps)
+        self._model = compile_model(source, _checked(params), steps)
         self._structure = analyse(self._model)[0]
         self._functions = supplied(functions, self._model.externals)
         # As given, so that a param set to an expression follows the params in it.
@@ -77,13 +80,13 @@ class Problem:
 
     def __str__(self) -> str:
         """The model as `.ocp` text."""
-        return str(self._model)
+        return format_model(self._model)
 
     def __repr__(self) -> str:
         return f"<Problem {self._model.source.name}>"
 
     def _repr_latex_(self) -> str:
-        return r"$$\begin{array}{l}" + r" \\ ".join(language.latex_lines(self._model)) + r"\end{array}$$"
+        return r"$$\begin{array}{l}" + r" \\ ".join(latex_lines(self._model)) + r"\end{array}$$"
 
     @property
     def warnings(self) -> list[str]:

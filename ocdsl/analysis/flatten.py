@@ -10,7 +10,7 @@ import sympy
 from ocdsl.analysis.evaluation import STANDING, Evaluation
 from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, Graph, Node
 from ocdsl.errors import Span
-from ocdsl.language.constants import CLOSE
+from ocdsl.language.meaning.constants import CLOSE
 from ocdsl.language.model import Model
 
 _CONSTANT_ROUNDING = CLOSE / STANDING

@@ -38,7 +38,7 @@ def _show_solution(solution: Solution, as_json: bool) -> None:
 
 
 def _prepare_pictures(plot: str | None, report: str | None) -> None:
-    from ocdsl.results import pictures
+    from ocdsl.views import pictures
 
     if plot is not None:
         pictures.prepare(plot)

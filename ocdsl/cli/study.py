@@ -43,8 +43,9 @@ def compare(
     **options: Any,
 ) -> int:
     """Run the baselines, hybrid and plateau on one model, side by side."""
-    from ocdsl.results import files, pictures
+    from ocdsl.results import files
     from ocdsl.studies import compare as study
+    from ocdsl.views import pictures
 
     Options(**options)
     warm_up(options["workers"])
@@ -62,8 +63,8 @@ def compare(
     else:
         show_rich(*comparison_summary(rows))
     if plot is not None:
-        from ocdsl.results.pictures.canvas import save
         from ocdsl.studies.study_plots import comparison_figure
+        from ocdsl.views.pictures.canvas import save
 
         save(comparison_figure(rows), plot)
     return 130 if is_interrupted else 0 if any(solution.feasible for solution in solutions) else 1
@@ -109,8 +110,9 @@ def map_(
     """Map which pinned states IPOPT can reach, and at what cost."""
     Options(**{name: options[name] for name in ("seed", "time_limit", "workers")})
     warm_up(options["workers"])
-    from ocdsl.results import files, pictures
+    from ocdsl.results import files
     from ocdsl.studies import map_axes, mapping
+    from ocdsl.views import pictures
 
     axes = [map_axes.parse_axis(text) for text in over]
     if out is not None:
@@ -129,8 +131,8 @@ def map_(
         is_csv = out.lower().endswith(".csv")
         files.write_file(out, files.csv_text(found.rows()) if is_csv else json.dumps(found.to_dict()) + "\n")
     if plot is not None:
-        from ocdsl.results.pictures.canvas import save
         from ocdsl.studies.study_plots import map_figure
+        from ocdsl.views.pictures.canvas import save
 
         save(map_figure(found), plot)
     return 130 if found.status == "interrupted" else 0

@@ -116,7 +116,7 @@ def _infeasibility(solution: Solution) -> Iterator[Any]:
 
 
 def sweep_summary(solutions: Sequence[Solution], names: Sequence[str]) -> Iterator[Any]:
-    from ocdsl.studies.sweep_table import levels, value_text
+    from ocdsl.sweeps.table import levels, value_text
 
     rows, notes = [], []
     for solution in solutions:

@@ -61,7 +61,7 @@ def sweep(
     if scheduler is not None and options["workers"] is not None:
         raise UsageError("--workers counts local processes, so it does not go with --scheduler")
     if plot is not None:
-        from ocdsl.studies import sweep_plot
+        from ocdsl.sweeps import plot as sweep_plot
 
         sweep_plot.check(plot, axes)
     problem = arguments.load_problem(model, settings, steps, functions)

@@ -5,13 +5,12 @@ from functools import cached_property
 
 from ocdsl.analysis.analyse import analyse, doubts
 from ocdsl.errors import Diagnostic, ModelError, Source
-from ocdsl.language.compiler import compile_model
+from ocdsl.language.meaning.compiler import compile_model
+from ocdsl.language.meaning.names import DECLARING, Declaration
 from ocdsl.language.model import Model
-from ocdsl.language.names import DECLARING, Declaration
-from ocdsl.language.parser import parse_document
-from ocdsl.language.places import Place
-from ocdsl.language.printing import format_statement, format_vector
-from ocdsl.language.tokens import Token, scan
+from ocdsl.language.reading.parser import parse_document
+from ocdsl.language.reading.places import Place
+from ocdsl.language.reading.tokens import Token, scan
 from ocdsl.language.vocabulary import (
     CONSTANTS,
     FUNCTIONS,
@@ -21,6 +20,7 @@ from ocdsl.language.vocabulary import (
     builtin_name,
     statement_keyword,
 )
+from ocdsl.language.writing.printing import format_statement, format_vector
 
 _TIME_SUMMARY = "The time, from 0 to the horizon."
 

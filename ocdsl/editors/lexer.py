@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pygments.lexer import RegexLexer, bygroups
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, Text, Whitespace
 
-from ocdsl.language.tokens import UNICODE_LINE_ENDS
+from ocdsl.language.reading.tokens import UNICODE_LINE_ENDS
 from ocdsl.language.vocabulary import CONSTANTS, FUNCTIONS, OPERATOR_WORDS, SPELLINGS, STATEMENTS
 
 _SUPERSCRIPTS = "⁰¹²³⁴-⁹⁺⁻"

@@ -85,8 +85,3 @@ class Model:
     overridden: frozenset[str] = field(default=frozenset(), compare=False)
     """The params, by their declared names, whose values were given from outside."""
     steps_overridden: bool = field(default=False, compare=False)
-
-    def __str__(self) -> str:
-        from ocdsl.language.printing import format_model  # It imports this module.
-
-        return format_model(self)

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from ocdsl.analysis.grid import Array, Trajectory
-from ocdsl.methods.magnitudes import Magnitudes
-from ocdsl.methods.run import Run
-from ocdsl.methods.survey import scales_near
+from ocdsl.search.magnitudes import Magnitudes
+from ocdsl.search.run import Run
+from ocdsl.search.survey import scales_near
 from ocdsl.solvers import nomad, recipes
 from ocdsl.transcribe.jumps import Form
 from ocdsl.transcribe.subproblem import Subproblem

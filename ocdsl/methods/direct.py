@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ocdsl.analysis.cells import Cell
-from ocdsl.methods.run import Run
-from ocdsl.methods.search import Search
-from ocdsl.methods.survey import scales_near
-from ocdsl.methods.tree import Job, Tree
+from ocdsl.search.explorer import Search
+from ocdsl.search.run import Run
+from ocdsl.search.survey import scales_near
+from ocdsl.search.tree import Job, Tree
 from ocdsl.solvers import recipes
 
 

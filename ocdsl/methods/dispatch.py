@@ -14,14 +14,16 @@ from ocdsl.analysis.contradictions import contradictions
 from ocdsl.analysis.grid import Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import UsageError
-from ocdsl.methods import baselines, diagnosis, direct, hybrid, plateau
-from ocdsl.methods.refinement import refine
-from ocdsl.methods.run import Run, Stop
-from ocdsl.methods.survey import scales_near
-from ocdsl.methods.tree import Tree
+from ocdsl.judge.accuracy import measure
+from ocdsl.methods import baselines, direct, plateau
+from ocdsl.methods.hybrid import search as hybrid
 from ocdsl.options import Options
-from ocdsl.results.accuracy import measure
 from ocdsl.results.describe import Ending
+from ocdsl.search import diagnosis
+from ocdsl.search.refinement import refine
+from ocdsl.search.run import Run, Stop
+from ocdsl.search.survey import scales_near
+from ocdsl.search.tree import Tree
 
 METHODS: dict[str, Callable[[Run], str]] = {
     "plateau": plateau.solve,

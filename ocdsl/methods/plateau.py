@@ -13,9 +13,9 @@ import numpy as np
 
 from ocdsl.analysis.cells import Cell, CellView, is_proven_best, plateau_of
 from ocdsl.analysis.grid import Array, Trajectory
-from ocdsl.methods.run import Run
-from ocdsl.methods.search import Search
-from ocdsl.methods.tree import Finding, Job
+from ocdsl.search.explorer import Search
+from ocdsl.search.run import Run
+from ocdsl.search.tree import Finding, Job
 from ocdsl.solvers import nomad, recipes
 
 _ROUNDS = 12

@@ -1,1 +1,1 @@
-"""The judge, and what is made of its verdicts: solutions, files, pictures and reports."""
+"""The frozen record of an answer, and its files."""

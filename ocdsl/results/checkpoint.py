@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from ocdsl.analysis.evaluation import TOLERANCE, Externals
 from ocdsl.analysis.structure import Structure
+from ocdsl.judge.verdict import Verdict
 from ocdsl.results.files import PathLike, check_writable
-from ocdsl.results.judge import Verdict
 from ocdsl.results.replay import rejudge
-from ocdsl.results.solution import Solution
+from ocdsl.solution import Solution
 
 
 class Checkpoint:

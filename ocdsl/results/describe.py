@@ -15,8 +15,8 @@ from ocdsl.analysis.graph import COMPARISONS, POINTWISE
 from ocdsl.analysis.grid import Array
 from ocdsl.analysis.structure import Jump, Structure, Unknowns
 from ocdsl.errors import Span
-from ocdsl.results.accuracy import Accuracy
-from ocdsl.results.judge import Candidate, Verdict
+from ocdsl.judge.accuracy import Accuracy
+from ocdsl.judge.verdict import Candidate, Verdict
 from ocdsl.transcribe.subproblem import Duals
 
 _LARGE_ERROR = 1e-3

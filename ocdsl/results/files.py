@@ -123,7 +123,7 @@ def _whole(value: Any) -> Any:
 
 
 def read_json(path: PathLike) -> Any:
-    from ocdsl.language.decoding import decode_text
+    from ocdsl.language.reading.decoding import decode_text
 
     try:
         return json.loads(decode_text(Path(path).read_bytes()))

@@ -14,13 +14,13 @@ from ocdsl.analysis.evaluation import Externals
 from ocdsl.analysis.grid import SAME_TIME, Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure, Unknowns
 from ocdsl.errors import Source, UsageError
-from ocdsl.language import compile_expression, compile_model
+from ocdsl.judge.verdict import Verdict, at_given_times, judge, over_time
+from ocdsl.language.meaning.compiler import compile_expression, compile_model
 from ocdsl.options import Options
-from ocdsl.results.judge import Verdict, at_given_times, judge, over_time
 from ocdsl.transcribe.simulation import advance, step_by_step
 
 if TYPE_CHECKING:
-    from ocdsl.results.solution import Solution
+    from ocdsl.solution import Solution
 
 
 def trajectory_of(solution: Solution, structure: Structure) -> Trajectory:

@@ -1,1 +1,1 @@
-"""Studies that solve one model many times."""
+"""The paper's study on any model: compare and map."""

@@ -15,12 +15,12 @@ from ocdsl.analysis.graph import JUMPS, Node
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.intervals import Interval
 from ocdsl.analysis.structure import Structure
+from ocdsl.judge.verdict import at_given_times
 from ocdsl.methods.baselines import at_rest
-from ocdsl.methods.run import Run, Stop
-from ocdsl.methods.survey import Survey
 from ocdsl.options import Options
 from ocdsl.results import files
-from ocdsl.results.judge import at_given_times
+from ocdsl.search.run import Run, Stop
+from ocdsl.search.survey import Survey
 from ocdsl.solvers import recipes
 from ocdsl.studies.map_axes import DEFAULT_COUNT, Axis, checked_index, completed, sampled_reach, spread
 from ocdsl.transcribe.jumps import Form

@@ -18,7 +18,8 @@ from matplotlib.ticker import NullFormatter
 from numpy.typing import NDArray
 
 from ocdsl.analysis.grid import Array
-from ocdsl.results.pictures.canvas import (
+from ocdsl.studies.compare import Row, best_row
+from ocdsl.views.pictures.canvas import (
     ACCENT,
     COLOURS,
     FAINT,
@@ -31,8 +32,7 @@ from ocdsl.results.pictures.canvas import (
     new_figure,
     tidy,
 )
-from ocdsl.results.pictures.figures import model_name, tracks_figure
-from ocdsl.studies.compare import Row, best_row
+from ocdsl.views.pictures.figures import model_name, tracks_figure
 
 if TYPE_CHECKING:
     from ocdsl.studies.mapping import Map

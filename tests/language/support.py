@@ -4,7 +4,7 @@ import math
 import operator
 
 from ocdsl.errors import Source
-from ocdsl.language import compile_expression, compile_model
+from ocdsl.language.meaning.compiler import compile_expression, compile_model
 from ocdsl.resources import shipped
 
 CART = """\

@@ -3,8 +3,8 @@ import pytest
 import sympy
 from language.support import compiled, evaluate, shape, values_of
 
+from ocdsl.builder.builder import Builder
 from ocdsl.errors import UsageError
-from ocdsl.language.builder import Builder
 
 
 def test_a_built_model_equals_the_written_one():

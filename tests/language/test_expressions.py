@@ -6,8 +6,8 @@ from language.support import CART, compiled, evaluate, expression, shape, values
 
 from ocdsl.errors import ModelError, Source
 from ocdsl.functions import BUILTINS
-from ocdsl.language import compile_expression
 from ocdsl.language.heads import HEADS
+from ocdsl.language.meaning.compiler import compile_expression
 
 
 def constant(text):

@@ -6,7 +6,9 @@ from language.support import CART, compiled
 from ocdsl.analysis.analyse import MAX_JUMPS
 from ocdsl.analysis.switching import MAX_SWITCHES
 from ocdsl.errors import ModelError
-from ocdsl.language import decode, latex_lines, limits
+from ocdsl.language import limits
+from ocdsl.language.reading.decoding import decode
+from ocdsl.language.writing.typesetting import latex_lines
 
 
 def chain(count, first, link):

@@ -6,8 +6,8 @@ import pytest
 from language.support import CART, compiled
 
 from ocdsl.errors import ModelError, UsageError
-from ocdsl.language import compile_model, decode, read_source
-from ocdsl.language.decoding import decode_text
+from ocdsl.language.meaning.compiler import compile_model
+from ocdsl.language.reading.decoding import decode, decode_text, read_source
 
 ACCENTED = "# Coût ± 5 €\n" + CART.replace("k", "é").replace("'", "’")
 

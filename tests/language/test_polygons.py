@@ -4,8 +4,8 @@ import random
 import pytest
 from language.support import compiled, evaluate, shape
 
-from ocdsl.language.places import Mistake
-from ocdsl.language.polygons import convex_pieces, edges
+from ocdsl.language.meaning.polygons import convex_pieces, edges
+from ocdsl.language.reading.places import Mistake
 
 ELL = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]
 COMB = [(0, 0), (5, 0), (5, 3), (4, 3), (4, 1), (3, 1), (3, 3), (2, 3), (2, 1), (1, 1), (1, 3), (0, 3)]

@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 from language.support import CART, SHIPPED, compiled, evaluate, values_of
 
 from ocdsl.errors import ModelError
-from ocdsl.language import compile_model, decode, format_model, read_source
+from ocdsl.language.meaning.compiler import compile_model
 from ocdsl.language.model import Model
+from ocdsl.language.reading.decoding import decode, read_source
+from ocdsl.language.writing.printing import format_model
 
 QUICK = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 OTHERS = "in and or not else : cases floor polygon ball inf 1e308 guess variable external steps ² ≤ / t"

@@ -3,7 +3,9 @@ from xml.etree import ElementTree
 import pytest
 from language.support import CART, SHIPPED, compiled
 
-from ocdsl.language import compile_model, latex_lines, mathml, read_source
+from ocdsl.language.meaning.compiler import compile_model
+from ocdsl.language.reading.decoding import read_source
+from ocdsl.language.writing.typesetting import latex_lines, mathml
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,11 @@ import pytest
 from methods.by_hand import JUMPS, LINE
 
 import ocdsl
-from ocdsl.methods.splitting import Splitting
-from ocdsl.methods.survey import Survey
-from ocdsl.methods.trials import Blackbox
+from ocdsl.methods.hybrid.splitting import Splitting
+from ocdsl.methods.hybrid.trials import Blackbox
 from ocdsl.options import Options
 from ocdsl.resources import shipped
+from ocdsl.search.survey import Survey
 from ocdsl.solvers import recipes
 
 NO_DYNAMICS = (Path(__file__).parents[1] / "cases" / "no_dynamics.ocp").read_text()

@@ -12,8 +12,8 @@ from toys import OUT_OF_REACH, PATIENCE, SMOOTH, STAIRS, TOLL
 
 import ocdsl
 from ocdsl.resources import shipped
-from ocdsl.results.pictures.framing import centres, panels
-from ocdsl.results.pictures.terrain import Terrain
+from ocdsl.views.pictures.framing import centres, panels
+from ocdsl.views.pictures.terrain import Terrain
 
 # With no control, the point drifts from (0, 0) through (2, 1) to (4, 2).
 DRIFT = """\

@@ -15,7 +15,7 @@ import pytest
 from toys import SMOOTH, STAIRS, TOLL, own_workers
 
 import ocdsl
-from ocdsl.studies import sweep_plot
+from ocdsl.sweeps import plot as sweep_plot
 
 # Without a search, the objective is k * fee(k), and the function can tell which case it is in.
 PROBE = TOLL.replace("x(0) = 0", "x(0) = k")

@@ -1,0 +1,1 @@
+"""SymPy expressions from Python -> the text of a model."""

@@ -1,0 +1,128 @@
+"""The discretisation error: how the verdict on some controls differs from their true flow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.graph import Node
+from ocdsl.analysis.grid import Array
+from ocdsl.analysis.structure import Jump, Structure
+from ocdsl.errors import Span
+from ocdsl.judge.flow import Flow, integrate
+from ocdsl.judge.narrows import narrow_places
+from ocdsl.judge.verdict import Gap, Verdict, at_given_times, beyond_bounds, over_time, path_gaps, size_of
+
+_NEGLIGIBLE = 1e-3
+"""An objective below this share of its size is zero, and its error is not measured against it."""
+
+
+@dataclass(frozen=True)
+class IntegralError:
+    span: Span
+    on_grid: float
+    true_value: float
+    statement: Span
+    """The objective or the constraint that it changes most."""
+    relative: float
+    """That change, relative to the terms of the objective, or as the judge measures constraints."""
+
+
+@dataclass(frozen=True, eq=False)
+class Accuracy:
+    """Errors are relative to the size of each state, or as the judge measures constraints."""
+
+    state_errors: Array
+    """At the end of each step, the worst over the states."""
+    path_errors: Array
+    """Within each step, the worst gap of a path constraint or a state bound."""
+    integral_errors: Array
+    """Each step's part in the errors of the integrals."""
+    absolute_error: float
+    worst_state: int | None
+    worst_gap: Gap | None
+    integrals: tuple[IntegralError, ...]
+    objective: float
+    changed_jumps: tuple[Jump, ...]
+
+    @property
+    def state_error(self) -> float:
+        return float(self.state_errors.max(initial=0.0))
+
+    @property
+    def integral_error(self) -> float:
+        return max((integral.relative for integral in self.integrals), default=0.0)
+
+    @property
+    def error(self) -> float:
+        return max(self.state_error, float(self.path_errors.max(initial=0.0)), self.integral_error)
+
+
+def measure(structure: Structure, verdict: Verdict, check: Callable[[], None], stepwise: bool = False) -> Accuracy:
+    """Compare a verdict with the true flow: from the start, or step by step for each step's own error."""
+    trajectory, stepwise = verdict.trajectory, stepwise or verdict.stepwise
+    flow = integrate(structure, trajectory, verdict.growth, check, stepwise)
+    if len(cuts := narrow_places(structure, trajectory, verdict.point, flow)):
+        flow = integrate(structure, trajectory, verdict.growth, check, stepwise, cuts)
+    accurate = replace(trajectory, states=np.vstack([trajectory.states[:1], flow.ends]))
+    point = at_given_times(structure, accurate, flow.growth, verdict.point.externals)
+    errors = np.nan_to_num(np.abs(accurate.states - trajectory.states)[1:], nan=math.inf, posinf=math.inf)
+    relative = errors / [size_of(structure, Node("state", (), i), path) for i, path in enumerate(trajectory.states.T)]
+    gaps = list(path_gaps(structure, trajectory, point, flow.looks, closing=True, strict=False))
+    integrals = dict(_integral_errors(structure, verdict, flow))
+    shares = np.abs(np.nan_to_num(flow.growth - verdict.growth))
+    shares /= shares.sum(axis=0) + 1e-300
+    return Accuracy(
+        state_errors=relative.max(axis=1, initial=0.0),
+        path_errors=_path_errors(structure, over_time(structure, trajectory, point, *flow.looks), flow),
+        integral_errors=shares[:, list(integrals)] @ [min(error.relative, 1.0) for error in integrals.values()],
+        absolute_error=float(errors.max(initial=0.0)),
+        worst_state=int(relative.max(axis=0).argmax()) if len(structure.states) else None,
+        worst_gap=max(gaps, key=lambda gap: gap.relative, default=None),
+        integrals=tuple(integrals.values()),
+        objective=float(point[structure.objective.node]),
+        changed_jumps=tuple(jump for jump in structure.jumps if _has_changed(structure, jump, verdict.point, point)),
+    )
+
+
+def _path_errors(structure: Structure, values: Evaluation, flow: Flow) -> Array:
+    steps, _, states = flow.looks
+    gaps = [relative for *_, relative in beyond_bounds(structure, "state", states)]
+    gaps += [
+        values.gap(part, strict=False)[1] for part in structure.path_requirements if structure.holds_at_close(part)
+    ]
+    worst = np.zeros(len(flow.growth))
+    for gap in gaps:
+        np.maximum.at(worst, steps, gap)
+    return worst
+
+
+def _integral_errors(structure: Structure, verdict: Verdict, flow: Flow) -> Iterator[tuple[int, IntegralError]]:
+    """What each integral's error does by itself. Left rectangles are what the user asked for, and so no error."""
+    before = verdict.point
+    terms = sum(abs(before[term]) for term, _ in structure.cost_terms)
+    for index in range(0 if structure.left_quadrature else len(structure.integrands)):
+        growth, leaf = verdict.growth.copy(), structure.graph.find("integral", index)
+        growth[:, index] = flow.growth[:, index]
+        if leaf is None or not np.isfinite(growth).all():
+            continue
+        after = at_given_times(structure, verdict.trajectory, growth, before.externals)
+        # What changes a jump is reported as that.
+        after.values |= {node: before[node] for node in structure.edges if node in before.values}
+        change = abs(after[structure.cost] - before[structure.cost])
+        effects = [(change / max(terms, _NEGLIGIBLE * before.size(structure.cost), 1e-300), structure.objective.span)]
+        effects += [(float(after.gap(c.node, strict=False)[1]), c.span) for c in structure.point_constraints]
+        relative, statement = max(effects, key=lambda effect: effect[0])
+        values = float(before[leaf]), float(after[leaf])
+        yield index, IntegralError(structure.span_of(leaf), *values, statement, float(np.nan_to_num(relative)))
+
+
+def _has_changed(structure: Structure, jump: Jump, before: Evaluation, after: Evaluation) -> bool:
+    graph, node = structure.graph, jump.switch
+    if node not in before.values or graph[node].op == "external":
+        return False
+    return bool(before.branch(node) != after.branch(node) if graph[node].op == "cases" else before[node] != after[node])

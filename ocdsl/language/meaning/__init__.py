@@ -1,0 +1,1 @@
+"""Syntax tree -> Model: names, shapes, constants, regions, times, and what may stand where."""

@@ -1,0 +1,231 @@
+"""From a model's text to a checked `Model`."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Literal
+
+from sympy import Expr
+
+from ocdsl.errors import Source
+from ocdsl.language import limits
+from ocdsl.language.meaning import statements
+from ocdsl.language.meaning.checks import check_outline, check_starts, warn_of_unused
+from ocdsl.language.meaning.declarations import Bounds, declared_bounds, define_all
+from ocdsl.language.meaning.evaluator import Evaluator
+from ocdsl.language.meaning.graph import AT, CONTROL, EXTERNAL, INTEGRAL, RUNNING, STATE, VARIABLE, Graph, Node, below
+from ocdsl.language.meaning.names import Declaration, Names, mentions
+from ocdsl.language.meaning.overrides import read_overrides
+from ocdsl.language.meaning.values import parts
+from ocdsl.language.model import Formula, Model, Param, Unknown
+from ocdsl.language.reading.disguises import warn_of_disguises
+from ocdsl.language.reading.parser import parse_document, parse_expression
+from ocdsl.language.reading.places import Mistake, Place, Report, in_order
+from ocdsl.language.reading.syntax import Statement
+
+
+def compile_model(source: Source, params: Mapping[str, object] | None = None, steps: int | None = None) -> Model:
+    """The model in `source`, with `params` and `steps` in place of its own. Raises `ModelError`.
+
+    A value in `params` is a number, a sequence of numbers, or a string with a constant expression.
+    """
+    return _Compilation(source, params or {}).model(steps)
+
+
+def compile_expression(source: Source, params: Mapping[str, object] | None, text: str) -> tuple[tuple[Expr, ...], bool]:
+    """The parts of an expression or condition in the scope of a model, and whether it is a vector."""
+    compilation = _Compilation(source, params or {})
+    evaluator, report = compilation.evaluator, compilation.report
+    known_calls = compilation.model(steps=1).external_shapes
+    report.source = Source("<expression>", text)
+    try:
+        tree = parse_expression(text)
+    except Mistake as mistake:
+        report.add(mistake.diagnostic)
+    report.raise_errors()
+    evaluator.names.resolve(tree)
+    evaluator.barred_from_integrals = AT | INTEGRAL | EXTERNAL
+    with report.attempt(tree.place):
+        operand = evaluator.operand(tree)
+        value = operand.value if isinstance(operand.value, Node) else operand.numeric()
+        expressions = tuple(part.checked().expr for part in parts(value))
+        for node in below(parts(value), lambda node: node.holds & EXTERNAL):
+            if node.op == "external" and node.expr not in known_calls:
+                hint = "Sample its arguments, and call the Python function on those."
+                raise Mistake("an external can only be called here as the model calls it", node.origin, hint)
+    report.raise_errors()
+    return expressions, isinstance(value, tuple)
+
+
+class _Compilation:
+    """One pass over a model. Making it works out the declarations; `model` does the rest."""
+
+    def __init__(self, source: Source, params: Mapping[str, object]) -> None:
+        self.source = source
+        self.document = document = parse_document(source.text)
+        self.report = report = Report(source)
+        for error in document.errors:
+            report.add(error)
+        names = Names(document, report)
+        self.overrides = read_overrides(params, names, report)
+        check_outline(document, report)
+        work = limits.WORK + limits.WORK_PER_CHARACTER * len(source.text)
+        self.graph = Graph(work, any(horizon.value for horizon in document.having("horizon")))
+        self.evaluator = Evaluator(self.graph, names, report)
+        define_all(self.evaluator, self.overrides)
+        self.bounds: Bounds = {}
+        self.constraints: list[tuple[Node, Place]] = []
+
+    def model(self, steps: int | None) -> Model:
+        evaluator, report = self.evaluator, self.report
+        self._read_constraints()
+        dynamics, guesses = self._assignments("dynamics"), self._assignments("guess")
+        step_count, quadrature = self._steps(steps), self._quadrature()
+        for statement in self.document.having("minimize", "maximize"):
+            with report.attempt(statement.place):
+                total, terms = statements.objective(evaluator, statement)
+        states = self._symbols(STATE)
+        check_starts(evaluator, states, self.bounds, self.constraints)
+        report.raise_errors()
+        warn_of_unused(evaluator.names, report)
+        warn_of_disguises(self.document.text, report)
+        origins = [(node, place) for node, place in self.graph.origins() if place.text is self.document.text]
+        spans = {place: place.span for place in {place for _, place in origins}}
+        return Model(
+            source=self.source,
+            params=tuple(Param(node.expr.name, node.expr, node.value) for node in self._symbols(0)),
+            time=evaluator.time.expr,
+            horizon=evaluator.horizon.expr if evaluator.horizon else None,
+            steps=step_count,
+            quadrature=quadrature,
+            states=self._unknowns(STATE, guesses),
+            controls=self._unknowns(CONTROL, guesses),
+            variables=self._unknowns(VARIABLE, guesses),
+            dynamics=tuple(dynamics[state] for state in states),
+            path_constraints=self._formulas(along_path=True),
+            point_constraints=self._formulas(along_path=False),
+            sense="minimize" if statement.keyword == "minimize" else "maximize",
+            objective=Formula(total.expr, statement.place.span),
+            terms=terms,
+            externals={
+                name: declaration.target.place.span
+                for name, declaration in evaluator.names.declared.items()
+                if declaration.kind == "external"
+            },
+            external_shapes={node.expr: shapes for node, shapes in self.graph.external_shapes.items()},
+            origins={node.expr: spans[place] for node, place in origins},
+            reversals=frozenset(node.expr for node in self.graph.reversals),
+            warnings=in_order(report.warnings),
+            overridden=frozenset(declaration.name for declaration in self.overrides),
+            steps_overridden=steps is not None and step_count > 0,
+        )
+
+    def _symbols(self, holds: int) -> dict[Node, Declaration]:
+        """The scalars of the params (0), or of one kind of unknown, in the order of their declarations."""
+        return {
+            part: declaration
+            for declaration in self.evaluator.names.declared.values()
+            if declaration.statement.keyword != "let"
+            for part in parts(self.evaluator.values.get(declaration, ()))
+            if part.holds == holds
+        }
+
+    def _unknowns(self, holds: int, guesses: dict[Node, Formula]) -> tuple[Unknown, ...]:
+        unknowns = []
+        symbols = self._symbols(holds)
+        spans = {statement: statement.place.span for statement in {one.statement for one in symbols.values()}}
+        for node, declaration in symbols.items():
+            lower, upper = self.bounds.get(node, (-math.inf, math.inf))
+            lower = max(lower, 0.0) if node is self.evaluator.horizon else lower
+            guess = guesses[node].expr if node in guesses else None
+            unknowns.append(Unknown(node.expr.name, node.expr, lower, upper, guess, spans[declaration.statement]))
+        return tuple(unknowns)
+
+    def _formulas(self, along_path: bool) -> tuple[Formula, ...]:
+        return tuple(
+            Formula(condition.expr, place.span)
+            for condition, place in self.constraints
+            if condition.holds and bool(condition.holds & RUNNING) == along_path
+        )
+
+    def _read_constraints(self) -> None:
+        for statement in self.document.statements:
+            tree = statement.value if statement.keyword == "constraint" else statement.region
+            if tree is None:
+                continue
+            with self.report.attempt(tree.place):
+                if statement.region:
+                    bounds, conditions = declared_bounds(self.evaluator, statement)
+                    self.bounds |= bounds
+                else:
+                    conditions = [statements.constraint(self.evaluator, tree)]
+                if conditions:
+                    condition = self.graph.join("and", conditions)
+                    statements.check_constraint(self.evaluator, condition, tree)
+                    self.constraints.append((condition, statement.place))
+
+    def _assignments(self, keyword: str) -> dict[Node, Formula]:
+        """The equation of each state, or the guess of each unknown that has one."""
+        read_target = statements.differentiated if keyword == "dynamics" else statements.guessed
+        formulas: dict[Node, Formula] = {}
+        claimed: dict[Node, Statement] = {}
+        understood: set[Statement] = set()
+        for statement in self.document.having(keyword):
+            with self.report.attempt(statement.place):
+                target = read_target(self.evaluator, statement.targets[0])
+                understood.add(statement)
+                for unknown in parts(target.value):
+                    if unknown in claimed:
+                        noun = "equations" if keyword == "dynamics" else "guesses"
+                        line = claimed[unknown].place.line
+                        message = f"`{unknown.expr.name}` has two {noun}: the first is on line {line}"
+                        self.report.error(message, target.place, "Remove one of them.")
+                        break
+                    claimed[unknown] = statement
+                span = statement.place.span
+                for unknown, value in statements.right_side(self.evaluator, statement, target).items():
+                    formulas[unknown] = Formula(value.expr, span)
+        if keyword == "dynamics" and len(understood) == len(self.document.having(keyword)):
+            self._require_equations(claimed)
+        return formulas
+
+    def _require_equations(self, claimed: Mapping[Node, Statement]) -> None:
+        # A statement that could not be read may be the missing equation.
+        names = self.evaluator.names
+        excused = {*self.document.unread_names, *names.ambiguous, *names.misspelt_derivatives}
+        for statement in self.document.having("constraint"):
+            if statement.value and "'" in statement.place.written:
+                excused.update(name.word for name, _ in mentions(statement.value))
+        for state, declaration in self._symbols(STATE).items():
+            if state not in claimed and declaration.name not in excused:
+                excused.add(declaration.name)
+                name = state.expr.name
+                hint = f"Add {name}' = ..., or declare it as a `control` or a `variable`."
+                self.report.error(f"the state `{name}` has no equation", declaration.target.place, hint)
+
+    def _steps(self, override: int | None) -> int:
+        if not self.evaluator.names.has_horizon:
+            if override is not None:
+                self.report.warn("the number of steps is ignored, since the model has no horizon")
+            return 0
+        count = statements.DEFAULT_STEPS
+        if override is not None:
+            try:
+                if not isinstance(override, Real) or isinstance(override, bool):
+                    raise Mistake("the number of steps must be a whole number")
+                count = statements.step_count(override)
+            except Mistake as mistake:
+                self.report.error(mistake.message)
+            return count
+        for statement in self.document.having("steps"):
+            assert statement.value
+            with self.report.attempt(statement.value.place):
+                count = statements.step_count(self.evaluator.operand(statement.value).constant("`steps`"))
+        return count
+
+    def _quadrature(self) -> Literal["scheme", "left"]:
+        for statement in self.document.having("quadrature"):
+            assert statement.value
+            with self.report.attempt(statement.place):
+                return statements.quadrature(statement.value)
+        return "scheme"

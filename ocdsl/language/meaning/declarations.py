@@ -1,0 +1,110 @@
+"""Gives each declared name its value, and each unknown its bounds."""
+
+import math
+from collections.abc import Mapping
+
+from ocdsl.language.meaning import regions
+from ocdsl.language.meaning.constants import snap
+from ocdsl.language.meaning.evaluator import Evaluator
+from ocdsl.language.meaning.graph import CONTROL, EXTERNAL, STATE, VARIABLE, Node
+from ocdsl.language.meaning.names import Declaration
+from ocdsl.language.meaning.operators import check_length
+from ocdsl.language.meaning.overrides import Override, overridden
+from ocdsl.language.meaning.values import Numeric, Operand, Region, Value, aligned, describe, parts, shape_hint
+from ocdsl.language.reading.places import AlreadyReported, Mistake
+from ocdsl.language.reading.syntax import Statement
+
+_HOLDS = {"state": STATE, "control": CONTROL, "variable": VARIABLE, "horizon": VARIABLE}
+Bounds = dict[Node, tuple[float, float]]
+
+
+def define_all(evaluator: Evaluator, overrides: Mapping[Declaration, list[Override]]) -> None:
+    for declaration in evaluator.names.in_order():
+        with evaluator.report.attempt(declaration.target.place):
+            value = _value(evaluator, declaration, overrides.get(declaration, []))
+            if declaration.kind == "horizon":
+                horizon = _horizon(declaration, value)
+                evaluator.horizon = evaluator.horizon or horizon
+            evaluator.values[declaration] = value
+
+
+def _value(evaluator: Evaluator, declaration: Declaration, overrides: list[Override]) -> Value:
+    graph, name, definition = evaluator.graph, declaration.name, declaration.definition
+    if declaration.kind in ("function", "external"):
+        return graph.symbol(name, EXTERNAL)
+    if definition is None:
+        return graph.symbol(name, _HOLDS[declaration.kind])
+    operand = evaluator.operand(definition)
+    if declaration.kind == "let":
+        return operand.value
+    if declaration.target.kind == "index":
+        return tuple(graph.symbol(f"{name}[{i}]", _HOLDS[declaration.kind]) for i in range(_length(operand)))
+    if isinstance(operand.value, Region):
+        hint = "A vector takes round brackets, and a region is named with `let`."
+        if declaration.kind == "horizon":
+            hint = f"A free horizon is written `horizon {name} in [1, 10]`."
+        raise Mistake(f"`{name}` cannot be a region", operand.place, hint)
+    default = operand.numeric()
+    evaluator.forbid(definition, default, ~0, "a constant")
+    given = overridden(default, overrides, evaluator)
+    values = [given[i] if i in given else part.checked().value for i, part in enumerate(parts(default))]
+    if isinstance(default, Node):
+        return graph.symbol(name, 0, values[0])
+    return tuple(graph.symbol(f"{name}[{i}]", 0, value) for i, value in enumerate(values))
+
+
+def _length(operand: Operand) -> int:
+    length = snap(operand.constant("the length of a vector"))
+    check_length(length)
+    if not (length >= 1 and length.is_integer()):
+        message = f"the length of a vector must be a whole number from 1 up, not {length:g}"
+        raise Mistake(message, operand.place, "`state q[3]` declares q[0], q[1] and q[2].")
+    return int(length)
+
+
+def _horizon(declaration: Declaration, value: Value) -> Node:
+    place = (declaration.definition or declaration.target).place
+    if not isinstance(value, Node):
+        hint = shape_hint(place, f"A free horizon is written `horizon {declaration.name} in [1, 10]`.")
+        raise Mistake(f"the horizon must be one number, not {describe(value)}", place, hint)
+    if value.is_constant and not 0 < value.value < math.inf:
+        hint = f"To leave it free, write `horizon {declaration.name} in [0, inf]`."
+        raise Mistake(f"the horizon must be positive and finite, not {value.value:g}", place, hint)
+    return value
+
+
+def declared_bounds(evaluator: Evaluator, statement: Statement) -> tuple[Bounds, list[Node]]:
+    """The constant bounds in a declaration's `in`, and as conditions whatever else it asks."""
+    assert statement.region
+    graph, region = evaluator.graph, evaluator.operand(statement.region).region()
+    bounds: Bounds = {}
+    conditions = []
+    for target in _bounded(evaluator, statement, region):
+        graph.place = statement.region.place
+        inside = regions.membership(graph, target, region).checked()
+        if region.kind != "box":
+            conditions.append(graph.written(inside))
+            continue
+        for unknown, low, high in aligned([target.numeric(), *region.operands]):
+            lower = low.value if low.is_constant else -math.inf
+            bounds[unknown] = lower, max(lower, high.value) if high.is_constant else math.inf
+            sides = [(low, unknown)] * bool(low.holds) + [(unknown, high)] * bool(high.holds)
+            conditions += [graph.written(graph.make("le", *side)) for side in sides]
+    if statement.keyword == "horizon" and any(upper <= 0 for _, upper in bounds.values()):
+        hint = "Time runs forwards from 0."
+        raise Mistake("the horizon's upper bound must be positive", statement.region.place, hint)
+    return bounds, conditions
+
+
+def _bounded(evaluator: Evaluator, statement: Statement, region: Region) -> list[Operand]:
+    """Each name listed; or all as one point, where only that fits, as in `state x, y in box(a, b)`."""
+    targets = []
+    for target in statement.targets:
+        declaration = evaluator.names.declared.get(target.head.word)
+        if declaration is None or declaration.target is not target or declaration not in evaluator.values:
+            raise AlreadyReported
+        targets.append(Operand(evaluator.values[declaration], target.place))
+    point: Numeric = tuple(part for target in targets for part in parts(target.value))
+    if len(targets) > 1 and len(parts(point)) == max(len(parts(operand)) for operand in region.operands):
+        return [Operand(point, targets[0].place.through(targets[-1].place))]
+    return targets

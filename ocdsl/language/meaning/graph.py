@@ -1,0 +1,249 @@
+"""Scalar expressions as a graph in which equal expressions are one node, each with what is known about it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import sympy
+
+from ocdsl.functions import BUILTINS
+from ocdsl.language import limits
+from ocdsl.language.heads import HEADS
+from ocdsl.language.meaning.constants import fold
+from ocdsl.language.reading.places import Mistake, Place, TooMuchWork
+
+# What a node holds. A state inside `at` or `integral` does not count as STATE.
+STATE, CONTROL, TIME, VARIABLE, AT, INTEGRAL, EXTERNAL, JUMP = (1 << bit for bit in range(8))
+"""JUMP marks only those jumps whose moment is unknown before the solve."""
+RUNNING = STATE | CONTROL | TIME
+
+CONDITIONS = frozenset({"le", "lt", "eq", "and", "or", "not"})
+_JUMPS = frozenset(name for name, row in BUILTINS.items() if row.kind == "jump")
+_ARITHMETIC = {"add": sympy.Add, "mul": sympy.Mul, "pow": sympy.Pow}
+_INFINITY_HINT = "Infinity may only be a bound, a side of an inequality, or the value of a param or a case."
+
+
+class Node:
+    """One scalar expression or condition."""
+
+    __slots__ = ("args", "depth", "expr", "fault", "holds", "op", "origin", "size", "value")
+
+    def __init__(self, op: str, args: tuple[Node, ...], expr: Any, holds: int, value: float) -> None:
+        self.op = op
+        self.args = args
+        self.expr = expr
+        self.holds = holds
+        self.value = value
+        """NaN unless constant."""
+        self.size = 1
+        self.depth = 0
+        self.origin: Place | None = None
+        self.fault: Mistake | None = None
+        """A bad constant within. It is raised on use, since it may lie in a case that is not taken."""
+
+    @property
+    def is_constant(self) -> bool:
+        return self.holds == 0
+
+    def checked(self) -> Node:
+        if self.fault:
+            raise self.fault
+        return self
+
+    def finite(self) -> Node:
+        if math.isinf(self.checked().value):
+            raise Mistake("this value must be finite", hint=_INFINITY_HINT)
+        return self
+
+
+class Graph:
+    """Makes the nodes of one model."""
+
+    def __init__(self, work: int, has_fixed_horizon: bool) -> None:
+        self._work = work
+        self._foreseeable = TIME if has_fixed_horizon else 0
+        self._nodes: dict[Any, Node] = {}
+        self.place: Place | None = None
+        """Where the nodes now being made are written."""
+        self.external_shapes: dict[Node, tuple[int | None, ...]] = {}
+        self.reversals: set[Node] = set()
+        self.zero = self.number(Fraction(0))
+        self.minus_one = self.number(Fraction(-1))
+        self.pi = Node("number", (), sympy.pi, 0, math.pi)
+        self.infinity = Node("number", (), sympy.oo, 0, math.inf)
+
+    def spend(self, work: int) -> None:
+        self._work -= work
+        if self._work < 0:
+            raise TooMuchWork(
+                f"the model expands to too many operations: the limit is {limits.WORK:,}, "
+                f"and {limits.WORK_PER_CHARACTER} more for each character",
+                hint="Each part of a vector counts, and so does each call of a `let` function.",
+            )
+
+    def number(self, value: Fraction) -> Node:
+        if value not in self._nodes:
+            rational = sympy.Rational(value.numerator, value.denominator)
+            self._nodes[value] = Node("number", (), rational, 0, float(value))
+        return self._nodes[value]
+
+    def symbol(self, name: str, holds: int, value: float = math.nan) -> Node:
+        self.spend(4)
+        return Node("symbol", (), sympy.Symbol(name, real=True), holds, value)
+
+    def make(self, op: str, *args: Node) -> Node:
+        self.spend(1 + len(args) // 4)
+        key = (op, args)
+        node = self._nodes.get(key)
+        if node is None:
+            node = self._nodes[key] = self._new(op, args)
+        return node
+
+    def join(self, op: str, args: Sequence[Node]) -> Node:
+        """`make` for a sum, a conjunction and the like, which is its argument if it has only one."""
+        return args[0] if len(args) == 1 else self.make(op, *args)
+
+    def negative(self, node: Node) -> Node:
+        return self.make("mul", self.minus_one, node)
+
+    def minus(self, a: Node, b: Node) -> Node:
+        return self.make("add", a, self.negative(b))
+
+    def external(self, args: Sequence[Node], shapes: tuple[int | None, ...]) -> Node:
+        node = self.make("external", *args)
+        if self.external_shapes.setdefault(node, shapes) != shapes:
+            message = f"`{args[0].expr.name}` is called elsewhere with the same values grouped differently"
+            raise Mistake(message, hint="Pass vectors in both calls, or their parts in both.")
+        return node
+
+    def written(self, node: Node, place: Place | None = None) -> Node:
+        """Note that the user wrote `node`, at `place` or else at the current place."""
+        place = place or self.place
+        known = node.origin
+        if place and (known is None or (known.text is place.text and place.start < known.start)):
+            node.origin = place
+        return node
+
+    def origins(self) -> Iterator[tuple[Node, Place]]:
+        return ((node, node.origin) for node in self._nodes.values() if node.origin)
+
+    def _new(self, op: str, args: tuple[Node, ...]) -> Node:
+        node = Node(op, args, _unevaluated(op, args), self._holds(op, args), math.nan)
+        for arg in args:
+            node.size += arg.size
+            if arg.depth >= node.depth:
+                node.depth = arg.depth + 1
+        _check_limits(node)
+        live = _live_arguments(args) if op == "cases" else args
+        for arg in live:
+            if arg.fault:
+                node.fault = arg.fault
+                return node
+        if node.is_constant:
+            node.value = live[-1].value if op == "cases" else self._value(node)
+        node.fault = self._fault(node)
+        return node
+
+    def _holds(self, op: str, args: tuple[Node, ...]) -> int:
+        if op in ("at", "integral"):
+            return AT if op == "at" else INTEGRAL
+        holds = 0
+        for arg in args:
+            holds |= arg.holds
+        deciding = args if op in _JUMPS else args[:-1:2] if op == "cases" else ()
+        for arg in deciding:
+            if arg.holds & ~self._foreseeable:
+                holds |= JUMP
+        return holds
+
+    def _value(self, node: Node) -> float:
+        if node.op != "mul":
+            return fold(node.op, [arg.value for arg in node.args])
+        value = 1.0
+        for factor in node.args:
+            # A true division, since 3 * (1 / 10) is not 0.3.
+            if factor.op == "pow" and factor.args[1] is self.minus_one:
+                value /= factor.args[0].value
+            else:
+                value *= factor.value
+        return value
+
+    def _fault(self, node: Node) -> Mistake | None:
+        op, args = node.op, node.args
+        is_negation = op == "mul" and len(args) == 2 and args[0] is self.minus_one
+        if op in ("le", "lt", "cases") or is_negation or (op == "eq" and node.is_constant):
+            return None
+        hint = ""
+        for arg in args:
+            if math.isinf(arg.value):
+                problem, hint = "computes with infinity", _INFINITY_HINT
+                break
+        else:
+            if (op == "pow" and args[0].value == 0 > args[1].value) or (op == "mod" and args[1].value == 0):
+                problem = "divides by zero"
+            elif not node.is_constant or math.isfinite(node.value):
+                return None
+            elif math.isinf(node.value):
+                problem, hint = "is too large to be a finite number", "Numbers end near 1.8e308."
+            else:
+                problem = "is not a finite real number"
+        subject = self.place.quoted if self.place else "this"
+        return Mistake(f"{subject} {problem}", self.place, hint or "Check the constants and params in it.")
+
+
+def _check_limits(node: Node) -> None:
+    hint = "Each use of a `let` counts in full. A state or a variable with an equation can stand for a part."
+    if node.size > limits.EXPANDED_SIZE:
+        message = f"this expands to too many operations: the limit is {limits.EXPANDED_SIZE:,}"
+        raise Mistake(message, hint=hint)
+    if node.depth > limits.EXPANDED_DEPTH:
+        raise Mistake(f"this expands too deeply: the limit is {limits.EXPANDED_DEPTH} levels", hint=hint)
+    if node.op == "pow" and limits.EXPONENT < abs(node.args[1].value) < math.inf:
+        message = f"the exponent {node.args[1].value:g} is too large: the limit is {limits.EXPONENT:,}"
+        raise Mistake(message, hint="Remember that a^b^c is a^(b^c).")
+
+
+def _live_arguments(args: tuple[Node, ...]) -> list[Node]:
+    """The arguments of a `cases`, less those that constant conditions rule out."""
+    live: list[Node] = []
+    for condition, value in zip(args[:-1:2], args[1::2], strict=True):
+        if condition.value != 0:
+            live += condition, value
+        if condition.value == 1:
+            return live
+    return [*live, args[-1]]
+
+
+def _unevaluated(op: str, args: tuple[Node, ...]) -> Any:
+    """What `evaluate=False` gives, without SymPy's global cache, which compares shared terms as trees."""
+    head = _ARITHMETIC.get(op) or HEADS.get(op) or getattr(sympy, op)
+    expr: Any = sympy.Basic.__new__(head, *[arg.expr for arg in args])
+    if op in _ARITHMETIC:
+        expr.is_commutative = True
+    else:
+        expr.nargs = _argument_counts(head)
+    hash(expr)  # Cached from the leaves up, so that hashing never recurses.
+    return expr
+
+
+@cache
+def _argument_counts(head: Any) -> Any:
+    return head.nargs
+
+
+def below(roots: Iterable[Node], wanted: Callable[[Node], object]) -> list[Node]:
+    """The wanted nodes that are reached through wanted nodes, each once and after its arguments."""
+    found: dict[Node, None] = {}
+    pending = [(root, False) for root in reversed(list(roots))]
+    while pending:
+        node, is_ready = pending.pop()
+        if is_ready:
+            found[node] = None
+        elif node not in found and wanted(node):
+            pending.append((node, True))
+            pending += ((arg, False) for arg in reversed(node.args))
+    return list(found)

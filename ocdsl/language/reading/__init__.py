@@ -1,0 +1,1 @@
+"""Bytes -> syntax tree: decoding, tokens, the parser and its errors."""

@@ -1,0 +1,101 @@
+"""The syntax tree: a model as it was written. Trees are cached and shared, so nothing changes one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ocdsl.errors import Diagnostic
+from ocdsl.language import limits
+from ocdsl.language.reading.places import Mistake, Place, Text
+from ocdsl.language.reading.tokens import Token
+
+Kind = Literal[
+    "number",
+    "name",
+    "group",  # (a)
+    "vector",
+    "interval",
+    "call",  # what is called, then the arguments
+    "index",
+    "prime",
+    "sign",  # +a or -a
+    "power",
+    "product",
+    "sum",
+    "comparison",
+    "in",
+    "not in",
+    "not",
+    "and",
+    "or",
+    "branch",  # condition: value
+    "otherwise",  # else: value
+]
+
+
+class Tree:
+    """An expression. `tokens` holds its name or number, or the operators between its children."""
+
+    __slots__ = ("children", "depth", "kind", "place", "tokens")
+
+    def __init__(
+        self, kind: Kind, place: Place, children: tuple[Tree, ...] = (), tokens: tuple[Token, ...] = ()
+    ) -> None:
+        self.kind = kind
+        self.place = place
+        self.children = children
+        self.tokens = tokens
+        self.depth: int = 1 + max(child.depth for child in children) if children else 0
+        if self.depth > limits.NESTING:
+            raise too_deep(place)
+
+    @property
+    def word(self) -> str:
+        return self.tokens[0].word
+
+    @property
+    def head(self) -> Tree:
+        """The `q` of `q[3]`, or the `f` of `f(a, b)`."""
+        return self.children[0] if self.kind in ("index", "call") else self
+
+    @property
+    def ungrouped(self) -> Tree:
+        return self.children[0].ungrouped if self.kind == "group" else self
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """One statement, or one of several that share a keyword, as in `param k = 1, m = 2`."""
+
+    keyword: str
+    """One of `vocabulary.STATEMENTS`, `dynamics` or `constraint`."""
+    place: Place
+    targets: tuple[Tree, ...] = ()
+    """What is declared, guessed or differentiated."""
+    value: Tree | None = None
+    """What stands after `=`, or after a keyword that takes no target."""
+    region: Tree | None = None
+    """What stands after the `in` of a declaration."""
+
+
+@dataclass(frozen=True)
+class Document:
+    """The statements of a text that parse, and the mistakes of those that do not."""
+
+    text: Text
+    statements: tuple[Statement, ...]
+    errors: tuple[Diagnostic, ...]
+    unread_names: frozenset[str]
+    """The names in the statements that do not parse, any of which those may have declared."""
+
+    def having(self, *keywords: str) -> list[Statement]:
+        return [statement for statement in self.statements if statement.keyword in keywords]
+
+
+def too_deep(place: Place | None) -> Mistake:
+    return Mistake(
+        f"this is nested too deeply: the limit is {limits.NESTING} levels",
+        place,
+        "Name some of its parts with `let`.",
+    )

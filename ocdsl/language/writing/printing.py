@@ -1,0 +1,84 @@
+"""A model as canonical `.ocp` text."""
+
+from dataclasses import replace
+
+from ocdsl.language.model import Model
+from ocdsl.language.reading.parser import parse_document, parse_expression
+from ocdsl.language.reading.syntax import Statement, Tree
+
+
+def format_model(model: Model) -> str:
+    """Text that compiles to an equal model: one statement a line, evenly spaced, without comments."""
+    return "".join(f"{format_statement(statement)}\n" for statement in effective_statements(model))
+
+
+def effective_statements(model: Model) -> list[Statement]:
+    """The model's statements, with the params and steps that were given in place of those written."""
+    values: dict[str, dict[str, float]] = {}
+    for param in model.params:
+        values.setdefault(param.name.partition("[")[0], {})[param.name] = param.value
+    statements = []
+    for statement in parse_document(model.source.text).statements:
+        if statement.keyword in ("param", "horizon") and (name := statement.targets[0].word) in model.overridden:
+            numbers = [format_number(value).replace("inf", "∞") for value in values[name].values()]
+            text = numbers[0] if name in values[name] else format_vector(numbers)
+            statement = replace(statement, value=parse_expression(text))
+        if not (statement.keyword == "steps" and model.steps_overridden):
+            statements.append(statement)
+        if statement.keyword == "horizon" and model.steps_overridden:
+            statements.append(Statement("steps", statement.place, value=parse_expression(str(model.steps))))
+    return statements
+
+
+def format_number(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+def format_vector(items: list[str]) -> str:
+    return f"({', '.join(items)}{',' * (len(items) == 1)})"
+
+
+def format_statement(statement: Statement) -> str:
+    targets = ", ".join(map(format_tree, statement.targets))
+    value = format_tree(statement.value) if statement.value else ""
+    if statement.keyword == "dynamics":
+        return f"{targets}' = {value}"
+    if statement.keyword == "constraint":
+        return value
+    words = [statement.keyword, targets, "=" if targets and value else "", value]
+    if statement.region:
+        words += "in", format_tree(statement.region)
+    return " ".join(filter(None, words))
+
+
+def format_tree(tree: Tree) -> str:
+    """Brackets are nodes of the tree, so none need adding."""
+    items = [format_tree(child) for child in tree.children]
+    match tree.kind:
+        case "name" | "number":
+            return tree.word
+        case "vector":
+            return format_vector(items)
+        case "call":
+            return f"{items[0]}({', '.join(items[1:])})"
+        case "interval":
+            return f"[{', '.join(items)}]"
+        case "sign":
+            return tree.word + items[0]
+        case "sum" | "product" | "comparison" | "and" | "or":
+            pairs = zip(tree.tokens, items[1:], strict=True)
+            return items[0] + "".join(f" {token.word.lower()} {item}" for token, item in pairs)
+    return _PATTERNS[tree.kind].format(*items)
+
+
+_PATTERNS = {
+    "group": "({})",
+    "index": "{}[{}]",
+    "prime": "{}'",
+    "power": "{}^{}",
+    "in": "{} in {}",
+    "not in": "{} not in {}",
+    "not": "not {}",
+    "branch": "{}: {}",
+    "otherwise": "else: {}",
+}

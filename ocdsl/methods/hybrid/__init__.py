@@ -1,0 +1,1 @@
+"""`hybrid`: the paper's method. NOMAD chooses the states at Λ, and IPOPT joins them."""

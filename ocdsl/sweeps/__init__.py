@@ -1,0 +1,1 @@
+"""One problem, solved for each point of a grid of params."""

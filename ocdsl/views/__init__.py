@@ -1,0 +1,1 @@
+"""A record -> tables, pictures and the report."""

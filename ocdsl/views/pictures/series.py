@@ -1,0 +1,151 @@
+"""States and controls against time, with their bounds; variables; and the best value against the clock."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from ocdsl.analysis.structure import Structure, Unknowns
+from ocdsl.views.pictures.canvas import COLOURS, FAINT, INK, Key, Track, drawable, extent, literal, remark, tidy
+
+_MOST_STRIPS = 8
+"""Of the states, and again of the controls."""
+_NAMED_LINES = 6
+_NAMED_VARIABLES = 20
+_NEAR_BOUND = 1.5
+"""A bound further off than this many times a curve's height would flatten the curve, and is only named."""
+
+
+@dataclass(frozen=True)
+class Strip:
+    """The states or the controls that share one pair of axes."""
+
+    label: str
+    unknowns: Unknowns
+    indices: list[int]
+    is_control: bool
+
+
+def strips(structure: Structure) -> list[Strip]:
+    graph = structure.graph
+    touched = {graph[leaf].data[0] for leaf in structure.singular if graph[leaf].op == "sample"}
+    return _strips(structure.states, "states", touched) + _strips(structure.controls, "controls", set())
+
+
+def _strips(unknowns: Unknowns, kind: str, important: set[int]) -> list[Strip]:
+    """One for each name, with a vector's parts together. Where there are too many, the last takes the rest."""
+    groups: dict[str, list[int]] = defaultdict(list)
+    for index, name in enumerate(unknowns.names):
+        groups[name.partition("[")[0]].append(index)
+    if len(groups) > _MOST_STRIPS:
+        names = sorted(groups, key=lambda name: important.isdisjoint(groups[name]))
+        rest = [index for name in names[_MOST_STRIPS - 1 :] for index in groups.pop(name)]
+        groups[f"{len(rest)} more {kind}"] = rest
+    return [Strip(label, unknowns, indices, kind == "controls") for label, indices in groups.items()]
+
+
+def draw_strip(axes: Axes, strip: Strip, tracks: Sequence[Track], marks_lambda: bool, key: Key) -> None:
+    tidy(axes)
+    names, drawn = [strip.unknowns.names[index] for index in strip.indices], []
+    for track in reversed(tracks):
+        solution = track.solution
+        for position, name in enumerate(names):
+            own = COLOURS[(position + (not strip.is_control)) % len(COLOURS)]
+            colour, values = track.colour if track.label else own, drawable(solution[name])
+            (line,) = axes.plot(
+                drawable(solution.t),
+                np.append(values, values[-1]) if strip.is_control else values,
+                drawstyle="steps-post" if strip.is_control else "default",
+                linestyle=track.style,
+                color=colour,
+                linewidth=1.3 if len(names) <= _NAMED_LINES else 0.7,
+            )
+            line.set_label(literal(name, 16))
+            if marks_lambda and not strip.is_control and len(names) <= _NAMED_LINES:
+                at = solution.lambda_
+                axes.plot(solution.t[at], values[at], "o", color=colour, markeredgecolor="white", markersize=5.5)
+                key["points of Λ"] = Line2D([], [], marker="o", linestyle="", color=FAINT)
+            drawn.append(values)
+    if 1 < len(names) <= _NAMED_LINES and not tracks[0].label:
+        above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "borderpad": 0}
+        axes.legend(fontsize=7, ncols=len(names), frameon=False, handlelength=1.2, columnspacing=1, **above)
+    axes.set_ylabel(literal(strip.label, 16))
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
+    if covered := extent(drawn):
+        _draw_bounds(axes, strip, *covered, key)
+    else:
+        remark(axes, "not finite")
+
+
+def _draw_bounds(axes: Axes, strip: Strip, low: float, high: float, key: Key) -> None:
+    lower, upper = strip.unknowns.lower[strip.indices], strip.unknowns.upper[strip.indices]
+    size = max(abs(low), abs(high))
+    is_flat = high - low <= 1e-5 * size or size < 1e-7
+    reach = 1e100 if is_flat else _NEAR_BOUND * (high - low)
+    bounds = [bound for bound in np.unique([lower, upper]).tolist() if math.isfinite(bound)]
+    near = [bound for bound in bounds if low - reach <= bound <= high + reach]
+    for bound in near[: 2 * _NAMED_LINES]:
+        key["bounds"] = axes.axhline(bound, color=FAINT, linestyle=(0, (4, 3)), linewidth=0.8, zorder=1)
+    if near != bounds:
+        axes.set_title(f"in [{lower.min():.4g}, {upper.max():.4g}]", loc="right", fontsize=7, color=FAINT, pad=2)
+    low, high = min([low, *near]), max([high, *near])
+    # A constant would otherwise be magnified until its rounding errors filled the strip.
+    margin = 0.08 * (high - low) if high - low > max(1e-5 * size, 1e-12) else 0.1 * size if size > 1e-12 else 1.0
+    axes.set_ylim(low - margin, high + margin)
+
+
+def draw_variables(axes: Axes, variables: Unknowns, tracks: Sequence[Track]) -> None:
+    """Each variable as a dot, between its bounds."""
+    tidy(axes)
+    positions = np.arange(len(variables))
+    for bounds in (variables.lower, variables.upper):
+        axes.plot(drawable(bounds), positions, "|", color=FAINT, markersize=12)
+    for track in reversed(tracks):
+        values = drawable([track.solution.variables[name] for name in variables.names])
+        axes.plot(values, positions, "o", color=track.colour, markeredgecolor="white", markersize=8)
+    if len(variables) <= _NAMED_VARIABLES:
+        axes.set_yticks(positions, [literal(name, 16) for name in variables.names])
+    axes.set_ylim(len(variables) - 0.5, -0.5)
+    axes.grid(axis="y", color="#e6e8eb")
+    axes.set_title("variables", fontsize=9, loc="left", color=INK)
+
+
+def draw_history(axes: Axes, tracks: Sequence[Track]) -> None:
+    """The objective of the best feasible answer, from when it was found until the run ended."""
+    tidy(axes)
+    found = [track for track in tracks if track.solution.history]
+    events: list[float] = []
+    for track in reversed(found):
+        history = track.solution.history
+        seconds = np.maximum([*(entry["seconds"] for entry in history), track.solution.seconds], 1e-2)
+        values = drawable([entry["objective"] for entry in (*history, history[-1])])
+        is_gain = np.abs(np.diff(values)) > 1e-3 * np.abs(values[1:])
+        events += [*seconds[1:][is_gain], seconds[-1]]
+        axes.step(seconds, values, where="post", color=track.colour, linestyle=track.style, linewidth=1.5)
+        axes.plot(seconds[-1], values[-1], "o", color=track.colour, markeredgecolor="white")
+    if covered := extent([[entry["objective"] for track in found for entry in track.solution.history]]):
+        low, high = covered
+        # Gains in the last digits are not worth a whole axis.
+        if high - low < 1e-4 * abs(high):
+            axes.set_ylim(low - 1e-3 * abs(high), high + 1e-3 * abs(high))
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.set_xscale("log")
+        # The first guess comes at once, and on a log scale the wait after it would fill the picture.
+        last = max(*events, 0.1)
+        axes.set_xlim(min(max(min(events), 1e-2) / 1.5, last / 20), 1.2 * last)
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: f"{seconds:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set(xticks=[], yticks=[])
+        remark(axes, "no feasible answer was found")
+    axes.set_xlabel("seconds")
+    axes.set_ylabel("best feasible objective")
