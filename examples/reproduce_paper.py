@@ -1,7 +1,6 @@
 """Rerun the study of Bouchet, Audet and Bourdin (arXiv 2112.00413), and redraw its figures.
 
-docs/paper.md sets the results beside the paper's. This script uses the modules behind `ocdsl compare` and
-`ocdsl map`, which are not part of the public API: for a model of your own, use those commands.
+docs/paper.md sets the results beside the paper's.
 """
 
 import argparse
@@ -13,13 +12,8 @@ import numpy as np
 
 import ocdsl
 from ocdsl.resources import shipped
-from ocdsl.results import files
-from ocdsl.studies.compare import Entry, compare
-from ocdsl.studies.map_axes import Axis
-from ocdsl.studies.mapping import draw_up
-from ocdsl.studies.study_plots import comparison_figure, map_figure
 from ocdsl.transcribe.jumps import smooth_floor
-from ocdsl.views.pictures.canvas import COLOURS, INK, new_figure, save, tidy
+from ocdsl.views.pictures.canvas import COLOURS, INK, new_figure, saved, tidy
 
 MODELS = ("harmonic_oscillator", "zermelo_parking", "zermelo_targets", "lotka_volterra")
 LAMBDAS = ("N", "N/2,N")
@@ -29,15 +23,15 @@ BLACKBOX_SECONDS = 60
 MAP_SIDE = 20
 
 
-def entries(time_limit: float | None) -> list[Entry]:
-    return [
-        Entry("uncontrolled", "uncontrolled"),
-        Entry("smoothed", "smoothed"),
-        Entry("blackbox", "blackbox", {"time_limit": time_limit or BLACKBOX_SECONDS}),
-        *(Entry(f"exact hybrid {{{points}}}", "hybrid", {"lambda_": points, **AS_PUBLISHED}) for points in LAMBDAS),
-        *(Entry(f"hybrid {{{points}}}", "hybrid", {"lambda_": points}) for points in LAMBDAS),
-        Entry("plateau", "plateau"),
-    ]
+def methods(time_limit: float | None) -> dict[str, dict[str, object]]:
+    return {
+        "uncontrolled": {"method": "uncontrolled"},
+        "smoothed": {"method": "smoothed"},
+        "blackbox": {"method": "blackbox", "time_limit": time_limit or BLACKBOX_SECONDS},
+        **{f"exact hybrid {{{points}}}": {"method": "hybrid", "lambda_": points, **AS_PUBLISHED} for points in LAMBDAS},
+        **{f"hybrid {{{points}}}": {"method": "hybrid", "lambda_": points} for points in LAMBDAS},
+        "plateau": {"method": "plateau"},
+    }
 
 
 def draw_smoothed_floor(folder: Path) -> None:
@@ -50,36 +44,35 @@ def draw_smoothed_floor(folder: Path) -> None:
     axes.set_xlabel("x")
     axes.legend(frameon=False)
     tidy(axes)
-    save(figure, folder / "smoothed_floor.png")
+    saved(figure, folder / "smoothed_floor.png")
 
 
 def compare_methods(problem: ocdsl.Problem, stem: Path, time_limit: float | None, **options: object) -> ocdsl.Solution:
     """Print a table, write it and its figure, and return the answer of the last method."""
     print(f"\n{stem.name}\n{'method':22}{'objective':>13}{'violation':>11}{'evaluations':>13}{'seconds':>9}  status")
-    rows = []
-    for row in compare(problem, entries(time_limit), smooth_omitted=True, time_limit=time_limit, **options):
+    comparison = problem.compare(methods(time_limit), smooth_omitted=True, time_limit=time_limit, **options)
+    for row in comparison.rows:
         found = row.solution
         numbers = f"{found.objective:13.6f}{found.violation:11.2g}{found.evaluations:13}{found.seconds:9.1f}"
-        print(f"{row.entry.label:22}{numbers}  {found.status}{row.note and f' ({row.note})'}", flush=True)
-        if found.status == "interrupted":
-            raise KeyboardInterrupt
-        rows.append(row)
-    files.write_file(stem.with_suffix(".json"), json.dumps([row.to_dict() for row in rows]))
-    save(comparison_figure(rows), stem.with_suffix(".png"))
+        print(f"{row.label:22}{numbers}  {found.status}{row.note and f' ({row.note})'}", flush=True)
+    if comparison.status == "interrupted":
+        raise KeyboardInterrupt
+    stem.with_suffix(".json").write_text(json.dumps(comparison.to_dict()))
+    comparison.plot(stem.with_suffix(".png"))
     return found
 
 
 def map_final_states(problem: ocdsl.Problem, best: ocdsl.Solution, stem: Path, side: int, **options: object) -> None:
     # Cell centres, so that the cells tile [0, 5]² and no pin asks for a species to die out.
     centres = (np.arange(side) + 0.5) * 5 / side
-    found = draw_up(problem, [Axis("x", centres), Axis("y", centres)], **options)
-    files.write_file(stem.with_suffix(".csv"), files.csv_text(found.rows()))
-    save(map_figure(found), stem.with_suffix(".png"))
+    found = problem.map({"x": centres, "y": centres}, **options)
+    found.save(stem.with_suffix(".csv"))
+    found.plot(stem.with_suffix(".png"))
     outcomes, counts = np.unique(found.table("outcome"), return_counts=True)
     print(f"\n{stem.name}:", ", ".join(f"{count} {outcome}" for outcome, count in zip(outcomes, counts, strict=True)))
 
     # The paper finds that IPOPT fails even on a final state that a known trajectory reaches.
-    (point,) = draw_up(problem, [Axis(name, best[name][-1:]) for name in "xy"], **options).points
+    (point,) = problem.map({name: best[name][-1:] for name in "xy"}, **options).points
     print(f"pinned where {best.method} ends: {point.outcome}, infeasibility {point.infeasibility:.3g}")
 
 

@@ -9,10 +9,14 @@ if TYPE_CHECKING:
     from ocdsl.options import Progress
     from ocdsl.problem import Problem, load, parse
     from ocdsl.solution import Solution
+    from ocdsl.studies.compare import Comparison
+    from ocdsl.studies.mapping import Map
     from ocdsl.sweeps.grid import sweep
 
 __all__ = [
     "Builder",
+    "Comparison",
+    "Map",
     "ModelError",
     "OcdslError",
     "Problem",
@@ -27,6 +31,8 @@ __all__ = [
 # Loaded on first use: worker processes and `ocdsl --help` import this package, and must not wait for SymPy.
 _HOMES = {
     "Builder": "builder.builder",
+    "Comparison": "studies.compare",
+    "Map": "studies.mapping",
     "ModelError": "errors",
     "OcdslError": "errors",
     "Problem": "problem",

@@ -15,13 +15,15 @@ SCHEMES = ("rk4", "radau")
 PINNINGS = ("relaxed", "exact")
 MOST_CASES = 100_000
 """In one sweep."""
+MAP_VALUES, MOST_MAP_VALUES = 15, 300
+"""On one axis of a map."""
 
 
 @dataclass(frozen=True)
 class Progress:
     """Where a search stands. `objective` is that of the best feasible answer so far, if there is one.
 
-    In a sweep, `evaluations` counts the finished cases.
+    In a sweep, `evaluations` counts the finished cases, and in a map the points.
     """
 
     objective: float | None

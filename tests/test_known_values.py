@@ -11,8 +11,11 @@ from ocdsl.resources import shipped
 HERE = Path(__file__).parent
 FLAGS = {"hypersensitive": {"refine": 1e-4}}
 TOLERANCES = {"goddard_rocket": 2e-5}
-# These spend the whole budget of starts, so `benchmarks/run.py problems` runs them instead.
-RUGGED = {"double_well", "dubins_gates", "fuel_tanks", "lorenz_lobes", "obstacle_docks", "optical_tweezers"}
+# These take many seconds each, so `benchmarks/run.py problems` runs them instead.
+RUGGED = {
+    *("double_well", "dubins_gates", "fuel_tanks", "lorenz_lobes", "obstacle_docks", "optical_tweezers"),
+    *("many_lots", "duffing_resonance", "washboard_parity", "hill_climb_hire"),
+}
 MODELS = [path for path in sorted([*shipped("models").glob("*.ocp"), *HERE.glob("*/*.ocp")]) if path.stem not in RUGGED]
 
 

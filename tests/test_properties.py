@@ -17,7 +17,8 @@ from ocdsl.analysis.cells import CellView, plateau_of
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.transcribe.blocks import point_block
 from ocdsl.transcribe.jumps import Form
-from ocdsl.transcribe.symbolic import Lowering, Sheet
+from ocdsl.transcribe.sheet import Sheet
+from ocdsl.transcribe.symbolic import Lowering
 
 QUICK = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 SMOOTH = [

@@ -120,12 +120,7 @@ def _tighten(
             low, high = _allowed(op, form, (group.lower[index], group.upper[index]))
             if low > high:
                 continue
-            lower_spans, upper_spans = list(group.lower_spans), list(group.upper_spans)
-            if low > group.lower[index]:
-                group.lower[index], lower_spans[index] = low, constraint.span
-            if high < group.upper[index]:
-                group.upper[index], upper_spans[index] = high, constraint.span
-            groups[kind] = replace(group, lower_spans=tuple(lower_spans), upper_spans=tuple(upper_spans))
+            groups[kind] = group.within(index, low, high, constraint.span)
             # A bound includes its edge, so a strict inequality must still be imposed.
             if op != "lt":
                 implied.add(part)
@@ -258,9 +253,7 @@ def _switches(flattener: Flattener, running: list[int], horizon: int | None) -> 
 def _kink_slots(graph: Graph) -> dict[int, int]:
     unknowns = POINTWISE | {"control", "state"}
     kinks = [node for node, (op, _, _) in enumerate(graph.nodes) if op in KINKS and graph.holds[node] & unknowns]
-    slots = {node: len(graph.values) + 2 * position for position, node in enumerate(kinks)}
-    graph.values += [0.0, 0.0] * len(kinks)
-    return slots
+    return {node: min(graph.add_param(0.0), graph.add_param(0.0)) for node in kinks}
 
 
 def _with_monotony(structure: Structure) -> Structure:

@@ -68,10 +68,11 @@ class Evaluation:
         externals: Externals | None = None,
         rounding: float = ROUNDING,
         sizes: Leaves | None = None,
+        given: Mapping[int, Any] | None = None,
     ) -> None:
         """`leaves` gives each leaf's value, and `sizes` its size, which is otherwise that of its value."""
         self.graph = graph
-        self.values: dict[int, Any] = {}
+        self.values = dict(given or {})
         self.rounded = False
         """Whether rounding onto an edge has changed a jump."""
         self.leaf = leaves
@@ -85,6 +86,10 @@ class Evaluation:
             with np.errstate(all="ignore"):
                 self._resolve(root)
         return self.values[root]
+
+    def assuming(self, values: Mapping[int, Any]) -> Evaluation:
+        """The same point, evaluated afresh with given values for some nodes."""
+        return Evaluation(self.graph, self.leaf, self.externals, self._rounding, self.leaf_size, values)
 
     def size(self, root: int) -> Any:
         """By how much a node varies when its leaves vary by their sizes. It follows the units, and not the origin."""
@@ -105,6 +110,8 @@ class Evaluation:
         op, args, data = node
         if op in LEAVES:
             return self.leaf_size(node)
+        if op != "cases" and not all(arg in self._sizes for arg in args):
+            return 0.0
         if op == "cases":
             return self._choose(number, self._sizes)
         value = self.values[number]

@@ -114,8 +114,7 @@ class Flattener:
 
     def _slot(self, key: Node, value: float) -> int:
         if key not in self._slots:
-            self.graph.values.append(value)
-            self._slots[key] = self.graph.add("param", (), len(self.graph.values) - 1)
+            self._slots[key] = self.graph.add("param", (), self.graph.add_param(value))
         return self._slots[key]
 
     def _sum(self, args: list[int]) -> int:

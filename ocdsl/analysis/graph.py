@@ -85,6 +85,11 @@ class Graph:
             self.holds.append(own.union(*(self.holds[arg] for arg in node.args)))
         return self._numbers[node]
 
+    def add_param(self, value: float) -> int:
+        """Its index in `values`."""
+        self.values.append(value)
+        return len(self.values) - 1
+
     def find(self, op: str, data: Any = None) -> int | None:
         """The leaf, if the model uses it."""
         return self._numbers.get(Node(op, (), data))

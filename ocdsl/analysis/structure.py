@@ -34,6 +34,21 @@ class Unknowns:
     def __len__(self) -> int:
         return len(self.names)
 
+    def within(self, index: int, low: float, high: float, span: Span) -> Unknowns:
+        """With tighter bounds on one of them, from the constraint at `span`."""
+
+        def spans(old: tuple[Span, ...], is_tighter: bool) -> tuple[Span, ...]:
+            return (*old[:index], span, *old[index + 1 :]) if is_tighter else old
+
+        is_it = np.arange(len(self)) == index
+        return replace(
+            self,
+            lower=np.where(is_it, low, self.lower),
+            upper=np.where(is_it, high, self.upper),
+            lower_spans=spans(self.lower_spans, low > self.lower[index]),
+            upper_spans=spans(self.upper_spans, high < self.upper[index]),
+        )
+
     def clip(self, values: Array) -> Array:
         return np.clip(values, self.lower, self.upper)
 

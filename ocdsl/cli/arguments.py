@@ -104,3 +104,15 @@ def load_problem(
 def show_warnings(problem: Problem) -> None:
     for warning in problem.warnings:
         show_message(warning)
+
+
+def prepare_pictures(plot: str | None, report: str | None = None) -> None:
+    """Raise now what drawing would raise after a long solve."""
+    if plot is None and report is None:
+        return
+    from ocdsl.views import pictures
+
+    if plot is not None:
+        pictures.prepare(plot)
+    if report is not None:
+        pictures.prepare(report, pictures.PAGE)

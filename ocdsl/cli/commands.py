@@ -37,15 +37,6 @@ def _show_solution(solution: Solution, as_json: bool) -> None:
     show_rich(*solution_summary(solution))
 
 
-def _prepare_pictures(plot: str | None, report: str | None) -> None:
-    from ocdsl.views import pictures
-
-    if plot is not None:
-        pictures.prepare(plot)
-    if report is not None:
-        pictures.prepare(report, pictures.PAGE)
-
-
 @click.command()
 @arguments.model_options
 @arguments.run_options
@@ -70,7 +61,7 @@ def solve(
     """Solve a model. MODEL is a .ocp file, or - for standard input."""
     if not options["verbose"]:
         warm_up(options["workers"])
-    _prepare_pictures(plot, report)
+    arguments.prepare_pictures(plot, report)
     problem = arguments.load_problem(model, settings, steps, functions)
     arguments.show_warnings(problem)
     try:

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import json
-import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from ocdsl.cli import arguments
-from ocdsl.cli.terminal import live_progress, show_json, show_rich, stop_requests
-from ocdsl.options import Options
+from ocdsl.cli.terminal import live_progress, show_json, show_rich
+from ocdsl.errors import UsageError
+from ocdsl.options import MAP_VALUES, MOST_MAP_VALUES
 from ocdsl.solvers.pool import warm_up
 
 if TYPE_CHECKING:
-    from ocdsl.studies.compare import Row
-    from ocdsl.studies.mapping import Map
+    from ocdsl import Comparison, Map, Solution
 
 _plot_option = click.option("--plot", metavar="FILE", help="Draw the result in this .png, .svg or .pdf file.")
 
@@ -43,38 +40,27 @@ def compare(
     **options: Any,
 ) -> int:
     """Run the baselines, hybrid and plateau on one model, side by side."""
-    from ocdsl.results import files
-    from ocdsl.studies import compare as study
-    from ocdsl.views import pictures
-
-    Options(**options)
     warm_up(options["workers"])
-    if plot is not None:
-        pictures.prepare(plot)
+    arguments.prepare_pictures(plot)
     problem = arguments.load_problem(model, settings, steps, functions)
     arguments.show_warnings(problem)
     with live_progress() as progress:
-        rows = list(study.compare(problem, study.standard_entries(problem), progress=progress, **options))
-    solutions = [row.solution for row in rows if row.solution]
-    is_interrupted = any(solution.status == "interrupted" for solution in solutions)
+        found = problem.compare(progress=progress, **options)
     if as_json:
-        status = "interrupted" if is_interrupted else "done"
-        show_json({"format": files.FORMAT, "status": status, "rows": [row.to_dict() for row in rows]})
+        show_json(found.to_dict())
     else:
-        show_rich(*comparison_summary(rows))
+        show_rich(*comparison_summary(found))
     if plot is not None:
-        from ocdsl.studies.study_plots import comparison_figure
-        from ocdsl.views.pictures.canvas import save
-
-        save(comparison_figure(rows), plot)
-    return 130 if is_interrupted else 0 if any(solution.feasible for solution in solutions) else 1
+        found.plot(plot)
+    is_feasible = any(row.solution and row.solution.feasible for row in found.rows)
+    return 130 if found.status == "interrupted" else 0 if is_feasible else 1
 
 
-def comparison_summary(rows: Sequence[Row]) -> Iterator[Any]:
+def comparison_summary(found: Comparison[Solution]) -> Iterator[Any]:
     from ocdsl.cli.summary import table
 
-    def cells(row: Row) -> list[str]:
-        if (solution := row.solution) is None:
+    def cells(solution: Solution | None) -> list[str]:
+        if solution is None:
             return ["-", "-", "-", "-", "not run"]
         is_said = solution.feasible or solution.status == "infeasible"
         status = solution.status if is_said else f"{solution.status}, not feasible"
@@ -82,8 +68,8 @@ def comparison_summary(rows: Sequence[Row]) -> Iterator[Any]:
         return [*numbers, f"{solution.seconds:.1f}", status]
 
     headers = ["method", "objective", "violation", "evaluations", "seconds", "status"]
-    yield table(headers, [[row.entry.label, *cells(row)] for row in rows])
-    if notes := [f"{row.entry.label}: {row.note}" for row in rows if row.note]:
+    yield table(headers, [[row.label, *cells(row.solution)] for row in found.rows])
+    if notes := [f"{row.label}: {row.note}" for row in found.rows if row.note]:
         yield "\n" + "\n".join(notes)
 
 
@@ -108,34 +94,52 @@ def map_(
     **options: Any,
 ) -> int:
     """Map which pinned states IPOPT can reach, and at what cost."""
-    Options(**{name: options[name] for name in ("seed", "time_limit", "workers")})
+    axes = read_axes(over)
     warm_up(options["workers"])
-    from ocdsl.results import files
-    from ocdsl.studies import map_axes, mapping
-    from ocdsl.views import pictures
-
-    axes = [map_axes.parse_axis(text) for text in over]
     if out is not None:
-        files.check_writable(out, (".csv", ".json"))
-    if plot is not None:
-        pictures.prepare(plot)
+        from ocdsl.results.files import check_writable
+
+        check_writable(out, (".csv", ".json"))
+    arguments.prepare_pictures(plot)
     problem = arguments.load_problem(model, settings, steps, functions)
     arguments.show_warnings(problem)
-    with counted_progress() as progress:
-        found = mapping.draw_up(problem, axes, progress=progress, **options)
+    with live_progress(words=lambda progress: f"mapping: {progress.stage}, {progress.seconds:.1f} s") as progress:
+        found = problem.map(axes, progress=progress, **options)
     if as_json:
         show_json(found.to_dict())
     else:
         show_rich(*map_summary(found))
     if out is not None:
-        is_csv = out.lower().endswith(".csv")
-        files.write_file(out, files.csv_text(found.rows()) if is_csv else json.dumps(found.to_dict()) + "\n")
+        found.save(out)
     if plot is not None:
-        from ocdsl.studies.study_plots import map_figure
-        from ocdsl.views.pictures.canvas import save
-
-        save(map_figure(found), plot)
+        found.plot(plot)
     return 130 if found.status == "interrupted" else 0
+
+
+def read_axes(settings: Sequence[str]) -> dict[str, Any]:
+    axes = dict(map(_axis, settings))
+    if len(axes) < len(settings):
+        raise UsageError("a map has two axes: give --over once for each of two different states")
+    return axes
+
+
+def _axis(text: str) -> tuple[str, Any]:
+    """`x`, `x=0:5` or `x=0:5:21`."""
+    import numpy as np
+
+    name, equals, extent = (part.strip() for part in text.partition("="))
+    if name and not equals:
+        return name, None
+    try:
+        first, last, *rest = extent.split(":")
+        low, high, (count,) = float(first), float(last), map(int, rest or [str(MAP_VALUES)])
+    except ValueError:
+        raise UsageError(f"--over takes NAME or NAME=START:STOP:COUNT, not {text!r}") from None
+    if not (-1e50 < low < high < 1e50 and 2 <= count <= MOST_MAP_VALUES):
+        raise UsageError(
+            f"--over needs a finite START below STOP and a COUNT from 2 to {MOST_MAP_VALUES}, not {text!r}"
+        )
+    return name, np.linspace(low, high, count)
 
 
 def map_summary(found: Map) -> Iterator[Any]:
@@ -155,21 +159,3 @@ def map_summary(found: Map) -> Iterator[Any]:
     yield table(["", ""], rows)
     if len(found.values[0]) <= 55:
         yield "\n" + "\n".join("  " + " ".join(map(marks.__getitem__, row)) for row in found.table("outcome").T[::-1])
-
-
-@contextmanager
-def counted_progress() -> Iterator[Callable[[int, int], bool]]:
-    """A callback that draws a bar on a terminal, and returns True once the user asks to stop."""
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    columns = ("mapping", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
-    with stop_requests() as is_requested, bar:
-        task = bar.add_task("", total=None)
-
-        def update(done: int, total: int) -> bool:
-            bar.update(task, completed=done, total=total)
-            return is_requested()
-
-        yield update

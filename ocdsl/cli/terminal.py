@@ -84,8 +84,15 @@ def is_live() -> bool:
     return sys.stderr.isatty()
 
 
+def _search_words(progress: Progress) -> str:
+    best = "none yet" if progress.objective is None else f"{progress.objective:.7g}"
+    return f"{progress.stage}: best {best}, {progress.evaluations} evaluations, {progress.seconds:.1f} s"
+
+
 @contextmanager
-def live_progress(enabled: bool = True) -> Iterator[Callable[[Progress], bool]]:
+def live_progress(
+    enabled: bool = True, words: Callable[[Progress], str] = _search_words
+) -> Iterator[Callable[[Progress], bool]]:
     """A progress callback that draws one line on a terminal, and returns True once the user asks to stop."""
     with stop_requests() as is_requested:
         if not (enabled and is_live()):
@@ -97,10 +104,7 @@ def live_progress(enabled: bool = True) -> Iterator[Callable[[Progress], bool]]:
         with Console(stderr=True, markup=False).status("starting", spinner=spinner) as status:
 
             def update(progress: Progress) -> bool:
-                best = "none yet" if progress.objective is None else f"{progress.objective:.7g}"
-                status.update(
-                    f"{progress.stage}: best {best}, {progress.evaluations} evaluations, {progress.seconds:.1f} s"
-                )
+                status.update(words(progress))
                 return is_requested()
 
             yield update

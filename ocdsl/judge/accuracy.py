@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -62,6 +63,16 @@ class Accuracy:
         return max(self.state_error, float(self.path_errors.max(initial=0.0)), self.integral_error)
 
 
+_MEASURED: WeakKeyDictionary[Verdict, Accuracy] = WeakKeyDictionary()
+
+
+def accuracy_of(structure: Structure, verdict: Verdict, check: Callable[[], None] = lambda: None) -> Accuracy | None:
+    """None if there is no flow to compare with. Each verdict is integrated once."""
+    if verdict not in _MEASURED and verdict.grid.steps and verdict.trajectory.is_finite:
+        _MEASURED[verdict] = measure(structure, verdict, check)
+    return _MEASURED.get(verdict)
+
+
 def measure(structure: Structure, verdict: Verdict, check: Callable[[], None], stepwise: bool = False) -> Accuracy:
     """Compare a verdict with the true flow: from the start, or step by step for each step's own error."""
     trajectory, stepwise = verdict.trajectory, stepwise or verdict.stepwise
@@ -112,7 +123,7 @@ def _integral_errors(structure: Structure, verdict: Verdict, flow: Flow) -> Iter
             continue
         after = at_given_times(structure, verdict.trajectory, growth, before.externals)
         # What changes a jump is reported as that.
-        after.values |= {node: before[node] for node in structure.edges if node in before.values}
+        after = after.assuming({node: before[node] for node in structure.edges if node in before.values})
         change = abs(after[structure.cost] - before[structure.cost])
         effects = [(change / max(terms, _NEGLIGIBLE * before.size(structure.cost), 1e-300), structure.objective.span)]
         effects += [(float(after.gap(c.node, strict=False)[1]), c.span) for c in structure.point_constraints]

@@ -69,7 +69,7 @@ def _cost_with(structure: Structure, node: int, factor: Array, trajectory: Traje
     along = over_time(
         structure, trajectory, point, np.arange(len(growth)), trajectory.times[:-1], trajectory.states[:-1]
     )
-    point.values[node] = along.values[node] = value
+    point, along = point.assuming({node: value}), along.assuming({node: value})
     for index, integrand in enumerate(structure.integrands):
         growth[:, index] = along[integrand] * np.diff(trajectory.times) * structure.duration(trajectory.variables)
     return float(point[structure.cost])

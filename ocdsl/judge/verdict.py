@@ -236,9 +236,9 @@ def _leaps_nearby(point: Evaluation, external: int, share: float) -> bool:
     args = point.graph[external].args
 
     def moved(arg: int, sign: int) -> float:
-        other = Evaluation(point.graph, point.leaf, point.externals)
-        other.values.update({each: point[each] for each in args} | {arg: point[arg] + sign * share * point.size(arg)})
-        return other[external]
+        return point.assuming(
+            {each: point[each] for each in args} | {arg: point[arg] + sign * share * point.size(arg)}
+        )[external]
 
     for values in ([moved(arg, -1), point[external], moved(arg, 1)] for arg in args):
         if abs(values[0] - 2 * values[1] + values[2]) > _LEAST_LEAP * min(max(map(abs, values)), 1e300):

@@ -8,13 +8,14 @@ import numpy as np
 
 from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.search.magnitudes import Magnitudes
-from ocdsl.search.run import Run
+from ocdsl.search.policy import POLICY
+from ocdsl.search.run import Account, Run
 from ocdsl.search.survey import scales_near
 from ocdsl.solvers import nomad, recipes
 from ocdsl.transcribe.jumps import Form
 from ocdsl.transcribe.subproblem import Subproblem
 
-_BLACKBOX_EVALUATIONS = 20_000
+_POLICY = POLICY.baselines
 
 
 def at_rest(magnitudes: Magnitudes) -> Trajectory:
@@ -23,29 +24,32 @@ def at_rest(magnitudes: Magnitudes) -> Trajectory:
     return magnitudes.simulate(magnitudes.grid, controls.clip(np.zeros(len(controls))), magnitudes.variables)[0]
 
 
-def uncontrolled(run: Run) -> str:
-    run.adopt(at_rest(Magnitudes(run.structure, run.grid, run.check)))
-    return "nothing was optimised"
+def uncontrolled(run: Run) -> Account:
+    run.board.adopt(at_rest(Magnitudes(run.structure, run.grid, run.clock.check)))
+    return Account("nothing was optimised")
 
 
-def smoothed(run: Run) -> str:
+def smoothed(run: Run) -> Account:
     """IPOPT on the whole problem, with each jump replaced by the paper's smooth steps."""
     structure = run.structure
-    start = run.start or at_rest(Magnitudes(structure, run.grid, run.check))
-    form = Form(((structure.cost, 1),), structure.requirements, sharpness=run.options.tau)
-    request = Subproblem(form, run.grid, start, scales_near(run, start), structure.initial, margin=1e-7)
-    outcome = run.result(run.submit(recipes.minimise, request, recipes.Plan(recipes.THOROUGH, hard=True)))
-    run.evaluations += 1
-    if outcome is None or not outcome.trajectory.is_finite:
-        return "IPOPT failed"
-    run.adopt(outcome.trajectory, outcome.duals if outcome.converged else None)
-    return "IPOPT converged on the smoothed problem" if outcome.converged else f"IPOPT ended with {outcome.status}"
+    start = run.task.start or at_rest(Magnitudes(structure, run.grid, run.clock.check))
+    form = Form(((structure.cost, 1),), structure.requirements, sharpness=run.task.options.tau)
+    request = Subproblem(
+        form, run.grid, start, scales_near(run, start), structure.initial, margin=POLICY.branching.fine_margin
+    )
+    outcome = run.workers.solve(recipes.minimise, request, recipes.Plan(recipes.THOROUGH, hard=True))
+    run.workers.count()
+    if outcome is None:
+        return Account("IPOPT failed")
+    run.board.adopt(outcome.trajectory, outcome.duals if outcome.converged else None)
+    reason = "converged on the smoothed problem" if outcome.converged else f"ended with {outcome.status}"
+    return Account(f"IPOPT {reason}")
 
 
-def blackbox(run: Run) -> str:
+def blackbox(run: Run) -> Account:
     """NOMAD on the controls, the variables and any free start, by single shooting."""
     structure, steps = run.structure, run.grid.steps
-    start = (run.start or at_rest(Magnitudes(structure, run.grid, run.check))).on(run.grid.times)
+    start = (run.task.start or at_rest(Magnitudes(structure, run.grid, run.clock.check))).on(run.grid.times)
     scales, free = scales_near(run, start), np.isnan(structure.initial)
 
     def flat(states: Array, controls: Array, variables: Array) -> Array:
@@ -57,14 +61,14 @@ def blackbox(run: Run) -> str:
     upper = flat(structure.states.upper, structure.controls.upper, structure.variables.upper)
 
     def outputs(point: Array) -> tuple[float, float]:
-        run.check()
+        run.clock.check()
         controls, variables, first = np.split(
             np.clip(point * size, lower, upper), np.cumsum([start.controls.size, len(start.variables)])
         )
         states = start.states.copy()
         states[0, free] = first
-        run.evaluations += 1
-        verdict = run.offer(
+        run.workers.count()
+        verdict = run.board.offer(
             Trajectory(start.times, states, controls.reshape(start.controls.shape), variables), listed=False
         )
         return verdict.cost, 0.0 if verdict.feasible else verdict.violation or math.inf
@@ -73,13 +77,13 @@ def blackbox(run: Run) -> str:
         start=flat(start.states[0], start.controls, start.variables) / size,
         lower=lower / size,
         upper=upper / size,
-        step=np.full(len(size), 0.2),
+        step=np.full(len(size), _POLICY.blackbox_step),
         is_integer=[False] * len(size),
         constraints=1,
-        evaluations=_BLACKBOX_EVALUATIONS,
-        seed=run.options.seed,
-        finest=1e-6,
+        evaluations=_POLICY.blackbox_polls,
+        seed=run.task.options.seed,
+        finest=_POLICY.blackbox_frame,
     )
-    run.stage = "searching"
-    run.poll(problem, lambda points: [outputs(point) for point in points])
-    return "NOMAD ended"
+    run.clock.enter("searching")
+    run.workers.poll(problem, lambda points: [outputs(point) for point in points])
+    return Account("NOMAD ended")

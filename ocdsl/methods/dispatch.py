@@ -1,210 +1,154 @@
-"""Choose the method, run it, and say how the run ended."""
+"""Take a run through its method, check what comes of it, and say how it ended."""
 
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from ocdsl.analysis.contradictions import contradictions
 from ocdsl.analysis.grid import Grid, Trajectory
 from ocdsl.analysis.structure import Structure
-from ocdsl.errors import UsageError
-from ocdsl.judge.accuracy import measure
-from ocdsl.methods import baselines, direct, plateau
+from ocdsl.judge.accuracy import accuracy_of
+from ocdsl.judge.ending import Ending
+from ocdsl.methods.choice import METHODS
 from ocdsl.methods.hybrid import search as hybrid
-from ocdsl.options import Options
-from ocdsl.results.describe import Ending
 from ocdsl.search import diagnosis
-from ocdsl.search.refinement import refine
-from ocdsl.search.run import Run, Stop
-from ocdsl.search.survey import scales_near
-from ocdsl.search.tree import Tree
-
-METHODS: dict[str, Callable[[Run], str]] = {
-    "plateau": plateau.solve,
-    "hybrid": hybrid.solve,
-    "direct": direct.solve,
-    "smoothed": baselines.smoothed,
-    "blackbox": baselines.blackbox,
-    "uncontrolled": baselines.uncontrolled,
-}
-_BASELINES = ("smoothed", "blackbox", "uncontrolled")
-_BLACKBOX_SECONDS = 120.0
-
-
-def automatic_method(structure: Structure) -> str:
-    return "hybrid" if structure.has_externals else "plateau" if structure.jumps else "direct"
-
-
-def settle(structure: Structure, options: Options) -> Options:
-    """The options with `auto` resolved. Refuses a method that would hand a jump to a solver that cannot see it."""
-    method = automatic_method(structure) if options.method == "auto" else options.method
-    for jump in structure.jumps:
-        op = structure.graph[jump.switch].op
-        has_inf = op == "cases" and "inf" in structure.graph.holds[jump.switch]
-        reason = None
-        if method == "direct":
-            reason = "IPOPT alone sees flat ground at this jump"
-        elif op == "external" and method in ("plateau", "smoothed"):
-            reason = "the compiler cannot see the levels of an external function"
-        elif has_inf and method == "smoothed":
-            reason = "an infinite value cannot be smoothed"
-        if reason:
-            hint = f"Use --method {automatic_method(structure)}, or leave the method out."
-            raise structure.source.error(f"the method `{method}` cannot solve this model: {reason}", jump.span, hint)
-    if options.refine and method in _BASELINES:
-        raise UsageError(f"refine does not apply to the baseline `{method}`")
-    limit = options.time_limit or (_BLACKBOX_SECONDS if method == "blackbox" else None)
-    return replace(options, method=method, time_limit=limit)
-
-
-def choose_lambda(
-    structure: Structure, grid: Grid, given: str | Sequence[int | str] | None, may_omit: bool
-) -> list[int]:
-    """Λ as grid indices: Ω and the last one, unless the user gives a valid other."""
-    omega = [index for index in structure.omega(grid) if index]
-    if given is None:
-        return sorted({*omega, grid.steps} - {0})
-    chosen = sorted({_grid_index(str(item), grid) for item in (given.split(",") if isinstance(given, str) else given)})
-    if grid.steps not in chosen:
-        raise UsageError(f"Λ must hold N = {grid.steps}: the end constraints belong to no subproblem without it")
-    for jump_or_kink in structure.singular:
-        time = structure.instant_of(jump_or_kink)
-        if time and grid.index(time) not in chosen and not (may_omit and not structure.has_externals):
-            raise UsageError(
-                f"Λ must hold Ω = {omega}, but leaves out {grid.index(time)}, where {structure.name_of(jump_or_kink)} "
-                "stands inside a jump or a kink. Add it, or pass --smooth-omitted to smooth that term instead"
-            )
-    return chosen
-
-
-def _grid_index(text: str, grid: Grid) -> int:
-    match = re.fullmatch(r"(\d{1,9})|(\d{1,9})?\*?N(?:/([1-9]\d{0,8}))?", text.replace(" ", ""), re.ASCII)
-    if match:
-        share = Fraction(int(match[2] or 1), int(match[3] or 1))
-        index = int(match[1]) if match[1] else grid.index(float(share)) if share <= 1 else -1
-        if 1 <= index <= grid.steps:
-            return index
-    raise UsageError(f"Λ takes grid indices from 1 to {grid.steps}, or fractions such as N/2, not {text!r}")
+from ocdsl.search.clock import Stop
+from ocdsl.search.conflicts import conflicts
+from ocdsl.search.polish import polish
+from ocdsl.search.refinement import polish_again, refine
+from ocdsl.search.run import Run
 
 
 def execute(run: Run) -> Ending:
-    """Run the method to its end, or until it is stopped. Afterwards `run.best` is never None."""
+    """Run the method to its end, or until it is stopped. Afterwards the board is never empty."""
+    supervisor = _Supervisor(run)
     try:
-        run.offer(run.start or _anything(run.structure, run.grid), listed=False)
-        ending = _contradicted(run) or _with_a_stable_scheme(run)
+        ending = supervisor.conduct()
     except Stop as stop:
         ending = Ending(stop.status, stop.reason)
     except KeyboardInterrupt:
         ending = Ending("interrupted", "the search was interrupted")
-        if run.best is None:
+        if run.board.is_empty:
             raise
     finally:
-        run.pool.close()
-    if run.pool.lost:
-        run.notes.append(f"{run.pool.lost} subproblem(s) were lost to a solver that crashed or hung.")
-    return ending
+        run.workers.close()
+    return replace(ending, notes=(*run.workers.faults, *supervisor.notes))
 
 
-def _contradicted(run: Run) -> Ending | None:
-    found = contradictions(run.structure)
-    if not found or math.isfinite(run.best_cost) or run.options.method == "uncontrolled":
-        return None
-    spans = sorted({span for each in found for span in each.spans}, key=lambda span: (span.line, span.column))
-    return Ending("infeasible", "the constraints contradict each other", conflicts=tuple(spans))
+class _Supervisor:
+    def __init__(self, run: Run) -> None:
+        self._run, self._board, self._structure, self._check = run, run.board, run.structure, run.clock.check
+        self._options = run.task.options
+        self._method = METHODS[self._options.method]
+        self._first = run.task.start or _anything(run.structure, run.grid)
+        self.notes: list[str] = []
 
+    def conduct(self) -> Ending:
+        self._board.offer(self._first, listed=False)
+        return self._contradicted() or self._with_a_stable_scheme()
 
-def _with_a_stable_scheme(run: Run) -> Ending:
-    """The method with the chosen scheme, and again with an implicit one if RK4 turns out to be unstable."""
-    assert run.best is not None
-    structure, first, notes = run.structure, run.best.verdict, len(run.notes)
-    may_switch = run.options.method not in _BASELINES and run.grid.scheme == "rk4"
-    if not (may_switch and diagnosis.blows_up(structure, first, run.check)):
-        ending = _attempt(run)
-        if not _defeats_rk4(run, ending):
+    def _contradicted(self) -> Ending | None:
+        found = contradictions(self._structure)
+        if not found or math.isfinite(self._board.cost) or self._options.method == "uncontrolled":
+            return None
+        spans = sorted({span for each in found for span in each.spans}, key=lambda span: (span.line, span.column))
+        return Ending("infeasible", "the constraints contradict each other", conflicts=tuple(spans))
+
+    def _with_a_stable_scheme(self) -> Ending:
+        """The method with the chosen scheme, and again with an implicit one if RK4 turns out to be unstable."""
+        may_switch = not self._method.is_baseline and self._board.grid.scheme == "rk4"
+        if not (may_switch and diagnosis.blows_up(self._structure, self._board.best.verdict, self._check)):
+            ending = self._attempt()
+            if not self._defeats_rk4(ending):
+                return ending
+            if not may_switch:
+                self.notes.append(f"RK4 cannot integrate this model on its grid. {diagnosis.STIFF_ADVICE}")
+                failure = replace(ending, status="failed", reason="RK4 is unstable")
+                return failure if ending.status == "solved" else ending
+        self.notes = ["RK4 is unstable for this model on its grid, so the implicit scheme radau was used instead."]
+        self._run.workers.renew_budget()
+        self._board.start_over("radau", self._first)
+        return self._attempt()
+
+    def _defeats_rk4(self, ending: Ending) -> bool:
+        structure, verdict = self._structure, self._board.best.verdict
+        if ending.accuracy and diagnosis.rests_on_instability(structure, verdict, ending.accuracy):
+            return True
+        if diagnosis.blows_up(structure, verdict, self._check):
+            return True
+        if not diagnosis.blows_up(structure, verdict, self._check, mid_range=True):
+            return False
+        if ending.status == "solved" and not self._options.refine:
+            fault = "RK4 blows up on ordinary controls, where the true states do not, so the search could not try them"
+            self.notes.append(f"{fault}. {diagnosis.STIFF_ADVICE}")
+            return False
+        return True
+
+    def _attempt(self) -> Ending:
+        run, method, tolerance = self._run, self._method, self._options.refine
+        try:
+            account = method.search(run)
+            # An answer that no solve has converged to may only live on the tolerance.
+            if self._is_unconfirmed():
+                polish(run, self._board.best.verdict)
+                self._board.prefer_sound()
+        except Stop as stop:
+            if stop.status != "unbounded":
+                raise
+            return Ending(stop.status, stop.reason)
+        ending = Ending("solved", account.reason)
+        self.notes += account.notes
+        solve_again = hybrid.solve_again if self._structure.has_externals else polish_again
+        if tolerance and not self._defeats_rk4(self._measured(ending)) and not refine(run, tolerance, solve_again):
+            self.notes.append(
+                f"Refinement stopped at {run.grid.steps} steps without reaching the tolerance {tolerance:g}."
+            )
+        if method.needs_nomad and run.workers.has_lost_nomad:
+            ending = Ending("failed", "NOMAD finished no search; the answer is only the best point that was met")
+        elif not self._board.best.verdict.feasible:
+            ending = self._explained(ending)
+        elif method.solves_subproblems and not run.workers.converged:
+            ending = Ending("failed", "IPOPT solved no subproblem; the answer is only a feasible point")
+            self._name_invalid_number()
+        elif self._is_unconfirmed():
+            self.notes.append(
+                "No solve converged to this point. It is the best feasible one met, but may not be a local optimum."
+            )
+            self._name_invalid_number()
+        return self._measured(ending)
+
+    def _is_unconfirmed(self) -> bool:
+        best = self._board.best
+        is_exempt = self._method.is_baseline or hybrid.hides_levels(self._run.task)
+        return best.verdict.feasible and not best.duals and not is_exempt
+
+    def _measured(self, ending: Ending) -> Ending:
+        return replace(ending, accuracy=accuracy_of(self._structure, self._board.best.verdict, self._check))
+
+    def _name_invalid_number(self) -> bool:
+        invalid = self._run.workers.invalid
+        if fault := invalid and diagnosis.invalid_number(self._structure, invalid):
+            self.notes.append(fault)
+        return bool(fault)
+
+    def _explained(self, ending: Ending) -> Ending:
+        self._run.clock.enter("looking for the conflict")
+        spans = [] if self._method.is_baseline else conflicts(self._run)
+        verdict = self._board.best.verdict
+        if verdict.feasible:
             return ending
-        if not may_switch:
-            run.notes.append(f"RK4 cannot integrate this model on its grid. {diagnosis.STIFF_ADVICE}")
-            return replace(ending, status="failed", reason="RK4 is unstable") if ending.status == "solved" else ending
-    run.notes[notes:] = ["RK4 is unstable for this model on its grid, so the implicit scheme radau was used instead."]
-    run.start_over("radau", run.start or _anything(structure, run.grid))
-    return _attempt(run)
-
-
-def _defeats_rk4(run: Run, ending: Ending) -> bool:
-    assert run.best is not None
-    structure, verdict = run.structure, run.best.verdict
-    if ending.accuracy and diagnosis.rests_on_instability(structure, verdict, ending.accuracy):
-        return True
-    if diagnosis.blows_up(structure, verdict, run.check):
-        return True
-    if not diagnosis.blows_up(structure, verdict, run.check, mid_range=True):
-        return False
-    if ending.status == "solved" and not run.options.refine:
-        fault = "RK4 blows up on ordinary controls, where the true states do not, so the search could not try them"
-        run.notes.append(f"{fault}. {diagnosis.STIFF_ADVICE}")
-        return False
-    return True
-
-
-def _attempt(run: Run) -> Ending:
-    method = run.options.method
-    try:
-        ending = Ending("solved", METHODS[method](run))
-        if method not in _BASELINES:
-            _confirm(run)
-    except Stop as stop:
-        if stop.status != "unbounded":
-            raise
-        return Ending(stop.status, stop.reason)
-    assert run.best is not None
-    if run.options.refine and not _defeats_rk4(run, _measured(run, ending)):
-        refine(run, run.options.refine)
-    if method in ("hybrid", "blackbox") and run.polls and all(run.polls):
-        ending = Ending("failed", "NOMAD finished no search; the answer is only the best point that was met")
-    elif not run.best.verdict.feasible:
-        ending = _explain(run, ending)
-    elif not run.converged and method not in ("uncontrolled", "blackbox"):
-        ending = Ending("failed", "IPOPT solved no subproblem; the answer is only a feasible point")
-        _name_invalid_number(run)
-    elif not run.best.duals and method not in _BASELINES and not _hides_levels(run):
-        run.notes.append(
-            "No solve converged to this point. It is the best feasible one met, but may not be a local optimum."
-        )
-        _name_invalid_number(run)
-    return _measured(run, ending)
-
-
-def _hides_levels(run: Run) -> bool:
-    options = run.options
-    is_pinned = options.method == "hybrid" and (options.pinning == "exact" or options.smooth_omitted)
-    return run.structure.has_externals or is_pinned
-
-
-def _confirm(run: Run) -> None:
-    """Solve from an answer that no solve has converged to, and drop it if it only lived on the tolerance."""
-    if run.best and run.best.verdict.feasible and not run.best.duals and not _hides_levels(run):
-        verdict = run.best.verdict
-        Tree(run, run.grid, scales_near(run, verdict.trajectory), is_final=True).polish(verdict)
-        run.prefer_sound()
-
-
-def _measured(run: Run, ending: Ending) -> Ending:
-    assert run.best is not None
-    is_measurable = run.grid.steps and run.best.verdict.trajectory.is_finite
-    return replace(ending, accuracy=measure(run.structure, run.best.verdict, run.check)) if is_measurable else ending
-
-
-def _name_invalid_number(run: Run) -> bool:
-    fault = run.invalid and diagnosis.invalid_number(run.structure, run.invalid)
-    if fault:
-        run.notes.append(fault)
-    return bool(fault)
+        if fault := diagnosis.breakdown(self._structure, verdict, self._check):
+            self.notes.append(fault)
+            return Ending("failed", "every trajectory that was tried broke down")
+        if self._name_invalid_number() and not self._run.workers.converged:
+            return Ending("failed", "every solve met something that is no number")
+        if self._method.is_baseline:
+            return replace(ending, status="infeasible")
+        reason = "no feasible point was found; the search is local, so this is not a proof that there is none"
+        return Ending("infeasible", reason, conflicts=tuple(spans))
 
 
 def _anything(structure: Structure, grid: Grid) -> Trajectory:
@@ -220,21 +164,3 @@ def _anything(structure: Structure, grid: Grid) -> Trajectory:
     return Trajectory(
         grid.times, np.where(np.isnan(structure.initial), states, structure.initial), controls, variables[0]
     )
-
-
-def _explain(run: Run, ending: Ending) -> Ending:
-    run.stage = "looking for the conflict"
-    spans = [] if run.options.method in _BASELINES else diagnosis.conflicts(run)
-    assert run.best is not None
-    verdict = run.best.verdict
-    if verdict.feasible:
-        return ending
-    if fault := diagnosis.breakdown(run.structure, verdict, run.check):
-        run.notes.append(fault)
-        return Ending("failed", "every trajectory that was tried broke down")
-    if _name_invalid_number(run) and not run.converged:
-        return Ending("failed", "every solve met something that is no number")
-    if run.options.method in _BASELINES:
-        return replace(ending, status="infeasible")
-    reason = "no feasible point was found; the search is local, so this is not a proof that there is none"
-    return Ending("infeasible", reason, conflicts=tuple(spans))

@@ -12,43 +12,43 @@ from collections.abc import Iterator
 import numpy as np
 
 from ocdsl.analysis.cells import Cell, CellView, is_proven_best, plateau_of
-from ocdsl.analysis.grid import Array, Trajectory
-from ocdsl.search.explorer import Search
-from ocdsl.search.run import Run
-from ocdsl.search.tree import Finding, Job
+from ocdsl.analysis.grid import Array
+from ocdsl.search.explorer import Explorer
+from ocdsl.search.jobs import Finding, Job
+from ocdsl.search.policy import POLICY
+from ocdsl.search.run import Account, Run
 from ocdsl.solvers import nomad, recipes
 
-_ROUNDS = 12
-_LEAPS = 10
+_POLICY = POLICY.levels
 
 
-def solve(run: Run) -> str:
-    search = Search(run)
+def solve(run: Run) -> Account:
+    search = Explorer(run)
     search.explore()
     was_cut_short = search.is_out_of_budget
-    for _ in range(_ROUNDS):
-        before = run.best_cost
-        if not run.best or math.isinf(before):
+    for _ in range(_POLICY.rounds):
+        before = run.board.cost
+        if math.isinf(before):
             break
-        levels = _Levels(search, plateau_of(run.structure, run.best.verdict.point), run.best.verdict.trajectory)
+        levels = _Levels(run, search)
         if is_proven_best(run.structure, levels.plateau, before):
             levels.show_runner_up(is_beaten=True)
-            return "bounds rule out every other plateau"
-        if not levels.climb():
-            levels.search(thorough=was_cut_short)
-        if run.best_cost >= before - 1e-4 * abs(before):
+            return Account("bounds rule out every other plateau")
+        levels.search(thorough=was_cut_short)
+        if run.board.cost >= before - _POLICY.least_gain * abs(before):
             break
-    return "the work budget was spent" if was_cut_short else "no other level and no further start did better"
+    return Account("the work budget was spent" if was_cut_short else "no other level and no further start did better")
 
 
 class _Levels:
     """The levels round one plateau, as NOMAD's integer variables."""
 
-    def __init__(self, search: Search, plateau: Cell, trajectory: Trajectory) -> None:
-        self._search, self._run, self._tree = search, search.run, search.coarse
-        self.plateau, self._trajectory = plateau, trajectory
-        graph = search.run.structure.graph
-        view = CellView(search.run.structure, Cell(branches=plateau.branches))
+    def __init__(self, run: Run, search: Explorer) -> None:
+        self._search, self._run, self._tree = search, run, search.coarse
+        self.plateau = plateau = plateau_of(run.structure, run.board.best.verdict.point)
+        self._trajectory = run.board.best.verdict.trajectory
+        graph = run.structure.graph
+        view = CellView(run.structure, Cell(branches=plateau.branches))
         # A jump of other jumps follows from them, so the tree settles it.
         self._floors = [
             f for f in view.floors if f in dict(plateau.levels) and not graph.holds[graph[f].args[0]] & {"floor"}
@@ -69,37 +69,37 @@ class _Levels:
 
     def search(self, thorough: bool) -> None:
         run, count = self._run, len(self._centre)
-        run.stage = "searching the levels"
+        run.clock.enter("searching the levels")
         self._search.extend_budget()
         self._leap()
-        evaluations = min(400, (20 if thorough else 3) * count + 1)
+        evaluations = min(_POLICY.most_polls, (_POLICY.thorough_polls if thorough else _POLICY.polls) * count + 1)
         problem = nomad.Search(
-            self._centre, self._lower, self._upper, np.ones(count), [True] * count, 1, evaluations, run.options.seed
+            self._centre,
+            self._lower,
+            self._upper,
+            np.ones(count),
+            [True] * count,
+            1,
+            evaluations,
+            run.task.options.seed,
         )
-        run.poll(problem, self._blackbox)
+        run.workers.poll(problem, self._blackbox)
         self._search.settle()
         self.show_runner_up(is_beaten=False)
         self._search.settle()
-
-    def climb(self) -> bool:
-        """Where the coarse grid cannot be trusted, try the neighbours on the full one. True if one is better."""
-        before = self._run.best_cost
-        if self._search.misjudges and not self._search.is_out_of_budget:
-            self._search.try_fine(list(self._neighbours(cases=False)), self._trajectory)
-        return self._run.best_cost < before - 1e-4 * abs(before)
 
     def _leap(self) -> None:
         """Force each level ever further from the winner's: a reward can outgrow its price only beyond a hump."""
         holds = self._run.structure.graph.holds
         base = Cell(branches=tuple(pair for pair in self.plateau.branches if "floor" in holds[pair[0]]))
         chains = {(at, side): (base, self._trajectory) for at in range(len(self._floors)) for side in (-1, 1)}
-        for distance in 2 ** np.arange(1, _LEAPS):
+        for distance in 2 ** np.arange(1, _POLICY.leaps + 1):
             cells = {}
             for (at, side), (_, start) in chains.items():
                 level = float(self._centre[at] + side * distance)
                 low, high = (level, self._upper[at]) if side > 0 else (self._lower[at], level)
                 cell = base.within(self._floors[at], float(low), float(high))
-                if low <= high and self._tree.record(cell).view.bound < self._run.best_cost:
+                if low <= high and self._tree.record(cell).view.bound < self._run.board.cost:
                     cells[at, side] = cell
                     self._tree.push(Job(cell, start, recipes.CLOSE), at_once=True)
             self._search.advance()
@@ -119,10 +119,10 @@ class _Levels:
             return None
         cells = [None if (point == self._centre).all() else self._cell(point) for point in points]
         for cell in cells:
-            if cell is not None and self._tree.record(cell).view.bound < self._run.best_cost:
+            if cell is not None and self._tree.record(cell).view.bound < self._run.board.cost:
                 self._tree.push(Job(cell, self._trajectory, recipes.WARM), at_once=True)
         self._search.advance()
-        return [(self._run.best_cost, 0.0) if cell is None else self._outputs(cell) for cell in cells]
+        return [(self._run.board.cost, 0.0) if cell is None else self._outputs(cell) for cell in cells]
 
     def _outputs(self, cell: Cell) -> tuple[float, float]:
         """The cost in a cell, and how far out of reach it is."""
@@ -130,13 +130,13 @@ class _Levels:
         found = [f.cost for f in self._tree.findings if f.is_reached and f.cell.refines(cell)]
         if found:
             return min(found), 0.0
-        return max(min(record.values, default=record.view.bound), self._run.best_cost), record.miss
+        return max(min(record.values, default=record.view.bound), self._run.board.cost), record.miss
 
     def show_runner_up(self, is_beaten: bool) -> None:
         """Put the second-best plateau in the table, even if bounds have spared the search from solving it."""
-        if sum(candidate.duals is not None for candidate in self._run.plateaus.values()) > 1:
+        if sum(candidate.duals is not None for candidate in self._run.board.plateaus.values()) > 1:
             return
-        if not self._others() and (neighbours := list(self._neighbours(cases=True))):
+        if not self._others() and (neighbours := list(self._neighbours())):
             cell = min(neighbours, key=lambda cell: self._tree.record(cell).view.bound)
             self._tree.push(Job(cell, self._trajectory, recipes.WARM, wanted=True))
             self._search.advance()
@@ -148,8 +148,8 @@ class _Levels:
         findings = self._tree.leaders(len(self._tree.findings))
         return [finding for finding in findings if finding.is_optimum and not finding.cell.refines(winner)]
 
-    def _neighbours(self, cases: bool) -> Iterator[Cell]:
-        for index, level in enumerate(self._centre if cases else self._centre[: len(self._floors)]):
+    def _neighbours(self) -> Iterator[Cell]:
+        for index, level in enumerate(self._centre):
             others = (level - 1, level + 1) if index < len(self._floors) else range(int(self._upper[index]) + 1)
             for other in others:
                 if other != level and self._lower[index] <= other <= self._upper[index]:

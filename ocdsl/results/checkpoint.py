@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
 
 from ocdsl.analysis.evaluation import TOLERANCE, Externals
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import Verdict
 from ocdsl.results.files import PathLike, check_writable
+from ocdsl.results.record import Record
 from ocdsl.results.replay import rejudge
-from ocdsl.solution import Solution
 
 
 class Checkpoint:
     """If the run starts from this very file, the answer in it gives way only to one that is as good."""
 
     def __init__(
-        self, path: PathLike, start: Solution | PathLike | None, structure: Structure, externals: Externals
+        self, path: PathLike, start: Record | PathLike | None, structure: Structure, externals: Externals
     ) -> None:
         check_writable(path, (".json", ".csv"))
         self._path, self._sign = path, structure.sign
@@ -25,17 +24,16 @@ class Checkpoint:
         self._earlier: Verdict | None = None
         if isinstance(start, str | os.PathLike) and os.path.realpath(start) == os.path.realpath(path):
             # Judged again, because the model or its params may have changed since.
-            self._earlier = rejudge(Solution.load(start), structure, externals)
+            self._earlier = rejudge(Record.load(start), structure, externals)
 
-    def save(self, solution: Solution) -> Solution:
-        """Gives the solution back, with a warning if it was not written."""
+    def save(self, solution: Record) -> str | None:
+        """Gives a warning if the solution was not written."""
         if self._earlier and self._is_worse(solution, self._earlier):
-            warning = f"{self._path} was not given this answer, because the one that it holds is better."
-            return replace(solution, warnings=[*solution.warnings, warning])
+            return f"{self._path} was not given this answer, because the one that it holds is better."
         solution.save(self._path)
-        return solution
+        return None
 
-    def _is_worse(self, solution: Solution, earlier: Verdict) -> bool:
+    def _is_worse(self, solution: Record, earlier: Verdict) -> bool:
         if not solution.feasible:
             return earlier.feasible or solution.violation > earlier.violation * (1 + TOLERANCE)
         # An answer can owe its low cost to a coarse grid's error, so a finished solve on a finer one prevails.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,20 +15,13 @@ from ocdsl.analysis.grid import Array
 from ocdsl.analysis.structure import Jump, Structure, Unknowns
 from ocdsl.errors import Span
 from ocdsl.judge.accuracy import Accuracy
+from ocdsl.judge.ending import Ending
 from ocdsl.judge.verdict import Candidate, Verdict
 from ocdsl.transcribe.subproblem import Duals
 
 _LARGE_ERROR = 1e-3
 _NEAR_EDGE = 2e-5
 _LISTED_PLATEAUS = 20
-
-
-@dataclass(frozen=True)
-class Ending:
-    status: str
-    reason: str
-    accuracy: Accuracy | None = None
-    conflicts: tuple[Span, ...] = ()
 
 
 def describe(
@@ -72,7 +64,7 @@ def describe(
         "discretisation": _discretisation(structure, ending.accuracy) if ending.accuracy else None,
         "costates": _by_name(structure.states, structure.sign * best.duals.costates) if best.duals else {},
         "multipliers": list(_multipliers(structure, best.duals)) if best.duals else [],
-        "warnings": list(_warnings(structure, verdict, ending.accuracy)),
+        "warnings": [*ending.notes, *_warnings(structure, verdict, ending.accuracy)],
     }
 
 

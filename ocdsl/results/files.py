@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ocdsl.errors import OcdslError, UsageError
+from ocdsl.language.reading.decoding import decode_text
 
 FORMAT = 1
 PathLike = str | os.PathLike[str]
@@ -123,8 +124,6 @@ def _whole(value: Any) -> Any:
 
 
 def read_json(path: PathLike) -> Any:
-    from ocdsl.language.reading.decoding import decode_text
-
     try:
         return json.loads(decode_text(Path(path).read_bytes()))
     except OSError as error:

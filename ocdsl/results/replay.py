@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,13 +18,11 @@ from ocdsl.errors import Source, UsageError
 from ocdsl.judge.verdict import Verdict, at_given_times, judge, over_time
 from ocdsl.language.meaning.compiler import compile_expression, compile_model
 from ocdsl.options import Options
+from ocdsl.results.record import Record, functions_of
 from ocdsl.transcribe.simulation import advance, step_by_step
 
-if TYPE_CHECKING:
-    from ocdsl.solution import Solution
 
-
-def trajectory_of(solution: Solution, structure: Structure) -> Trajectory:
+def trajectory_of(solution: Record, structure: Structure) -> Trajectory:
     """The solution's values in the order of a model's unknowns, on the solution's own grid."""
     nodes = len(solution.t)
     times = solution.t / solution.t[-1] if solution.t[-1] > 0 else np.linspace(0, 1, nodes)
@@ -54,7 +53,7 @@ def grid_of(trajectory: Trajectory, structure: Structure, scheme: str) -> Grid:
     return Grid(np.sort(np.concatenate([own.times, np.unique(missing)])), scheme)
 
 
-def start_from(solution: Solution, structure: Structure) -> Trajectory:
+def start_from(solution: Record, structure: Structure) -> Trajectory:
     """The solution as the start of a search, within this model's bounds."""
     first = trajectory_of(solution, structure)
     if not first.is_finite:
@@ -63,13 +62,13 @@ def start_from(solution: Solution, structure: Structure) -> Trajectory:
     return replace(first, controls=controls, variables=variables)
 
 
-def rejudge(solution: Solution, structure: Structure, externals: Externals) -> Verdict:
+def rejudge(solution: Record, structure: Structure, externals: Externals) -> Verdict:
     """The judge's verdict on a solution, on its own grid and with its own scheme."""
     trajectory, scheme = trajectory_of(solution, structure), Options(scheme=solution.scheme).scheme
     return judge(structure, grid_of(trajectory, structure, scheme), trajectory, externals)
 
 
-def discrepancies(solution: Solution, structure: Structure, verdict: Verdict) -> Iterator[str]:
+def discrepancies(solution: Record, structure: Structure, verdict: Verdict) -> Iterator[str]:
     """What a reader of the saved solution would believe, and the replay does not bear out."""
     if verdict.grid.steps < structure.steps:
         yield f"The solution has {verdict.grid.steps} steps and was judged on those; the model has {structure.steps}."
@@ -84,27 +83,29 @@ def discrepancies(solution: Solution, structure: Structure, verdict: Verdict) ->
 class Replay:
     """A solution with its model compiled again, from the text and the params that it holds."""
 
-    def __init__(self, solution: Solution) -> None:
-        self.solution = solution
+    def __init__(self, solution: Record) -> None:
+        if "text" not in solution.model:
+            raise UsageError("this solution does not hold its model's text")
         self.source = Source(solution.model.get("name", "<model>"), solution.model["text"])
         self.model = compile_model(self.source, solution.params, solution.steps)
         self.structure = analyse(self.model)[0]
         self.trajectory = trajectory_of(solution, self.structure)
+        self._params, self._externals = solution.params, functions_of(solution)
+        self._scheme, self._duration = solution.scheme, solution.t[-1]
 
     def sample(self, expression: str, times: ArrayLike) -> Array:
-        parts, is_vector = compile_expression(self.source, self.solution.params, expression)
+        parts, is_vector = compile_expression(self.source, self._params, expression)
         structure, nodes = analyse(self.model, parts)
-        externals = self.solution._functions
+        externals = self._externals
         for node in structure.graph.below(nodes):
             if structure.graph[node].op == "external" and structure.graph[node].data[0] not in externals:
                 raise UsageError("a loaded solution has no external functions: pass it through Problem.verify first")
-        moments, duration = np.asarray(times, dtype=float), self.solution.t[-1]
+        moments, duration = np.asarray(times, dtype=float), self._duration
         if not ((moments >= 0) & (moments <= duration * (1 + 1e-12))).all():
             raise UsageError(f"times must lie between 0 and the horizon, {duration:g}")
         fractions = np.minimum(moments.ravel() / (duration or 1.0), 1.0)
-        grid = grid_of(self.trajectory, structure, self.solution.scheme)
-        trajectory = self.trajectory.on(grid.times)
-        trajectory.states[:] = self._states_at(grid.times)[1]
+        grid = grid_of(self.trajectory, structure, self._scheme)
+        trajectory = replace(self.trajectory.on(grid.times), states=self._states_at(grid.times)[1])
         point = at_given_times(structure, trajectory, step_by_step(structure, grid, trajectory)[1], externals)
         if grid.steps:
             point = over_time(structure, self.trajectory, point, *self._place(fractions))
@@ -123,5 +124,14 @@ class Replay:
         steps = np.minimum(nodes, len(trajectory.controls) - 1)
         states, inside = trajectory.states[nodes], np.abs(fractions - trajectory.times[nodes]) > SAME_TIME
         if inside.any():
-            states[inside] = advance(self.structure, self.solution.scheme, trajectory, steps[inside], fractions[inside])
+            states[inside] = advance(self.structure, self._scheme, trajectory, steps[inside], fractions[inside])
         return steps, states
+
+
+_REPLAYS: WeakKeyDictionary[Record, Replay] = WeakKeyDictionary()
+
+
+def replay_of(solution: Record) -> Replay:
+    if solution not in _REPLAYS:
+        _REPLAYS[solution] = Replay(solution)
+    return _REPLAYS[solution]

@@ -1,4 +1,4 @@
-"""Explain why there is no answer: a value that is no number, a blow-up, or constraints in conflict."""
+"""Explain why there is no answer: a value that is no number, a blow-up, or an unstable scheme."""
 
 from __future__ import annotations
 
@@ -8,65 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocdsl.analysis.cells import CellView, plateau_of
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
-from ocdsl.errors import Span
 from ocdsl.judge.accuracy import Accuracy
 from ocdsl.judge.flow import Flow, integrate
 from ocdsl.judge.verdict import Verdict, at_given_times, over_time
-from ocdsl.search.run import Run
-from ocdsl.search.survey import scales_near
-from ocdsl.search.tree import subproblem_of
-from ocdsl.solvers import recipes
 from ocdsl.transcribe.simulation import eigenvalues, simulate, step_by_step
-from ocdsl.transcribe.subproblem import Duals, Scales
 
 STIFF_ADVICE = "Use --scheme radau, --refine or more steps."
 _USELESS_ERROR = 0.1
 _LARGE_ERROR = 1e-3
 _STABILITY_SAMPLES = 20
-
-
-def conflicts(run: Run) -> list[Span]:
-    """Look for the least infeasible point, and name the constraints and bounds that hold it there."""
-    structure = run.structure
-    if run.best is None or structure.has_externals:
-        return []
-    verdict = run.best.verdict
-    start = verdict.trajectory if verdict.trajectory.is_finite else None
-    if start is None:
-        return []
-    view, scales = CellView(structure, plateau_of(structure, verdict.point)), scales_near(run, start)
-    request = subproblem_of(view, run.grid, start, scales, margin=1e-7)
-    request = replace(request, form=replace(request.form, cost=(), soft_path=True))
-    outcome = run.result(run.submit(recipes.least_infeasible, request, recipes.FINISH))
-    if outcome is None or not outcome.trajectory.is_finite or run.offer(outcome.trajectory).feasible:
-        return []
-    if not outcome.converged and outcome.status != "Infeasible_Problem_Detected":
-        return []
-    return sorted(set(_holding(structure, outcome.duals, scales)), key=lambda span: (span.line, span.column))
-
-
-def _holding(structure: Structure, duals: Duals, scales: Scales) -> Iterator[Span]:
-    bounds = duals.bounds
-    free_start = np.where(np.isnan(structure.initial), bounds.states[:1], 0.0)
-    groups = (
-        (structure.states, np.vstack([free_start, bounds.states[1:]]) * scales.states),
-        (structure.controls, bounds.controls * scales.controls),
-        (structure.variables, bounds.variables[None] * scales.variables),
-    )
-    for unknowns, pulls in groups:
-        for sign, spans in (1, unknowns.upper_spans), (-1, unknowns.lower_spans):
-            yield from (spans[i] for i in np.flatnonzero(np.maximum(sign * pulls, 0).sum(axis=0) > 1e-3))
-    starts = np.abs(duals.costates[0]) * scales.states > 1e-3
-    graph, largest = structure.graph, max((np.abs(row).sum() for row in duals.rows.values()), default=0.0)
-    for constraint in structure.point_constraints + structure.path_constraints:
-        for part in graph.below([constraint.node]):
-            is_start = graph[part].op == "sample" and structure.instant_of(part) == 0 and starts[graph[part].data[0]]
-            if is_start or np.abs(duals.rows.get(part, 0.0)).sum() > 1e-4 * largest:
-                yield constraint.span
+_BLOWN_UP = 1e3
+"""Times the usual size of the states."""
 
 
 def blows_up(structure: Structure, verdict: Verdict, check: Callable[[], None], mid_range: bool = False) -> bool:
@@ -80,9 +35,9 @@ def blows_up(structure: Structure, verdict: Verdict, check: Callable[[], None], 
         # At rest even an unstable scheme stands still, so it is nudged.
         trial = replace(trial, controls=middle, states=trial.states + 1e-6 * (usual or 1.0))
     trajectory = simulate(structure, verdict.grid, trial)[0]
-    if (largest := np.abs(trajectory.states).max()) <= 1e3 * usual or not _is_unstable(structure, trajectory):
+    if (largest := np.abs(trajectory.states).max()) <= _BLOWN_UP * usual or not _is_unstable(structure, trajectory):
         return False
-    limit = 1e3 * np.abs(_true_flow(structure, trajectory, check).states).max()
+    limit = _BLOWN_UP * np.abs(_true_flow(structure, trajectory, check).states).max()
     return bool(np.isfinite(limit) and not largest <= limit)
 
 

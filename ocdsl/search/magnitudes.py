@@ -16,11 +16,11 @@ from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.landmarks import differ
 from ocdsl.analysis.structure import Structure, Unknowns
 from ocdsl.judge.verdict import at_given_times
+from ocdsl.search.policy import POLICY
 from ocdsl.transcribe.simulation import simulate
 
 _DECADES = 10.0 ** np.arange(-9, 11)
-_EARLY = 8
-"""A control is also sized over this part of the horizon, before an instability can amplify it."""
+_POLICY = POLICY.sizing
 
 
 class Magnitudes:
@@ -48,7 +48,8 @@ class Magnitudes:
             origin = self.structure.landmarks.origins[kind, index]
             numbers = filter(math.isfinite, [*self._marks[kind, index], lower[index], upper[index]])
             marks = [abs(number - origin) for number in numbers if differ(number, origin)]
-            half = 2 * float(np.median(marks)) if marks else 3 * self._widths.get((kind, index), 1 / 3)
+            width = self._widths.get((kind, index), 1 / _POLICY.levels)
+            half = _POLICY.reach * float(np.median(marks)) if marks else _POLICY.levels * width
             half = self._periods.get((kind, index), 2 * half) / 2
             lower[index], upper[index] = _around(lower[index], upper[index], half, origin)
         return lower, upper
@@ -135,18 +136,18 @@ class Magnitudes:
         with np.errstate(all="ignore"):
             duration = _threshold(is_enough)
         if duration:
-            self._set_horizon(index, 1.5 * duration)
+            self._set_horizon(index, _POLICY.spare_time * duration)
 
     def _loose_horizon(self) -> int | None:
         """The index of a free horizon of which neither a guess nor the bounds say much."""
         index, variables = self.structure.free_horizon, self.structure.variables
         is_loose = index is not None and variables.guesses[index] is None
-        return index if is_loose and variables.upper[index] > 20 * variables.lower[index] else None
+        return index if is_loose and variables.upper[index] > _POLICY.loose_horizon * variables.lower[index] else None
 
     def _set_horizon(self, index: int, duration: float) -> None:
         bounds = self.structure.variables.lower[index], self.structure.variables.upper[index]
         self.variables[index] = np.clip(duration, *bounds)
-        box = np.clip(self.variables[index] * np.array([0.4, 4.0]), *bounds)
+        box = np.clip(self.variables[index] * np.array(_POLICY.horizon_range), *bounds)
         self.variable_box[0][index], self.variable_box[1][index] = box
 
     def _balance_horizon(self) -> None:
@@ -156,17 +157,17 @@ class Magnitudes:
         keys = [("control", int(control)) for control in np.flatnonzero(np.isinf(widths))]
         if index is None or structure.has_externals or all(k in self._periods or self._marks[k] for k in keys):
             return
-        grid = self.grid.thinned(max(1.0, self.grid.steps / 24), structure.required_times)
+        grid = self.grid.thinned(max(1.0, self.grid.steps / _POLICY.horizon_steps), structure.required_times)
         first, box, costs = self.variables[index], self.control_box, []
         for duration in _DECADES:
             self.variables[index], self.control_box = duration, (box[0].copy(), box[1].copy())
             self._size_controls(grid)
-            sample = self.simulate(grid, self.control_box[1] / 3, self.variables)
+            sample = self.simulate(grid, self.control_box[1] / _POLICY.push, self.variables)
             costs.append(float(at_given_times(structure, *sample)[structure.cost]))
         self.variables[index], self.control_box = first, box
         best = int(np.argmin(np.nan_to_num(costs, nan=np.inf)))
         is_valley = 0 < best < len(costs) - 1 and np.isfinite(costs[best - 1 : best + 2]).all()
-        if is_valley and not 1 / 30 < _DECADES[best] / first < 30:
+        if is_valley and not 1 / _POLICY.horizon_doubt < _DECADES[best] / first < _POLICY.horizon_doubt:
             self._set_horizon(index, _DECADES[best])
 
     def _size_controls(self, grid: Grid) -> None:
@@ -188,12 +189,14 @@ class Magnitudes:
                 with np.errstate(all="ignore"):
                     return not (np.abs(states - base)[:nodes, known] < self.distances[known]).all()
 
-            width, early = controls.upper[index] - controls.lower[index], grid.steps // _EARLY + 2
-            if ("control", index) in self._periods or (math.isfinite(width) and not moves(width / 10, early)):
+            width, early = controls.upper[index] - controls.lower[index], grid.steps // _POLICY.early_part + 2
+            if ("control", index) in self._periods or (
+                math.isfinite(width) and not moves(width / _POLICY.loose, early)
+            ):
                 continue
             whole = _threshold(lambda size: moves(size, len(base)))
             soon = _threshold(lambda size: moves(size, early))  # noqa: B023
-            if half := 3 * max(whole or 0.0, (soon or 0.0) / _EARLY**2 * 2):
+            if half := _POLICY.push * max(whole or 0.0, (soon or 0.0) / _POLICY.early_part**2 * 2):
                 lower[index], upper[index] = _around(controls.lower[index], controls.upper[index], half, origins[index])
 
 
@@ -204,8 +207,7 @@ def _around(low: float, high: float, half: float, origin: float) -> tuple[float,
 
 
 def _off_centre(lower: Array, upper: Array) -> Array:
-    """Near the middle; the middle itself is too often a point of symmetry, where nothing pulls."""
-    return lower + 0.53 * (upper - lower)
+    return lower + _POLICY.off_centre * (upper - lower)
 
 
 def _threshold(is_enough: Callable[[float], bool]) -> float | None:

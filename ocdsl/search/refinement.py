@@ -3,105 +3,96 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ocdsl.analysis.cells import CellView, plateau_of
 from ocdsl.analysis.grid import Array
-from ocdsl.judge.accuracy import Accuracy, measure
+from ocdsl.judge.accuracy import Accuracy, accuracy_of, measure
 from ocdsl.judge.verdict import Verdict, judge
-from ocdsl.methods.hybrid.search import Hybrid
+from ocdsl.search.policy import POLICY
+from ocdsl.search.polish import own_subproblem, polish
 from ocdsl.search.run import Run
-from ocdsl.search.survey import Survey, scales_near
-from ocdsl.search.tree import Tree, subproblem_of
 from ocdsl.solvers import recipes
 
-_ROUNDS = 16
-_MOST_STEPS = 50_000
-_MOST_PIECES = 8
-_FINEST_GAIN = 1e-5
-"""Held controls converge slowly, so the objective is never pursued further than this, relatively."""
+_POLICY = POLICY.refinement
+Solver = Callable[[Run, Verdict], None]
+"""Solves again on the run's new grid, from a verdict on the old one."""
 
 
-def refine(run: Run, tolerance: float) -> None:
-    run.stage = "refining"
-    _refine_grid(run, tolerance)
-    if run.best and run.best.verdict.feasible and run.grid.steps and not run.structure.has_externals:
-        _step_off_edges(run, run.best.verdict)
+def refine(run: Run, tolerance: float, solve_again: Solver) -> bool:
+    """Whether the tolerance was reached."""
+    run.clock.enter("refining")
+    _refine_grid(run, tolerance, solve_again)
+    verdict = run.board.best.verdict
+    accuracy = accuracy_of(run.structure, verdict, run.clock.check)
+    if accuracy and accuracy.changed_jumps and verdict.feasible and not run.structure.has_externals:
+        _step_off_edges(run, verdict)
+    return accuracy is None or accuracy.error <= tolerance
+
+
+def polish_again(run: Run, old: Verdict) -> None:
+    for effort in (recipes.FINISH, recipes.THOROUGH):
+        polish(run, old, effort, hard=True)
+        if run.board.best.duals and run.board.best.verdict.feasible:
+            return
 
 
 def _step_off_edges(run: Run, verdict: Verdict) -> None:
     """Move inside the plateau until the error that is left no longer changes any jump."""
-    structure, start = run.structure, verdict.trajectory
-    if not measure(structure, verdict, run.check).changed_jumps:
-        return
-    view = CellView(structure, plateau_of(structure, verdict.point))
-    request = subproblem_of(view, run.grid, start, scales_near(run, start), margin=0.0)
-    for margin in (1e-6, 1e-5, 1e-4, 1e-3):
-        plan = recipes.Plan(recipes.FINISH, hard=True, persist=False)
-        outcome = run.result(run.submit(recipes.minimise, replace(request, margin=margin), plan))
+    request, plan = own_subproblem(run, verdict), recipes.Plan(recipes.FINISH, hard=True, persist=False)
+    for margin in _POLICY.margins:
+        outcome = run.workers.solve(recipes.minimise, replace(request, margin=margin), plan)
         if outcome is None or not outcome.converged:
             return
-        inside = judge(structure, run.grid, outcome.trajectory, run.externals)
-        if inside.feasible and not measure(structure, inside, run.check).changed_jumps:
-            run.adopt(outcome.trajectory, outcome.duals)
+        inside = judge(run.structure, run.grid, outcome.trajectory, run.task.externals)
+        if inside.feasible and not measure(run.structure, inside, run.clock.check).changed_jumps:
+            run.board.adopt(outcome.trajectory, outcome.duals)
             return
 
 
-def _refine_grid(run: Run, tolerance: float) -> None:
-    gain = math.inf
-    for _ in range(_ROUNDS):
-        if run.best is None or not run.grid.steps or not run.best.verdict.trajectory.is_finite:
+def _refine_grid(run: Run, tolerance: float, solve_again: Solver) -> None:
+    gain, board, least_gain = math.inf, run.board, max(tolerance, _POLICY.finest_gain)
+    for _ in range(_POLICY.rounds):
+        old = board.best
+        if (accuracy := accuracy_of(run.structure, old.verdict, run.clock.check)) is None:
             return
-        old = run.best
-        accuracy = measure(run.structure, old.verdict, run.check)
         is_accurate = accuracy.error <= tolerance and old.verdict.feasible
-        if is_accurate and gain <= max(tolerance, _FINEST_GAIN):
+        if is_accurate and gain <= least_gain:
             return
         pieces = np.maximum(
             1 if is_accurate else _for_states(run, old.verdict, accuracy, tolerance),
-            _for_controls(old.verdict) if gain > max(tolerance, _FINEST_GAIN) else 1,
+            _for_controls(old.verdict) if gain > least_gain else 1,
         )
-        if pieces.max() == 1 or pieces.sum() > _MOST_STEPS:
-            break
-        with run.moving_to(run.grid.split(pieces), old.verdict.trajectory):
-            _solve_again(run, old.verdict)
-        if run.best is old:
-            break
-        gain = abs(run.best_cost - old.verdict.cost) / (abs(run.best_cost) or 1.0) if old.verdict.feasible else math.inf
-    if run.best and measure(run.structure, run.best.verdict, run.check).error > tolerance:
-        run.notes.append(f"Refinement stopped at {run.grid.steps} steps without reaching the tolerance {tolerance:g}.")
-
-
-def _solve_again(run: Run, old: Verdict) -> None:
-    if run.structure.has_externals:
-        Hybrid(run, Survey(run)).resume(old.trajectory)
-        return
-    tree = Tree(run, run.grid, scales_near(run, old.trajectory), is_final=True)
-    for effort in (recipes.FINISH, recipes.THOROUGH):
-        tree.polish(old, effort, hard=True)
-        if run.best and run.best.duals and run.best.verdict.feasible:
+        if pieces.max() == 1 or pieces.sum() > _POLICY.most_steps:
             return
+        with board.moving_to(run.grid.split(pieces), old.verdict.trajectory):
+            solve_again(run, old.verdict)
+        if board.best is old:
+            return
+        gain = abs(board.cost - old.verdict.cost) / (abs(board.cost) or 1.0) if old.verdict.feasible else math.inf
 
 
 def _pieces(excess: Array, order: float) -> Array:
     """How many pieces bring an error down by its excess, where it falls with that power of the step."""
-    return np.clip(np.ceil(np.nan_to_num(excess, nan=np.inf) ** (1 / order)), 1, _MOST_PIECES).astype(int)
+    return np.clip(np.ceil(np.nan_to_num(excess, nan=np.inf) ** (1 / order)), 1, _POLICY.most_pieces).astype(int)
 
 
 def _for_states(run: Run, verdict: Verdict, accuracy: Accuracy, tolerance: float) -> Array:
-    local = measure(run.structure, verdict, run.check, stepwise=True)
-    pieces = _pieces(2 * local.path_errors / tolerance, 2)
+    local = measure(run.structure, verdict, run.clock.check, stepwise=True)
+    pieces = _pieces(_POLICY.path_safety * local.path_errors / tolerance, 2)
+
+    def sharers(errors: Array) -> int:
+        return max(1, int(np.sum(errors > _POLICY.negligible * errors.max())))
+
     if accuracy.integral_error > tolerance:
         errors = accuracy.integral_errors
-        pieces = np.maximum(pieces, _pieces(3 * errors * np.sum(errors > 1e-3 * errors.max()) / tolerance, 4))
+        pieces = np.maximum(pieces, _pieces(_POLICY.safety * errors * sharers(errors) / tolerance, 4))
     if accuracy.error > tolerance and pieces.max() == 1 or accuracy.state_error > tolerance:
         errors = np.minimum(local.state_errors, 1.0)
         # Steps share what is allowed, after the growth that their errors were seen to have.
-        allowed = (
-            0.3 * errors.sum() * tolerance / min(accuracy.error, 1.0) / max(1, np.sum(errors > 1e-3 * errors.max()))
-        )
+        allowed = errors.sum() * tolerance / _POLICY.safety / min(accuracy.error, 1.0) / sharers(errors)
         pieces = np.maximum(pieces, _pieces(errors / max(allowed, 1e-14), 4))
     return pieces
 
@@ -115,6 +106,6 @@ def _for_controls(verdict: Verdict) -> Array:
     if losses.sum() < 1e-14:
         return np.ones(len(lengths), dtype=int)
     level = losses.max()
-    while np.sum(losses / _pieces(losses / level, 3) ** 2) > losses.sum() / 6:
+    while np.sum(losses / _pieces(losses / level, 3) ** 2) > losses.sum() / _POLICY.control_gain:
         level /= 2
     return _pieces(losses / level, 3)

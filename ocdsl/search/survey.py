@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,16 +11,12 @@ import numpy as np
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.judge.verdict import at_given_times, path_gaps
 from ocdsl.search.magnitudes import Magnitudes
-from ocdsl.search.run import Run
+from ocdsl.search.policy import POLICY
+from ocdsl.search.run import Run, Task
 from ocdsl.transcribe.simulation import step_by_step
 from ocdsl.transcribe.subproblem import Scales
 
-_SAMPLES = 96
-_COARSE_STEPS = 40
-_COARSE_ERROR = 2e-2
-"""The sum over its steps of the errors that a coarse grid may make, relative to the states' scales."""
-_PILOT_STEPS = 1500
-_BESIDE = 0.02
+_POLICY = POLICY.sampling
 
 
 def scales_near(run: Run, trajectory: Trajectory) -> Scales:
@@ -28,21 +25,21 @@ def scales_near(run: Run, trajectory: Trajectory) -> Scales:
     nothing = Scales(*(np.zeros(len(group)) for group in (structure.states, structure.controls, structure.variables)))
     own = nothing.fitted(structure, trajectory, 0.0)
     sizes = np.concatenate([own.states, own.controls, own.variables])
-    is_moving = sizes.min(initial=1.0) > 1e-6 * sizes.max(initial=0.0)
-    return own if is_moving else Survey(run).scales.fitted(structure, trajectory, 1.0)
+    is_moving = sizes.min(initial=1.0) > _POLICY.standing * sizes.max(initial=0.0)
+    return own if is_moving else Survey(run.task, run.grid, run.clock.check).scales.fitted(structure, trajectory, 1.0)
 
 
 class Survey:
-    def __init__(self, run: Run) -> None:
-        self._run, self.structure = run, run.structure
-        fine, required = run.grid, run.structure.required_times
-        pilot = fine if fine.steps <= _PILOT_STEPS else fine.thinned(fine.steps / _PILOT_STEPS, required)
-        if fine.scheme != "rk4" and fine.steps > 2 * _COARSE_STEPS:
-            pilot = fine.thinned(fine.steps / _COARSE_STEPS, required)
-        self.magnitudes = Magnitudes(self.structure, pilot, run.check)
+    def __init__(self, task: Task, fine: Grid, check: Callable[[], None]) -> None:
+        self._task, self.structure, self._fine, self._check = task, task.structure, fine, check
+        required = task.structure.required_times
+        pilot = fine if fine.steps <= _POLICY.pilot_steps else fine.thinned(fine.steps / _POLICY.pilot_steps, required)
+        if fine.scheme != "rk4" and fine.steps > 2 * _POLICY.coarse_steps:
+            pilot = fine.thinned(fine.steps / _POLICY.coarse_steps, required)
+        self.magnitudes = Magnitudes(self.structure, pilot, check)
         self.coarse = self._coarse_grid(pilot)
-        random = run.random(0)
-        drawn = [self._draw(self.coarse, random) for _ in range(_SAMPLES)]
+        random = task.random(0)
+        drawn = [self._draw(self.coarse, random) for _ in range(_POLICY.samples)]
         self.samples = self._ranked([sample for sample in drawn if sample[0].is_finite])
         """Simulated trajectories on the coarse grid, the most promising first."""
         self.scales = self._scales(self.samples)
@@ -53,15 +50,17 @@ class Survey:
         shares = np.empty((grid.steps, len(lower)))
         for index in range(len(lower)):
             kind = random.random()
-            if kind < 0.25:
-                wave = np.sin(2 * np.pi * (random.uniform(0.5, 12) * middles + random.random()))
+            if kind < _POLICY.wave_share:
+                wave = np.sin(2 * np.pi * (random.uniform(*_POLICY.wave_cycles) * middles + random.random()))
                 shares[:, index] = wave > random.uniform(-0.5, 0.5)
             else:
-                switches = np.sort(random.random(random.choice([0, 1, 1, 2, 3, 5, 9])))
-                values = random.random(len(switches) + 1)
-                shares[:, index] = (np.round(values) if kind < 0.5 else values)[np.searchsorted(switches, middles)]
+                switches = np.sort(random.random(random.choice(_POLICY.switch_counts)))
+                values, is_bang = random.random(len(switches) + 1), kind < _POLICY.wave_share + _POLICY.bang_share
+                shares[:, index] = (np.round(values) if is_bang else values)[np.searchsorted(switches, middles)]
         controls, rest = lower + shares * (upper - lower), np.clip(self.structure.origins("control"), lower, upper)
-        return rest + (controls - rest) * (1.0 if random.random() < 0.7 else random.uniform(0.1, 1))
+        return rest + (controls - rest) * (
+            1.0 if random.random() < 1 - _POLICY.gentle_share else random.uniform(0.1, 1)
+        )
 
     def _draw(self, grid: Grid, random: np.random.Generator) -> tuple[Trajectory, Array]:
         magnitudes, structure = self.magnitudes, self.structure
@@ -76,7 +75,7 @@ class Survey:
         spread = np.zeros(len(states))
         if samples:
             spread = np.median([np.ptp(sample.states, axis=0) for sample in samples[: 1 + len(samples) // 2]], axis=0)
-        sizes = np.minimum(np.fmax(known, np.fmin(spread, 10 * known)), states.upper - states.lower)
+        sizes = np.minimum(np.fmax(known, np.fmin(spread, _POLICY.most_spread * known)), states.upper - states.lower)
         lower, upper = magnitudes.variable_box
         heights = np.abs(magnitudes.variables - self.structure.origins("variable"))
         variables = np.maximum((upper - lower) / 4, np.minimum(heights, upper - lower))
@@ -85,44 +84,46 @@ class Survey:
 
     def _coarse_grid(self, pilot: Grid) -> Grid:
         """Few controls, and as few steps of the scheme under each as keep sampled trajectories accurate."""
-        fine, structure, random = self._run.grid, self.structure, self._run.random(1)
-        intervals = _COARSE_STEPS
-        while fine.steps >= 1.8 * intervals:
+        fine, structure, random = self._fine, self.structure, self._task.random(1)
+        intervals = _POLICY.coarse_steps
+        while fine.steps >= _POLICY.least_saving * intervals:
             grid = pilot.thinned(max(1.0, pilot.steps / intervals), structure.required_times)
-            drawn = (self._draw(grid, random)[0] for _ in range(6))
+            drawn = (self._draw(grid, random)[0] for _ in range(_POLICY.trials))
             exact = [self.magnitudes.simulate(pilot, d.on(pilot.times).controls, d.variables)[0] for d in drawn]
             exact = [sample.on(grid.times) for sample in exact if sample.is_finite]
             stride = math.ceil(fine.steps / grid.steps)
             if not exact or fine.scheme != "rk4":
-                return replace(grid, substeps=min(stride, 4) if fine.scheme == "rk4" else 1)
+                return replace(grid, substeps=min(stride, _POLICY.blind_substeps) if fine.scheme == "rk4" else 1)
             scales = self._scales(exact).states
-            for substeps in (1, 2, 3, 4, 6, 8):
+            for substeps in _POLICY.substeps:
                 grid = replace(grid, substeps=substeps)
                 with np.errstate(all="ignore"):
                     errors = [
                         np.abs(step_by_step(structure, grid, s)[0] - s.states[1:]).sum(axis=0) / scales for s in exact
                     ]
-                if substeps >= stride or np.percentile(np.max(errors, axis=1, initial=0.0), 30) <= _COARSE_ERROR:
+                error = np.percentile(np.max(errors, axis=1, initial=0.0), _POLICY.accurate_percent)
+                if substeps >= stride or error <= _POLICY.coarse_error:
                     return grid
             intervals *= 2
         return fine
 
     def finer(self) -> Grid | None:
         """A search grid between the coarse one and the full one, if there is room for it."""
-        fine, coarse = self._run.grid, self.coarse
+        fine, coarse = self._fine, self.coarse
         if coarse.steps == fine.steps:
             return None
-        if fine.steps <= 4 * coarse.steps:
+        if fine.steps <= _POLICY.full_grid * coarse.steps:
             return fine
-        grid = fine.thinned(fine.steps / (2.5 * coarse.steps), self.structure.required_times)
+        grid = fine.thinned(fine.steps / (_POLICY.next_grid * coarse.steps), self.structure.required_times)
         return replace(grid, substeps=min(coarse.substeps, math.ceil(fine.steps / grid.steps)))
 
     def ladder(self, grid: Grid) -> tuple[Grid, ...]:
         """The grids that lead from a search grid to the full one, where that is a long way."""
-        fine = self._run.grid
+        fine = self._fine
         rungs: list[Grid] = []
-        while fine.steps > 10 * grid.steps:
-            grid = fine.thinned(fine.steps / ((6 if rungs else 2.5) * grid.steps), self.structure.required_times)
+        while fine.steps > _POLICY.direct_leap * grid.steps:
+            growth = _POLICY.next_rung if rungs else _POLICY.next_grid
+            grid = fine.thinned(fine.steps / (growth * grid.steps), self.structure.required_times)
             grid = replace(grid, substeps=math.ceil(self.coarse.substeps * self.coarse.steps / grid.steps))
             rungs.append(grid)
         return tuple(rungs)
@@ -131,8 +132,8 @@ class Survey:
         """By cost and by violation alike, each as a rank, since they share no unit."""
         structure, scores = self.structure, []
         for sample, growth in drawn:
-            self._run.check()
-            point = at_given_times(structure, sample, growth, self._run.externals)
+            self._check()
+            point = at_given_times(structure, sample, growth, self._task.externals)
             place = (np.arange(len(sample.controls)), sample.times[:-1], sample.states[:-1])
             along = sum(gap.relative for gap in path_gaps(structure, sample, point, place))
             scores.append([point[structure.cost], along, *(point.gap(part)[0] for part in structure.requirements)])
@@ -140,16 +141,16 @@ class Survey:
             return []
         table = np.nan_to_num(np.array(scores, dtype=float), nan=np.inf)
         ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in table.T])
-        return [drawn[index][0] for index in np.argsort(ranks[:, 0] + 2 * ranks[:, 1:].mean(axis=1), kind="stable")]
+        order = np.argsort(ranks[:, 0] + _POLICY.violation_weight * ranks[:, 1:].mean(axis=1), kind="stable")
+        return [drawn[index][0] for index in order]
 
     def start(self, number: int, grid: Grid | None = None) -> Trajectory:
         """The start with this number, from an endless sequence of different kinds."""
         grid, magnitudes = grid or self.coarse, self.magnitudes
-        random = self._run.random(2, number)
+        random = self._task.random(2, number)
         if number < 2:
-            nominal = magnitudes.simulate(grid, magnitudes.controls(grid, magnitudes.variables), magnitudes.variables)[
-                0
-            ]
+            controls = magnitudes.controls(grid, magnitudes.variables)
+            nominal = magnitudes.simulate(grid, controls, magnitudes.variables)[0]
             if number == 1 and nominal.is_finite:
                 return self._drawn_to_targets(nominal, None)
             line = self._straight(nominal, None)
@@ -167,11 +168,10 @@ class Survey:
 
     def varied(self, trajectory: Trajectory, number: int, grid: Grid) -> Trajectory:
         """The trajectory with other controls over a random stretch of time, or with its timing changed."""
-        random = self._run.random(3, number)
+        random = self._task.random(3, number)
         trajectory = trajectory.on(grid.times)
-        centre, half = random.random(), random.uniform(0.05, 0.3)
-        if random.random() < 0.35 and grid.steps:
-            # The same moves, sooner or later: optima often differ in when they act.
+        centre, half = random.random(), random.uniform(*_POLICY.varied_stretch)
+        if random.random() < _POLICY.retimed_share and grid.steps:
             warped = np.interp(grid.times[:-1], [0, centre, 1], [0, centre + random.choice([-half, half]), 1])
             controls = trajectory.controls[np.clip(np.searchsorted(grid.times, warped), 0, grid.steps - 1)]
             return replace(trajectory.on(np.append(np.clip(warped, 0, 1), 1.0)), times=grid.times, controls=controls)
@@ -191,8 +191,9 @@ class Survey:
         if random is not None:
             share = random.random()
             for (index, time), marks in structure.landmarks.waypoints.items():
-                # Beside the waypoint, since a distance or an angle has no derivative on it.
-                aim = marks[int(share * len(marks))] + _BESIDE * self.scales.states[index] * random.uniform(-1, 1)
+                aim = marks[int(share * len(marks))] + _POLICY.beside * self.scales.states[index] * random.uniform(
+                    -1, 1
+                )
                 shifts[index][time] = aim - states[grid.index(time), index]
         for leaf, (low, high) in structure.limits.items():
             if leaf.op == "sample":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import casadi as ca
 import numpy as np
@@ -54,8 +55,12 @@ class Prices:
     """The scale of the whole, if it is not that of the cost."""
 
 
+_SOLVERS: WeakKeyDictionary[Nlp, dict[Effort, Any]] = WeakKeyDictionary()
+
+
 def _solver(nlp: Nlp, effort: Effort) -> Any:
-    if effort not in nlp.solvers:
+    solvers = _SOLVERS.setdefault(nlp, {})
+    if effort not in solvers:
         options = {
             "print_level": 5 if os.environ.get(VERBOSE) else 0,
             "sb": "yes",
@@ -85,8 +90,8 @@ def _solver(nlp: Nlp, effort: Effort) -> Any:
         quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False, "error_on_fail": False}
         lean = {"calc_lam_p": False, "no_nlp_grad": True}
         settings = {**nlp.derivatives, **quiet, **lean, "ipopt": options}
-        nlp.solvers[effort] = ca.nlpsol("subproblem", "ipopt", nlp.problem, settings)
-    return nlp.solvers[effort]
+        solvers[effort] = ca.nlpsol("subproblem", "ipopt", nlp.problem, settings)
+    return solvers[effort]
 
 
 def solve(instance: Instance, effort: Effort, prices: Prices, start: Array | None = None) -> tuple[Outcome, Array]:

@@ -14,8 +14,8 @@ from ocdsl.solvers.ipopt import Effort, Prices, solve
 from ocdsl.solvers.projection import project
 from ocdsl.transcribe.instance import Instance
 from ocdsl.transcribe.layout import layout_for
+from ocdsl.transcribe.sheet import Sleeves
 from ocdsl.transcribe.subproblem import Outcome, Scales, Subproblem
-from ocdsl.transcribe.symbolic import Sleeves
 
 COLD = Effort(tolerance=1e-6, iterations=100, barrier=1e-1, push=1e-2)
 GENTLE = Effort(tolerance=1e-7, iterations=100, barrier=1e-2, push=1e-2, weight=0.03)

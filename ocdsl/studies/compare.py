@@ -2,100 +2,124 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from ocdsl.errors import ModelError, UsageError
-from ocdsl.options import Progress
+from ocdsl.methods.choice import choose_lambda
+from ocdsl.options import Options, Progress
+from ocdsl.results import files
+from ocdsl.results.record import Record
+from ocdsl.runner.compiled import Compiled
+from ocdsl.views import pictures
 
 if TYPE_CHECKING:
-    from ocdsl import Problem, Solution
+    from matplotlib.figure import Figure
+
+Answer = TypeVar("Answer", bound=Record)
+Keywords = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Entry:
-    """A method, with the keywords of `Problem.solve` that set it apart."""
-
+class Row(Generic[Answer]):
     label: str
     method: str
-    options: Mapping[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Row:
-    entry: Entry
-    solution: Solution | None
+    solution: Answer | None
     note: str = ""
     """Why the method was not run, or what is special about this run."""
 
+
+@dataclass(frozen=True)
+class Comparison(Generic[Answer]):
+    """A row for each method. An interrupted solve gives the last one."""
+
+    rows: list[Row[Answer]]
+
+    @property
+    def status(self) -> str:
+        is_cut = any(row.solution and row.solution.status == "interrupted" for row in self.rows)
+        return "interrupted" if is_cut else "done"
+
     def to_dict(self) -> dict[str, Any]:
-        solution = self.solution.to_dict() if self.solution else None
-        return {"label": self.entry.label, "method": self.entry.method, "note": self.note, "solution": solution}
+        """What `ocdsl compare --json` prints."""
+        rows = [
+            {"label": r.label, "method": r.method, "note": r.note, "solution": r.solution and r.solution.to_dict()}
+            for r in self.rows
+        ]
+        return {"format": files.FORMAT, "status": self.status, "rows": rows}
 
+    def plot(self, path: files.PathLike | None = None) -> Figure:
+        """Each method's answer and history. With a path, also write `.png`, `.svg` or `.pdf`."""
+        pictures.prepare(path)
+        from ocdsl.views.pictures.canvas import saved
+        from ocdsl.views.pictures.figures import comparison_figure
 
-def standard_entries(problem: Problem) -> list[Entry]:
-    hybrids = [Entry(f"hybrid {{{points}}}", "hybrid", {"lambda_": points}) for points in ("N", "N/2,N")]
-    return [
-        *(Entry(method, method) for method in ("uncontrolled", "smoothed", "blackbox")),
-        *(hybrids if problem.check()["steps"] else [Entry("hybrid", "hybrid")]),
-        Entry("plateau", "plateau"),
-    ]
+        if not any(row.solution for row in self.rows):
+            raise UsageError("no method was run, so there is nothing to draw")
+        return saved(comparison_figure([(row.label, row.solution) for row in self.rows]), path)
 
 
 def compare(
-    problem: Problem,
-    entries: Iterable[Entry],
-    *,
-    smooth_omitted: bool = False,
-    progress: Callable[[Progress], object] | None = None,
-    **options: Any,
-) -> Iterator[Row]:
-    """A row for each entry, as its solve ends. An interrupted solve gives the last row."""
-    problem._require_functions()
-    for entry in entries:
-        row = _row(problem, entry, smooth_omitted, {**options, "progress": _labelled(progress, entry.label)})
-        yield row
-        if row.solution and row.solution.status == "interrupted":
-            return
+    compiled: Compiled,
+    solve: Callable[..., Answer],
+    methods: Mapping[str, Keywords] | None,
+    shared: Keywords,
+    smooth_omitted: bool,
+    progress: Callable[[Progress], object] | None,
+) -> Comparison[Answer]:
+    Options(**shared)
+    compiled.require_functions()
+    methods = _standard_methods(compiled) if methods is None else methods
+    if not isinstance(methods, Mapping) or not all(isinstance(own, Mapping) for own in methods.values()):
+        raise UsageError("methods must map labels to keywords of solve, as in {'fast': {'method': 'plateau'}}")
+    rows: list[Row[Answer]] = []
+    for label, own in methods.items():
+        keywords = {**shared, **own, "progress": _labelled(progress, label)}
+        rows.append(_row(compiled, solve, Row(label, own.get("method", "auto"), None), smooth_omitted, keywords))
+        if Comparison(rows).status == "interrupted":
+            break
+    return Comparison(rows)
 
 
-def best_row(rows: Iterable[Row], sign: int) -> Row | None:
-    """The best feasible answer, or else the least infeasible."""
-
-    def rank(row: Row) -> tuple[bool, float]:
-        assert row.solution
-        value = sign * row.solution.objective if row.solution.feasible else row.solution.violation
-        return not row.solution.feasible, value if value == value else float("inf")
-
-    return min((row for row in rows if row.solution), key=rank, default=None)
+def _standard_methods(compiled: Compiled) -> dict[str, Keywords]:
+    hybrids = {f"hybrid {{{points}}}": {"method": "hybrid", "lambda_": points} for points in ("N", "N/2,N")}
+    return {
+        **{method: {"method": method} for method in ("uncontrolled", "smoothed", "blackbox")},
+        **(hybrids if compiled.structure.steps else {"hybrid": {"method": "hybrid"}}),
+        "plateau": {"method": "plateau"},
+    }
 
 
 def _labelled(progress: Callable[[Progress], object] | None, label: str) -> Callable[[Progress], object] | None:
     return progress and (lambda report: progress(replace(report, stage=f"{label}, {report.stage}")))
 
 
-def _row(problem: Problem, entry: Entry, smooth_omitted: bool, options: dict[str, Any]) -> Row:
-    note = ""
-    if _omits_part_of_omega(problem, entry):
-        if problem._structure.has_externals:
-            return Row(entry, None, "Λ leaves out part of Ω, and an external function cannot be smoothed")
+def _row(
+    compiled: Compiled, solve: Callable[..., Answer], row: Row[Answer], smooth_omitted: bool, keywords: Keywords
+) -> Row[Answer]:
+    if _omits_part_of_omega(compiled, keywords):
+        if compiled.structure.has_externals:
+            return replace(row, note="Λ leaves out part of Ω, and an external function cannot be smoothed")
         if not smooth_omitted:
-            return Row(entry, None, "Λ leaves out part of Ω; --smooth-omitted runs it with those terms smoothed")
-        note = "the terms that Λ leaves out were smoothed"
+            return replace(row, note="Λ leaves out part of Ω; --smooth-omitted runs it with those terms smoothed")
+        row, keywords = (
+            replace(row, note="the terms that Λ leaves out were smoothed"),
+            {**keywords, "smooth_omitted": True},
+        )
     try:
-        return Row(entry, problem.solve(entry.method, smooth_omitted=bool(note), **{**options, **entry.options}), note)
+        return replace(row, solution=solve(**keywords))
     except Exception as error:
         if hasattr(error, "solution"):
-            return Row(entry, error.solution, error.solution.reason)
+            return replace(row, solution=error.solution, note=error.solution.reason)
         if isinstance(error, ModelError):
-            return Row(entry, None, f"line {error.line}: {error.message}")
+            return replace(row, note=f"line {error.line}: {error.message}")
         raise
 
 
-def _omits_part_of_omega(problem: Problem, entry: Entry) -> bool:
+def _omits_part_of_omega(compiled: Compiled, keywords: Keywords) -> bool:
     try:
-        problem.check(lambda_=entry.options.get("lambda_"))
+        choose_lambda(compiled.structure, compiled.structure.grid(), keywords.get("lambda_"), may_omit=False)
     except UsageError:
         return True
     return False

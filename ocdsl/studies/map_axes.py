@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ocdsl.analysis.graph import POINTWISE, Node
 from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.analysis.intervals import Interval
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import UsageError
+from ocdsl.options import MAP_VALUES, MOST_MAP_VALUES
 
-DEFAULT_COUNT = 15
-_MOST_COUNT = 300
+Over = Mapping[str, ArrayLike | None] | Sequence[str]
 _RIM = 0.15
 """Of the reach, on each side, so that the map shows where it ends."""
 
@@ -28,19 +30,19 @@ class Axis:
     values: Array | None = None
 
 
-def parse_axis(text: str) -> Axis:
-    """`x`, `x=0:5` or `x=0:5:21`."""
-    name, equals, extent = (part.strip() for part in text.partition("="))
-    if name and not equals:
-        return Axis(name)
-    try:
-        first, last, *rest = extent.split(":")
-        low, high, (count,) = float(first), float(last), map(int, rest or [str(DEFAULT_COUNT)])
-    except ValueError:
-        raise UsageError(f"--over takes NAME or NAME=START:STOP:COUNT, not {text!r}") from None
-    if not (-1e50 < low < high < 1e50 and 2 <= count <= _MOST_COUNT):
-        raise UsageError(f"--over needs a finite START below STOP and a COUNT from 2 to {_MOST_COUNT}, not {text!r}")
-    return Axis(name, np.linspace(low, high, count))
+def axes_of(over: Over) -> list[Axis]:
+    if not isinstance(over, Mapping):
+        return [Axis(name) for name in ([over] if isinstance(over, str) else over)]
+    return [Axis(name, None if values is None else _checked_values(name, values)) for name, values in over.items()]
+
+
+def _checked_values(name: str, given: ArrayLike) -> Array:
+    with contextlib.suppress(TypeError, ValueError):
+        values = np.array(given, dtype=float)
+        is_sized = values.ndim == 1 and 1 <= len(values) <= MOST_MAP_VALUES
+        if is_sized and np.all(np.abs(values) < 1e50) and np.all(np.diff(values) > 0):
+            return values
+    raise UsageError(f"the values of `{name}` must be from 1 to {MOST_MAP_VALUES} finite numbers, in rising order")
 
 
 def checked_index(structure: Structure, at: int | None) -> int:
@@ -91,4 +93,4 @@ def spread(structure: Structure, reach: Interval, state: int) -> Array:
     (low, high), lower, upper = reach, structure.states.lower[state], structure.states.upper[state]
     rim = _RIM * (high - low) if high - low > 1e-6 * abs(high) else 0.5 * (abs(high) or 1.0)
     low, high = (max(low - rim, lower), min(high + rim, upper)) if lower < upper else (low - rim, high + rim)
-    return np.linspace(low, high, DEFAULT_COUNT)
+    return np.linspace(low, high, MAP_VALUES)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
-from dataclasses import dataclass, replace
+from concurrent.futures import Future
+from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,97 +17,69 @@ from ocdsl.analysis.intervals import Interval
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import at_given_times
 from ocdsl.methods.baselines import at_rest
-from ocdsl.options import Options
+from ocdsl.options import MAP_VALUES, Options, Progress
 from ocdsl.results import files
-from ocdsl.search.run import Run, Stop
+from ocdsl.results.reach import Point, Reach
+from ocdsl.runner.compiled import Compiled
+from ocdsl.search.clock import Stop
+from ocdsl.search.run import Run
 from ocdsl.search.survey import Survey
 from ocdsl.solvers import recipes
-from ocdsl.studies.map_axes import DEFAULT_COUNT, Axis, checked_index, completed, sampled_reach, spread
+from ocdsl.studies.map_axes import Over, axes_of, checked_index, completed, sampled_reach, spread
 from ocdsl.transcribe.jumps import Form
 from ocdsl.transcribe.simulation import simulate, step_by_step
 from ocdsl.transcribe.subproblem import Outcome, Subproblem
+from ocdsl.views import pictures
 
 if TYPE_CHECKING:
-    from ocdsl import Problem
+    from matplotlib.figure import Figure
 
 _REACHED = 1e-6
 """The largest miss, relative to the state's scale, of a pin that counts as reached."""
 _NEARLY = 1e-2
 _FAR = 5.0
 """How far off a pin is put to find the rim of the reach, in widths of the sampled reach."""
-_POLL_SECONDS = 0.05
 _EFFORTS = [replace(recipes.CLOSE, iterations=200, weight=weight) for weight in (1e-2, 1e-4)]
 """Tried in turn. Under a heavier weight, a far pin drags IPOPT off the dynamics and it does not come back."""
 
 
-@dataclass(frozen=True)
-class Point:
-    outcome: str = "not run"
-    """`reached`, `missed`, `failed` where IPOPT did not converge, or `not run`."""
-    infeasibility: float = math.nan
-    cost: float = math.nan
+class Map(Reach):
+    """Which pinned states IPOPT reaches, and at what cost."""
 
+    def plot(self, path: files.PathLike | None = None) -> Figure:
+        """The infeasibility and the cost. With a path, also write `.png`, `.svg` or `.pdf`."""
+        pictures.prepare(path)
+        from ocdsl.views.pictures.canvas import saved
+        from ocdsl.views.pictures.maps import map_figure
 
-@dataclass(frozen=True, eq=False)
-class Map:
-    model: str
-    names: tuple[str, ...]
-    values: tuple[Array, ...]
-    at: int
-    time: float
-    intervals: int
-    """How many controls the subproblem has."""
-    uncontrolled: tuple[float, ...]
-    """Where the trajectory that every solve starts from is, at that time."""
-    points: list[Point]
-    """The second coordinate runs fastest."""
-    status: str
-    seconds: float
-
-    def table(self, field: str) -> Any:
-        """One field of the points, with a row for each value of the first coordinate."""
-        return np.array([getattr(point, field) for point in self.points]).reshape([len(v) for v in self.values])
-
-    def to_dict(self) -> dict[str, Any]:
-        shared = ("status", "model", "at", "time", "intervals", "seconds", "uncontrolled")
-        axes = [{"name": name, "values": values} for name, values in zip(self.names, self.values, strict=True)]
-        tables = {field: self.table(field) for field in ("outcome", "infeasibility", "cost")}
-        return files.encode({**{key: getattr(self, key) for key in shared}, "axes": axes, **tables})
-
-    def rows(self) -> list[list[Any]]:
-        pairs = zip(product(*self.values), self.points, strict=True)
-        body = [[*pin, point.outcome, point.infeasibility, point.cost] for pin, point in pairs]
-        return [[*self.names, "outcome", "infeasibility", "cost"], *files.plain(body)]
+        return saved(map_figure(self), path)
 
 
 def draw_up(
-    problem: Problem,
-    over: Sequence[Axis] = (),
-    at: int | None = None,
-    *,
-    full: bool = False,
-    progress: Callable[[int, int], object] | None = None,
-    **options: Any,
+    compiled: Compiled,
+    over: Over,
+    at: int | None,
+    full: bool,
+    options: Options,
+    progress: Callable[[Progress], object] | None,
 ) -> Map:
-    """Solve the subproblem from the start to the grid point `at`, once for each pair of pinned values.
-
-    `progress` is told how many points are done, of how many, and stops the work by returning True.
-    """
-    structure = problem._structure
+    """Solve the subproblem from the start to the grid point `at`, once for each pair of pinned values."""
+    structure = compiled.structure
     at = checked_index(structure, at)
-    axes = completed(structure, over, at)
+    axes = completed(structure, axes_of(over), at)
     states = [structure.states.names.index(axis.name) for axis in axes]
-    total = math.prod(DEFAULT_COUNT if axis.values is None else len(axis.values) for axis in axes)
+    total = math.prod(MAP_VALUES if axis.values is None else len(axis.values) for axis in axes)
     futures: list[Future[Point | None]] = []
     done, status, is_sampled = 0, "done", False
 
-    def watch(_: Run) -> object:
+    def watch(run: Run) -> object:
         # Before the sampling ends there is no map to keep, and it takes only a moment.
-        return progress and progress(done, total) and is_sampled
+        report = Progress(None, done, run.clock.seconds, f"{done} of {total} points")
+        return progress and progress(report) and is_sampled
 
-    run = problem._run(replace(Options(**options), method="hybrid", time_limit=None), watch=watch)
+    run = compiled.run(replace(options, time_limit=None), watch=watch)
     try:
-        survey, fraction = Survey(run), float(run.grid.times[at])
+        survey, fraction = Survey(run.task, run.grid, run.clock.check), float(run.grid.times[at])
         grid = run.grid if full else replace(survey.coarse, times=np.union1d(survey.coarse.times, fraction))
         grid = grid.between(0, grid.index(fraction))
         start = at_rest(survey.magnitudes)
@@ -120,19 +92,20 @@ def draw_up(
             pairs = zip(axes, states, strict=True)
             return tuple(spread(structure, reach[s], s) if axis.values is None else axis.values for axis, s in pairs)
 
-        run.options, is_sampled = replace(run.options, time_limit=options.get("time_limit")), True
+        run.clock.limit_to(options.time_limit)
+        is_sampled = True
         try:
             for state in unset:
                 reach[state] = _widened(run, request, state, reach[state])
-            futures += [run.submit(_join, replace(request, targets=pin)) for pin in product(*values())]
+            futures += [run.workers.submit(_join, replace(request, targets=pin)) for pin in product(*values())]
             for future in futures:
-                _await(run, future)
+                run.workers.wait(future)
                 done += 1
         except Stop as stop:
             status = stop.status
         points = [(future.result() or Point("failed")) if future.done() else Point() for future in futures]
     finally:
-        run.pool.close()
+        run.workers.close()
     return Map(
         model=structure.source.name,
         names=tuple(axis.name for axis in axes),
@@ -143,7 +116,7 @@ def draw_up(
         uncontrolled=tuple(start.states[-1, states].tolist()),
         points=points or [Point()] * total,
         status=status,
-        seconds=run.seconds,
+        seconds=run.clock.seconds,
     )
 
 
@@ -175,18 +148,13 @@ def _widened(run: Run, request: Subproblem, state: int, reach: Interval) -> Inte
     """Random controls stay far inside the reach. The point nearest to a distant pin is on its rim."""
     far = _FAR * max(reach[1] - reach[0], request.scales.states[state] / _FAR)
     alone = replace(request, form=Form((), (), pins=((Node("state", (), (state, request.grid.steps)), 0),)))
-    futures = [run.submit(_two_phases, replace(alone, targets=(pin,))) for pin in (reach[0] - far, reach[1] + far)]
-    outcomes = [_await(run, future) for future in futures]
+    futures = [
+        run.workers.submit(_two_phases, replace(alone, targets=(pin,))) for pin in (reach[0] - far, reach[1] + far)
+    ]
+    outcomes = [run.workers.wait(future) for future in futures]
     # A pin that is reached shows no rim.
     rims = [o.trajectory.states[-1, state] for o in outcomes if o and o.converged and o.miss > _NEARLY]
     return min([reach[0], *rims]), max([reach[1], *rims])
-
-
-def _await(run: Run, future: Future[Any]) -> Any:
-    run.check()
-    while not wait([future], _POLL_SECONDS).done:
-        run.check()
-    return future.result()
 
 
 def _two_phases(structure: Structure, request: Subproblem) -> Outcome:

@@ -13,11 +13,10 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ocdsl.errors import ModelError, Source, UsageError
-from ocdsl.externals import External
+from ocdsl.errors import ModelError, UsageError
 from ocdsl.options import Options
-from ocdsl.problem import Problem, as_solution, merged_params
-from ocdsl.results.replay import start_from
+from ocdsl.problem import Problem, as_solution, compiled_of
+from ocdsl.runner.compiled import Definition
 from ocdsl.solution import Solution
 
 Case = dict[str, Any]
@@ -28,10 +27,7 @@ Case = dict[str, Any]
 class Cases:
     """What all the cases of a sweep have in common."""
 
-    source: Source
-    params: dict[str, Any]
-    steps: int | None
-    functions: dict[str, External]
+    definition: Definition
     options: dict[str, Any]
     start: Solution | None
     stop: threading.Event = field(default_factory=threading.Event)
@@ -45,20 +41,17 @@ class Cases:
         if unknown := options.keys() - Options.__dataclass_fields__.keys():
             raise TypeError(f"sweep() got an unexpected keyword argument {min(unknown)!r}")
         settings = Options(**options, workers=1)
-        problem._run(settings)
-        if start is not None:
-            start = as_solution(start)
-            start_from(start, problem._structure)
-        return cls(problem._model.source, problem._given, problem._steps, problem._functions, asdict(settings), start)
+        start, compiled = None if start is None else as_solution(start), compiled_of(problem)
+        compiled.run(settings, start)
+        return cls(compiled.definition, asdict(settings), start)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain pickle, which most executors use, refuses lambdas and closures.
-        functions = cloudpickle.dumps(self.functions)
-        return _restore, (self.source, self.params, self.steps, functions, self.options, self.start)
+        return _restore, (cloudpickle.dumps(self.definition), self.options, self.start)
 
     def check_portable(self) -> None:
         try:
-            cloudpickle.dumps(self.functions)
+            cloudpickle.dumps(self.definition.functions)
         except Exception as error:
             raise UsageError(
                 f"the functions cannot be sent to other processes ({error}); pass a ThreadPoolExecutor as the executor"
@@ -66,7 +59,7 @@ class Cases:
 
     def solve(self, case: Case) -> Solution:
         try:
-            problem = Problem(self.source, merged_params(self.params, case), self.functions, self.steps)
+            problem = Problem(self.definition.with_params(case))
             return problem.solve(**self.options, start=self.start, progress=lambda _: self.stop.is_set())
         except (ModelError, UsageError) as error:
             return self.unsolved(case, "failed", str(error).splitlines()[0])
@@ -80,7 +73,7 @@ class Cases:
 
     def adopt(self, solution: Solution) -> Solution:
         """A solution leaves its functions behind when it travels, and needs them to be sampled."""
-        return replace(solution, _functions=self.functions)
+        return replace(solution, _functions=self.definition.functions)
 
     def unsolved(self, case: Case, status: str, reason: str) -> Solution:
         return Solution(
@@ -97,17 +90,17 @@ class Cases:
             states={},
             controls={},
             variables={},
-            model={"name": self.source.name, "text": self.source.text},
-            params={name: _recorded(value) for name, value in merged_params(self.params, case).items()},
-            steps=self.steps,
+            model={"name": self.definition.source.name, "text": self.definition.source.text},
+            params={name: _recorded(value) for name, value in self.definition.with_params(case).params.items()},
+            steps=self.definition.steps,
             scheme=self.options["scheme"],
             seed=int(self.options["seed"]),
             options=dict(self.options),
         )
 
 
-def _restore(source: Source, params: Case, steps: int | None, functions: bytes, *rest: Any) -> Cases:
-    return Cases(source, params, steps, pickle.loads(functions), *rest)
+def _restore(definition: bytes, *rest: Any) -> Cases:
+    return Cases(pickle.loads(definition), *rest)
 
 
 def _recorded(value: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 
 from ocdsl.errors import UsageError
 from ocdsl.options import MOST_CASES, Options, Progress
-from ocdsl.problem import Problem
+from ocdsl.problem import Problem, compiled_of
 from ocdsl.results.files import PathLike
 from ocdsl.solution import Solution
 from ocdsl.solvers.cores import cores
@@ -52,7 +52,7 @@ def sweep(
     journal = None if checkpoint is None else Journal(checkpoint, cases, grid)
     results = journal.recall() if journal else {}
     runner = _Runner(cases, grid, results, executor, workers or cores())
-    began, sign = time.monotonic(), problem._structure.sign
+    began, sign = time.monotonic(), compiled_of(problem).structure.sign
     best = min((sign * s.objective for s in results.values() if s.feasible), default=math.inf)
     failed = 0
 
@@ -85,7 +85,8 @@ def sweep(
 def _grid(problem: Problem, over: Mapping[str, Iterable[Any]]) -> list[Case]:
     if not isinstance(over, Mapping) or not over:
         raise UsageError("a sweep needs the values of at least one param, as in {'k': [1, 2, 3]}")
-    known = {name for param in problem._model.params for name in (param.name, param.name.partition("[")[0])}
+    params = compiled_of(problem).model.params
+    known = {name for param in params for name in (param.name, param.name.partition("[")[0])}
     axes = []
     for name, values in over.items():
         if name not in known:

@@ -36,8 +36,8 @@ def keys(cases: Cases, grid: list[Case]) -> list[str]:
     usual = asdict(Options())
     options = {k: v for k, v in cases.options.items() if k not in _WITHOUT_EFFECT and v != usual[k]}
     start = cases.start and [cases.start.t, cases.start.states, cases.start.controls, cases.start.variables]
-    functions = {name: external.function for name, external in cases.functions.items()}
-    common = _digest(_essence([cases.source.text, cases.params, cases.steps, functions, options, start], ()))
+    functions = _functions(cases)
+    common = _digest(_essence([*_model(cases), functions, options, start], ()))
     return [_digest([common, _essence(case, ())]) for case in grid]
 
 
@@ -48,10 +48,19 @@ def first_keys(cases: Cases, grid: list[Case]) -> Iterator[list[str]]:
         return
     options = {name: cases.options[name] for name in _FORMAT_1_OPTIONS}
     start = cases.start and cases.start.to_dict()
-    functions = {name: _pickled(external.function, True) for name, external in cases.functions.items()}
+    functions = {name: _pickled(function, True) for name, function in _functions(cases).items()}
     for version in _FORMAT_1_VERSIONS:
-        common = _digest([version, cases.source.text, cases.params, cases.steps, functions, options, start])
+        common = _digest([version, *_model(cases), functions, options, start])
         yield [_digest([common, case]) for case in grid]
+
+
+def _model(cases: Cases) -> list[Any]:
+    return [cases.definition.source.text, cases.definition.params, cases.definition.steps]
+
+
+def _functions(cases: Cases) -> dict[str, Any]:
+    """As the user gave them."""
+    return {name: getattr(external, "function", external) for name, external in cases.definition.functions.items()}
 
 
 def _digest(value: Any) -> str:

@@ -15,7 +15,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from ocdsl.transcribe.symbolic import Row, Sheet
+from ocdsl.transcribe.sheet import Row, Sheet
 
 Indices = NDArray[np.int_]
 
@@ -123,7 +123,6 @@ class Nlp:
         )
         self.work = 2e-4 + 7e-7 * (width + height) + 2e-9 * operations
         """About the seconds that one iteration of IPOPT takes."""
-        self.solvers: dict[Any, Any] = {}
 
 
 def _gather(vector: Any, indices: Indices) -> Any:

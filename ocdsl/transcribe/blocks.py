@@ -12,7 +12,8 @@ from ocdsl.transcribe.assembly import Block
 from ocdsl.transcribe.cache import built_once
 from ocdsl.transcribe.jumps import Form, JumpLowering
 from ocdsl.transcribe.schemes import Step
-from ocdsl.transcribe.symbolic import OVER, Row, Sheet, Sleeves
+from ocdsl.transcribe.sheet import Row, Sheet, Sleeves
+from ocdsl.transcribe.symbolic import OVER
 
 Integral = tuple[int, int]
 """An integral's index, and the direction in which it is needed."""
@@ -26,6 +27,9 @@ class Reader:
 
     def __call__(self, leaf: Node, direction: int) -> Any:
         return self.symbols.setdefault((leaf, direction), ca.SX.sym("w"))
+
+    def forget(self, leaf: Node, direction: int) -> None:
+        del self.symbols[leaf, direction]
 
     def vector(self) -> Any:
         return ca.vertcat(ca.SX(0, 1), *self.symbols.values())
@@ -92,7 +96,7 @@ def point_block(structure: Structure, form: Form) -> PointBlock:
     lowering = JumpLowering(structure, sheet, reader, form, ca.vertsplit(data)[1:])
     cost = data[0] * sum((sign * lowering.value(term, sign * OVER) for term, sign in form.cost), ca.SX(0))
     lowering.impose_all()
-    sheet.rows += [Row(reader(*pin), is_equality=True) for pin in form.pins]
+    sheet.add(*(Row(reader(*pin), is_equality=True) for pin in form.pins))
     unknowns = ca.vertcat(reader.vector(), *(auxiliary.symbol for auxiliary in sheet.auxiliaries))
     rows = ca.vertcat(ca.SX(0, 1), *(row.expr for row in sheet.rows))
     running, weights = [], []
@@ -103,7 +107,7 @@ def point_block(structure: Structure, form: Form) -> PointBlock:
                 running.append((leaf.data, direction))
                 weights.append(weight)
                 cost = ca.substitute(cost, symbol, 0)
-                del reader.symbols[leaf, direction]
+                reader.forget(leaf, direction)
     return PointBlock(
         Block(reader.vector(), data, sheet, cost, sheet.rows),
         tuple(reader.symbols),

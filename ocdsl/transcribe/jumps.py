@@ -11,7 +11,8 @@ import casadi as ca
 
 from ocdsl.analysis.graph import COMPARISONS, JUMPS, Node
 from ocdsl.analysis.structure import Structure
-from ocdsl.transcribe.symbolic import EXACT, OVER, UNDER, Demand, Lowering, Row, Sheet, Sleeves
+from ocdsl.transcribe.sheet import Demand, Row, Sheet, Sleeves
+from ocdsl.transcribe.symbolic import EXACT, OVER, UNDER, Lowering
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class JumpLowering(Lowering):
             # Two edges that face each other leave no room for margins: they are an equality.
             if op == "le" and part not in self._imposed and (twin := edges.get(Node(op, args[::-1]))) is not None:
                 self._imposed |= {part, twin}
-                self.sheet.rows.append(Row(self.value(args[0]) - self.value(args[1]), True, part))
+                self.sheet.add(Row(self.value(args[0]) - self.value(args[1]), True, part))
         while pending or self._chosen:
             condition, is_edge = pending.pop() if pending else (self._chosen.pop(), True)
             for part in self.graph.conjuncts([condition]):
@@ -71,7 +72,7 @@ class JumpLowering(Lowering):
                 if self.graph[part].op != "or":
                     self.require(part, is_edge)
                 elif self._form.sharpness:
-                    self.sheet.rows.append(Row(self._excess(part), node=part))
+                    self.sheet.add(Row(self._excess(part), node=part))
 
     def _excess(self, condition: int) -> Any:
         op, args, _ = self.graph[condition]
@@ -120,7 +121,7 @@ class JumpLowering(Lowering):
             if (floor, side) not in self._sides:
                 self._sides.add((floor, side))
                 expr = argument - level - 1 if side == OVER else level - argument
-                self.sheet.rows.append(Row(expr, node=floor, is_edge=True, is_open=side == OVER))
+                self.sheet.add(Row(expr, node=floor, is_edge=True, is_open=side == OVER))
         return level
 
     def _band_sides(self, floor: int, direction: int) -> tuple[int, ...]:

@@ -11,7 +11,8 @@ import numpy as np
 from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import SAME_TIME
 from ocdsl.analysis.structure import Structure
-from ocdsl.transcribe.symbolic import Lowering, Row, Sheet, Sleeves
+from ocdsl.transcribe.sheet import Row, Sheet, Sleeves
+from ocdsl.transcribe.symbolic import Lowering
 
 Leaves = Callable[[Node, int], Any]
 Rate = Callable[[Any, float], Any]
@@ -41,7 +42,7 @@ def radau(rate: Rate, x: Any, h: Any, sheet: Sheet, guess: Any) -> tuple[Any, Se
     rates = ca.horzcat(*(rate(stage, float(c)) for stage, c in zip(stages, nodes, strict=True)))
     for stage, weights in zip(stages, tableau, strict=True):
         residual = x + h * ca.mtimes(rates, ca.DM(weights)) - stage
-        sheet.rows += [Row(part, is_equality=True) for part in ca.vertsplit(residual)]
+        sheet.add(*(Row(part, is_equality=True) for part in ca.vertsplit(residual)))
     return stages[-1], tableau[-1].tolist()
 
 

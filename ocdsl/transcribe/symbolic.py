@@ -11,85 +11,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 
 from ocdsl.analysis.graph import COMPARISONS, LEAVES, POINTWISE, Node, is_root
-from ocdsl.analysis.intervals import ANYTHING, Interval
 from ocdsl.analysis.structure import Structure
+from ocdsl.transcribe.sheet import Demand, Row, Sheet, Sleeves, norm
 
 OVER, EXACT, UNDER = 1, 0, -1
-Demand = tuple[int, int]
-"""A node and a direction."""
-_SAME_DEPTH = 3
-"""How deep two expressions are compared to see that they are one."""
-
-
-class Sleeves(IntEnum):
-    """Which of the kinks that have no exact rewriting get a sleeve."""
-
-    NONE = 0
-    """A simulation needs them as they are."""
-    USUAL = 1
-    """Those that are pushed both ways, unless they hold states alone: a state mostly passes through a kink."""
-    ALL = 2
-
-
-class Auxiliary(NamedTuple):
-    """An unknown that the transcription adds."""
-
-    symbol: Any
-    start: Any
-    bounds: Interval
-    node: int | None
-    """The jump that it stands for, whose range the subproblem gives."""
-    is_kink: bool = False
-    """Whether `start` is the true value that it estimates."""
-    is_sleeved: bool = False
-
-
-class Row(NamedTuple):
-    """`expr` <= 0, or = 0."""
-
-    expr: Any
-    is_equality: bool = False
-    node: int | None = None
-    """The comparison or floor that asks for it, if any."""
-    is_edge: bool = False
-    """Whether a jump lies right behind it, so that it needs a margin."""
-    is_open: bool = False
-    """Whether the edge itself is left out, so that the margin cannot be given up."""
-    is_sleeve: bool = False
-    is_side: bool = False
-    """Whether it is one of a sleeve's two rows, next to each other, of which one must end up as an equality."""
-
-
-@dataclass
-class Sheet:
-    """The auxiliaries and rows of one block."""
-
-    params: Any
-    sleeves: Sleeves = Sleeves.NONE
-    auxiliaries: list[Auxiliary] = field(default_factory=list)
-    rows: list[Row] = field(default_factory=list)
-    steady: dict[Demand, Any] = field(default_factory=dict)
-    """The values that stay the same over a step; its stages share their slacks."""
-    kinks: set[int] = field(default_factory=set)
-    """Those that have a sleeve."""
-    has_bare_kinks: bool = False
-    """Whether any was left as it was written."""
-    penalty: Any = 0
-    """What the sleeves cost."""
-    sleeved: list[tuple[Any, Any]] = field(default_factory=list)
-    """Each a with the slack of |a|, so that kinks at one place share it."""
-
-    def auxiliary(self, start: Any, bounds: Interval = ANYTHING, node: int | None = None, **kind: bool) -> Any:
-        self.auxiliaries.append(Auxiliary(ca.SX.sym("a"), start, bounds, node, **kind))
-        return self.auxiliaries[-1].symbol
 
 
 class Lowering:
@@ -121,7 +52,7 @@ class Lowering:
         expr = self.value(left, side) - self.value(right, -side)
         if "inf" in self.graph.holds[comparison]:
             expr = ca.if_else(expr == -math.inf, -1, expr)
-        self.sheet.rows.append(Row(expr, op == "eq", comparison, op == "lt" or (is_edge and op == "le"), op == "lt"))
+        self.sheet.add(Row(expr, op == "eq", comparison, op == "lt" or (is_edge and op == "le"), op == "lt"))
 
     def _memo(self, demand: Demand) -> dict[Demand, Any]:
         return self._varying if self.graph.holds[demand[0]] & {"state", "time"} else self.sheet.steady
@@ -159,7 +90,8 @@ class Lowering:
             return self._envelope(number, UNDER, parts)
         if self._needs_sleeve(number, direction):
             return self._sleeved(number, node.op, parts)
-        self.sheet.has_bare_kinks |= number in self.structure.kink_slots
+        if number in self.structure.kink_slots:
+            self.sheet.note_bare_kink()
         if is_root(node):
             # A root has no derivative at zero, where a state may well start.
             is_zero = parts[0] <= 0 if number in self.structure.roots else parts[0] == 0
@@ -175,43 +107,25 @@ class Lowering:
 
     def _sleeved(self, node: int, op: str, parts: list[Any]) -> Any:
         sheet, slot = self.sheet, self.structure.kink_slots[node]
-        sheet.kinks.add(node)
-
-        def slack(exact: Any, squares: Any, bounds: Interval = ANYTHING) -> Any:
-            symbol = sheet.auxiliary(exact, bounds, is_kink=True, is_sleeved=True)
-            sheet.rows.append(Row(symbol**2 - squares - sheet.params[slot] ** 2, is_sleeve=True))
-            sheet.penalty += sheet.params[slot + 1] * (symbol**2 - squares)
-            return symbol
-
-        def magnitude(a: Any) -> Any:
-            for other, symbol in sheet.sleeved:
-                if ca.is_equal(a, other, _SAME_DEPTH) or ca.is_equal(-a, other, _SAME_DEPTH):
-                    return symbol
-            symbol = slack(ca.fabs(a), a**2)
-            sheet.rows += [Row(side - symbol, is_sleeve=True, is_side=True) for side in (a, -a)]
-            sheet.sleeved.append((a, symbol))
-            return symbol
-
         if op == "norm":
-            squares = ca.sumsqr(ca.vertcat(*parts))
-            symbol = slack(_norm(parts), squares, (0.0, math.inf))
-            sheet.rows.append(Row(squares / (symbol + 1e-30) - symbol, is_sleeve=True))
-            return symbol
+            return sheet.length(parts, node, slot)
+        if op == "abs":
+            return sheet.magnitude(parts[0], node, slot)
         sign = 1 if op == "max" else -1
-        return magnitude(parts[0]) if op == "abs" else reduce(lambda a, b: (a + b + sign * magnitude(a - b)) / 2, parts)
+        return reduce(lambda a, b: (a + b + sign * sheet.magnitude(a - b, node, slot)) / 2, parts)
 
     def _envelope(self, node: int, direction: int, pieces: list[Any]) -> Any:
         low, high = self.structure.kink_ranges[node]
         # The estimate keeps the kink's sign, on which the direction of what surrounds it may rest.
         bounds = (-math.inf, high) if direction == OVER else (low, math.inf)
         slack = self.sheet.auxiliary(reduce(ca.fmax if direction == OVER else ca.fmin, pieces), bounds, is_kink=True)
-        self.sheet.rows += [Row(direction * (piece - slack)) for piece in pieces]
+        self.sheet.add(*(Row(direction * (piece - slack)) for piece in pieces))
         return slack
 
     def _cone(self, parts: list[Any]) -> Any:
         # |a|^2 / s <= s is convex, and smooth wherever an interior-point method goes.
-        slack = self.sheet.auxiliary(_norm(parts), (0.0, math.inf), is_kink=True)
-        self.sheet.rows.append(Row(ca.sumsqr(ca.vertcat(*parts)) / (slack + 1e-30) - slack))
+        slack = self.sheet.auxiliary(norm(parts), (0.0, math.inf), is_kink=True)
+        self.sheet.add(Row(ca.sumsqr(ca.vertcat(*parts)) / (slack + 1e-30) - slack))
         return slack
 
 
@@ -242,7 +156,7 @@ def operate(node: Node, parts: list[Any]) -> Any:
         case "min" | "max":
             return reduce(ca.fmin if op == "min" else ca.fmax, parts)
         case "norm":
-            return _norm(parts)
+            return norm(parts)
         case "and" | "or":
             return reduce(ca.logic_and if op == "and" else ca.logic_or, parts, ca.SX(op == "and"))
         case "cases":
@@ -251,9 +165,3 @@ def operate(node: Node, parts: list[Any]) -> Any:
                 result = ca.if_else(condition, outcome, result)
             return result
     return getattr(ca, op)(*parts)
-
-
-def _norm(parts: list[Any]) -> Any:
-    squares = ca.sumsqr(ca.vertcat(*parts))
-    # if_else also hides the root's infinite derivative at zero.
-    return ca.if_else(squares == 0, 0, ca.sqrt(squares))

@@ -13,6 +13,7 @@ from ocdsl.errors import Source, revealed
 from ocdsl.language.reading.tokens import UNICODE_LINE_ENDS
 from ocdsl.language.writing.typesetting import mathml
 from ocdsl.results.findings import findings
+from ocdsl.results.replay import replay_of
 from ocdsl.views import tables
 from ocdsl.views.pictures.canvas import render
 from ocdsl.views.pictures.figures import history_figure, model_name, solution_figure
@@ -21,7 +22,8 @@ from ocdsl.views.tables import Code, code, number, table, text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ocdsl.solution import Solution
+
+from ocdsl.results.record import Record
 
 _SHOWN_IMPROVEMENTS = 200
 _SHOWN_NAMES = 40
@@ -54,7 +56,7 @@ summary { cursor: pointer; color: #1864ab }
 """
 
 
-def report_html(solution: Solution) -> str:
+def report_html(solution: Record) -> str:
     sections = {
         "answer": ("Answer", _answer(solution)),
         "checks": ("Checks", _checks(solution)),
@@ -95,7 +97,7 @@ def _listed(items: Sequence[Any]) -> str:
     return shown + (f", … ({len(items)} in all)" if len(items) > _SHOWN_NAMES else "")
 
 
-def _answer(solution: Solution) -> Iterator[str]:
+def _answer(solution: Record) -> Iterator[str]:
     yield table([], tables.facts(solution))
     yield from (f'<p class="warning">{text(warning)}</p>' for warning in solution.warnings)
     yield _image(solution_figure(solution), "The answer over the plateaus, and its states and controls against time")
@@ -105,7 +107,7 @@ def _answer(solution: Solution) -> Iterator[str]:
     yield tables.variables_table(solution)
 
 
-def _checks(solution: Solution) -> Iterator[str]:
+def _checks(solution: Record) -> Iterator[str]:
     steps, rows = len(solution.t) - 1, []
     if steps:
         how = "step by step, because the open loop is unstable" if solution.stepwise else "from the start"
@@ -129,8 +131,8 @@ def _checks(solution: Solution) -> Iterator[str]:
     yield table(["line", "constraint"], conflicts, "In conflict")
 
 
-def _model(solution: Solution) -> Iterator[str]:
-    model = solution._replay.model
+def _model(solution: Record) -> Iterator[str]:
+    model = replay_of(solution).model
     yield mathml(model)
     yield table(["param", "value"], [(Code(name), value) for name, value in solution.params.items()], "Overridden")
     lines = enumerate(model.source.text.rstrip("\n").split("\n"), 1)
@@ -144,8 +146,8 @@ def _as_read(line: str) -> str:
     return '\n<span data-line=""></span>'.join(text(revealed(piece)) for piece in pieces)
 
 
-def _findings(solution: Solution) -> Iterator[str]:
-    structure, model = solution._replay.structure, solution._replay.model
+def _findings(solution: Record) -> Iterator[str]:
+    structure, model = replay_of(solution).structure, replay_of(solution).model
     found = findings(structure, structure.grid())
     rows: list[tuple[str, str]] = [
         (kind, Code(_listed(found[kind]))) for kind in ("states", "controls", "variables") if found[kind]
@@ -170,7 +172,7 @@ def _touch(touch: dict[str, Any]) -> str:
     return code(touch["name"], 30) + ("" if touch["index"] is None else f" at {touch['index']}")
 
 
-def _plateaus(solution: Solution) -> Iterator[str]:
+def _plateaus(solution: Record) -> Iterator[str]:
     rows = [
         (_listed(plateau["levels"]), number(plateau["objective"]), "yes" if plateau["polished"] else "no")
         for plateau in solution.plateaus
@@ -180,7 +182,7 @@ def _plateaus(solution: Solution) -> Iterator[str]:
         yield table(["values of the jumps, in the order above", "objective", "polished"], rows)
 
 
-def _history(solution: Solution) -> Iterator[str]:
+def _history(solution: Record) -> Iterator[str]:
     shown = solution.history[-_SHOWN_IMPROVEMENTS:]
     rows = [(number(step["seconds"], 3), step["evaluations"], number(step["objective"], 10)) for step in shown]
     if not rows:

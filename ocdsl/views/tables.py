@@ -5,10 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from ocdsl.solution import Solution
+from ocdsl.results.record import Record
 
 _EDGES = {"closed": "on a closed edge", "open": "just inside an open edge"}
 _SHOWN_STATES = 12
@@ -55,7 +54,7 @@ def code(source: str, length: int = 90) -> Code:
     return Code(line if len(line) <= length else line[: length - 1] + "…")
 
 
-def facts(solution: Solution) -> Iterator[tuple[str, str]]:
+def facts(solution: Record) -> Iterator[tuple[str, str]]:
     is_claimed = solution.feasible and solution.method != "uncontrolled" and solution.status != "unbounded"
     yield "status", f"{solution.status}: {solution.reason}" if solution.reason else solution.status
     yield "objective", number(solution.objective) + (f" ({solution.optimality})" if is_claimed else "")
@@ -63,12 +62,12 @@ def facts(solution: Solution) -> Iterator[tuple[str, str]]:
     yield "method", f"{solution.method}, {solution.evaluations} evaluations in {solution.seconds:.1f} s"
 
 
-def terms_table(solution: Solution) -> str:
+def terms_table(solution: Record) -> str:
     rows = [(code(term["text"]), number(term["value"])) for term in solution.terms]
     return table(["term", "value"], rows if len(rows) > 1 else [], "Terms of the objective")
 
 
-def jumps_table(solution: Solution, most: int | None = None) -> str:
+def jumps_table(solution: Record, most: int | None = None) -> str:
     def argument(jump: dict[str, Any]) -> str:
         if jump["argument"] is not None:
             return number(jump["argument"], 10)
@@ -81,7 +80,7 @@ def jumps_table(solution: Solution, most: int | None = None) -> str:
     return table(["line", "jump", "value", "argument", "edge"], rows, _caption("Jumps", rows, solution.jumps))
 
 
-def lambda_table(solution: Solution, most: int | None = None) -> str:
+def lambda_table(solution: Record, most: int | None = None) -> str:
     names = list(solution.states)[:_SHOWN_STATES]
     rows = [
         (node, number(solution.t[node], 6), *(number(solution.states[name][node], 6) for name in names))
@@ -91,12 +90,12 @@ def lambda_table(solution: Solution, most: int | None = None) -> str:
     return table(["index", "t", *names], rows if names else [], _caption(f"{shown} at Λ", rows, solution.lambda_))
 
 
-def variables_table(solution: Solution, most: int | None = None) -> str:
+def variables_table(solution: Record, most: int | None = None) -> str:
     rows = [(Code(name), number(value)) for name, value in solution.variables.items()][:most]
     return table(["variable", "value"], rows, _caption("Variables", rows, list(solution.variables)))
 
 
-def violations_table(solution: Solution) -> str:
+def violations_table(solution: Record) -> str:
     rows = [
         (miss["line"], code(miss["text"]), number(miss["gap"], 4), "" if miss["time"] is None else number(miss["time"]))
         for miss in solution.violations
@@ -108,7 +107,7 @@ def _caption(title: str, shown: Sequence[Any], whole: Sequence[Any]) -> str:
     return title if len(shown) == len(whole) else f"{title} ({len(shown)} of {len(whole)})"
 
 
-def notebook_html(solution: Solution) -> str:
+def notebook_html(solution: Record) -> str:
     parts = [
         table([], [*facts(solution), *(("warning", warning) for warning in solution.warnings)]),
         terms_table(solution),

@@ -74,4 +74,4 @@ def test_lambda_takes_indices_and_fractions():
 )
 def test_a_control_is_an_angle_only_if_a_turn_changes_nothing(rate, period):
     problem = ocdsl.parse(f"horizon T = 1\nstate x\ncontrol a\nx' = {rate}\nx(0) = 0\nminimize x(T)")
-    assert problem._structure.angles.get(0) == period
+    assert problem._compiled.structure.angles.get(0) == period

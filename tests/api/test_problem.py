@@ -86,7 +86,7 @@ def test_other_params_and_starts_reuse_the_worker_and_its_solvers():
     assert other.solve(start=first, workers=1).objective == pytest.approx(-9)
     assert own_workers() == workers != []
     # A worker keeps its solvers under this key.
-    assert other._structure.fingerprint == problem._structure.fingerprint
+    assert other._compiled.structure.fingerprint == problem._compiled.structure.fingerprint
 
 
 def test_a_start_on_another_grid_is_the_first_candidate():

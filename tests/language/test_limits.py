@@ -8,6 +8,7 @@ from ocdsl.analysis.switching import MAX_SWITCHES
 from ocdsl.errors import ModelError
 from ocdsl.language import limits
 from ocdsl.language.reading.decoding import decode
+from ocdsl.language.writing.printing import format_model
 from ocdsl.language.writing.typesetting import latex_lines
 
 
@@ -72,7 +73,7 @@ WITHIN_THE_LIMITS = {
 def test_large_models_within_the_limits_compile_and_print(lines):
     model = compiled(CART + lines)
     assert len(model.path_constraints) + len(model.point_constraints) == 2
-    assert len(latex_lines(model)) == len(str(model).splitlines())
+    assert len(latex_lines(model)) == len(format_model(model).splitlines())
 
 
 def test_the_reference_states_every_limit():

@@ -55,7 +55,7 @@ def test_printing_and_reparsing_changes_nothing(text):
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_a_shipped_model_survives_printing(path):
     model = compile_model(read_source(path))
-    assert compiled(str(model)) == model
+    assert compiled(format_model(model)) == model
 
 
 @QUICK

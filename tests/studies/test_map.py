@@ -9,9 +9,7 @@ from cli.support import run
 from toys import STAIRS, strict_json
 
 import ocdsl
-from ocdsl.studies.map_axes import Axis, parse_axis
-from ocdsl.studies.mapping import draw_up
-from ocdsl.studies.study_plots import map_figure
+from ocdsl.cli.study import read_axes
 
 # By time t it reaches the square of half-width t, and a point p of it costs |p|^2 / t.
 SQUARE = """\
@@ -31,7 +29,7 @@ OVER = ["x=-0.5:2:6", "y=0:1.5:3"]
 
 
 def mapped(text=SQUARE, over=OVER, **options):
-    return draw_up(ocdsl.parse(text), [parse_axis(axis) for axis in over], **{"workers": 1, **options})
+    return ocdsl.parse(text).map(read_axes(over), **{"workers": 1, **options})
 
 
 @pytest.fixture(autouse=True)
@@ -56,7 +54,7 @@ def test_the_miss_and_the_cost_are_those_of_the_nearest_reachable_point(at, time
 def test_by_default_it_maps_the_states_in_the_jump_round_their_reach():
     # Only a control that keeps in step with the cosine takes x to its rim, at 2 / pi.
     text = SQUARE.replace("x' = a", "x' = a * cos(4 * pi * t)").replace("steps 4", "steps 16")
-    found = mapped(text, over=[], progress=lambda done, total: done > 0)
+    found = mapped(text, over=[], progress=lambda progress: progress.evaluations > 0)
     assert found.names == ("x", "y")
     np.testing.assert_allclose([v[[0, -1]] for v in found.values], 1.3 * np.outer([2 / np.pi, 1], [-1, 1]), atol=0.01)
 
@@ -64,22 +62,22 @@ def test_by_default_it_maps_the_states_in_the_jump_round_their_reach():
 def test_a_map_stopped_at_once_has_no_points():
     found = mapped(over=[], time_limit=1e-9)
     assert found.status == "time_limit" and set(found.table("outcome").ravel()) == {"not run"}
-    assert "unfinished" in map_figure(found).get_suptitle()
+    assert "unfinished" in found.plot().get_suptitle()
 
 
 def test_the_map_is_the_same_with_two_workers():
-    assert mapped(workers=2).rows() == mapped().rows()
+    assert mapped(workers=2).to_dict()["infeasibility"] == mapped().to_dict()["infeasibility"]
 
 
 def test_stopping_keeps_the_points_so_far():
     over = ["x=-2:2:40", "y=-2:2:40"]
-    found = mapped(over=over, progress=lambda done, total: total == 1600 and done >= 1)
+    found = mapped(over=over, progress=lambda progress: progress.evaluations and "of 1600" in progress.stage)
     assert (found.status, found.points[0].outcome, found.points[-1].outcome) == ("interrupted", "missed", "not run")
 
 
 def test_the_picture_has_the_first_state_across():
     found = mapped()
-    left, right = map_figure(found).axes[:2]
+    left, right = found.plot().axes[:2]
     assert (left.get_xlabel(), left.get_ylabel()) == ("x", "y")
     # Rows run along x: (2, 0) is missed by 1, and (0.5, 0) is reached for 0.25.
     assert left.collections[-1].get_array()[0, 5] == pytest.approx(1, abs=1e-3)
@@ -88,9 +86,9 @@ def test_the_picture_has_the_first_state_across():
 
 
 def test_a_map_with_nothing_in_reach_is_drawn():
-    found = draw_up(ocdsl.parse(SQUARE), [Axis(name, np.array([3.0, 4.0])) for name in "xy"], workers=1)
+    found = ocdsl.parse(SQUARE).map({"x": [3, 4], "y": [3, 4]}, workers=1)
     assert set(found.table("outcome").ravel()) == {"missed"}
-    assert map_figure(found)._repr_png_().startswith(b"\x89PNG")
+    assert found.plot()._repr_png_().startswith(b"\x89PNG")
 
 
 def test_the_command_prints_the_map_and_writes_it():
@@ -124,3 +122,9 @@ def test_the_command_prints_the_map_and_writes_it():
 def test_a_wrong_request_is_refused(arguments, message):
     done = run("map", *arguments.split(), "--workers", 1)
     assert (done.code, done.out) == (2, "") and message in done.err
+
+
+@pytest.mark.parametrize("values", [[], [2, 1], [0, np.nan], "wide", [[0, 1]]])
+def test_values_that_make_no_axis_are_refused(values):
+    with pytest.raises(ocdsl.UsageError, match="in rising order"):
+        ocdsl.parse(SQUARE).map({"x": values})

@@ -13,7 +13,7 @@ from ocdsl.language.meaning import statements
 from ocdsl.language.meaning.checks import check_outline, check_starts, warn_of_unused
 from ocdsl.language.meaning.declarations import Bounds, declared_bounds, define_all
 from ocdsl.language.meaning.evaluator import Evaluator
-from ocdsl.language.meaning.graph import AT, CONTROL, EXTERNAL, INTEGRAL, RUNNING, STATE, VARIABLE, Graph, Node, below
+from ocdsl.language.meaning.graph import CONTROL, EXTERNAL, RUNNING, STATE, VARIABLE, Graph, Node, below
 from ocdsl.language.meaning.names import Declaration, Names, mentions
 from ocdsl.language.meaning.overrides import read_overrides
 from ocdsl.language.meaning.values import parts
@@ -37,14 +37,14 @@ def compile_expression(source: Source, params: Mapping[str, object] | None, text
     compilation = _Compilation(source, params or {})
     evaluator, report = compilation.evaluator, compilation.report
     known_calls = compilation.model(steps=1).external_shapes
-    report.source = Source("<expression>", text)
+    report.turn_to(Source("<expression>", text))
     try:
         tree = parse_expression(text)
     except Mistake as mistake:
         report.add(mistake.diagnostic)
     report.raise_errors()
     evaluator.names.resolve(tree)
-    evaluator.barred_from_integrals = AT | INTEGRAL | EXTERNAL
+    evaluator.allow_jumps_in_integrals()
     with report.attempt(tree.place):
         operand = evaluator.operand(tree)
         value = operand.value if isinstance(operand.value, Node) else operand.numeric()

@@ -22,10 +22,7 @@ def define_all(evaluator: Evaluator, overrides: Mapping[Declaration, list[Overri
     for declaration in evaluator.names.in_order():
         with evaluator.report.attempt(declaration.target.place):
             value = _value(evaluator, declaration, overrides.get(declaration, []))
-            if declaration.kind == "horizon":
-                horizon = _horizon(declaration, value)
-                evaluator.horizon = evaluator.horizon or horizon
-            evaluator.values[declaration] = value
+            evaluator.define(declaration, _horizon(declaration, value) if declaration.kind == "horizon" else value)
 
 
 def _value(evaluator: Evaluator, declaration: Declaration, overrides: list[Override]) -> Value:
@@ -80,7 +77,7 @@ def declared_bounds(evaluator: Evaluator, statement: Statement) -> tuple[Bounds,
     bounds: Bounds = {}
     conditions = []
     for target in _bounded(evaluator, statement, region):
-        graph.place = statement.region.place
+        graph.move_to(statement.region.place)
         inside = regions.membership(graph, target, region).checked()
         if region.kind != "box":
             conditions.append(graph.written(inside))

@@ -28,10 +28,19 @@ class Evaluator:
         self.horizon: Node | None = None
         # Without a horizon the user may have a `t` of their own.
         self.time = graph.symbol("t" if names.has_horizon else "(time)", TIME)
-        self.barred_from_integrals = AT | INTEGRAL | EXTERNAL | JUMP
+        self._barred_from_integrals = AT | INTEGRAL | EXTERNAL | JUMP
         self._arguments: Mapping[str, Value] = {}
         self._calls: dict[tuple[Declaration, tuple[Value, ...]], Value] = {}
         self._depth = 0
+
+    def define(self, declaration: Declaration, value: Value) -> None:
+        self.values[declaration] = value
+        if declaration.kind == "horizon" and isinstance(value, Node):
+            self.horizon = self.horizon or value
+
+    def allow_jumps_in_integrals(self) -> None:
+        """For an expression that is only evaluated, and not solved for."""
+        self._barred_from_integrals &= ~JUMP
 
     def operand(self, tree: Tree) -> Operand:
         self._depth += 1
@@ -48,7 +57,7 @@ class Evaluator:
                 self._warn_of_vector_product(tree, operands)
             return Operand(OPERATORS[tree.kind](self.graph, tree, operands), tree.place)
         except Mistake as mistake:
-            mistake.place = mistake.place or tree.place
+            mistake.locate(tree.place)
             raise
         finally:
             self._depth -= 1
@@ -79,7 +88,7 @@ class Evaluator:
             if tree.kind in ("branch", "otherwise"):
                 raise Mistake("`condition: value` belongs in `cases`", tree.place, CASES_HINT)
             operands.append(self.operand(tree))
-        self.graph.place = parent.place
+        self.graph.move_to(parent.place)
         return operands
 
     def _warn_of_vector_product(self, tree: Tree, operands: list[Operand]) -> None:
@@ -127,7 +136,7 @@ class Evaluator:
         operands = self._operands(tree, tree.children[1:])
         if name == "integral" and len(operands) == 1:
             self._known_horizon("an integral")
-            self.forbid(tree.children[1], operands[0].value, self.barred_from_integrals, "an integral")
+            self.forbid(tree.children[1], operands[0].value, self._barred_from_integrals, "an integral")
         return call_builtin(self.graph, name, operands)
 
     def _cases(self, tree: Tree) -> Value:

@@ -32,18 +32,25 @@ class Node:
 
     __slots__ = ("args", "depth", "expr", "fault", "holds", "op", "origin", "size", "value")
 
-    def __init__(self, op: str, args: tuple[Node, ...], expr: Any, holds: int, value: float) -> None:
+    def __init__(
+        self, op: str, args: tuple[Node, ...], expr: Any, holds: int, value: float, fault: Mistake | None = None
+    ) -> None:
         self.op = op
         self.args = args
         self.expr = expr
         self.holds = holds
         self.value = value
         """NaN unless constant."""
-        self.size = 1
-        self.depth = 0
+        self.size: int = 1 + sum(arg.size for arg in args)
+        self.depth: int = 1 + max((arg.depth for arg in args), default=-1)
         self.origin: Place | None = None
-        self.fault: Mistake | None = None
+        self.fault = fault
         """A bad constant within. It is raised on use, since it may lie in a case that is not taken."""
+
+    def note_origin(self, place: Place) -> None:
+        """The first place counts."""
+        if self.origin is None or (self.origin.text is place.text and place.start < self.origin.start):
+            self.origin = place
 
     @property
     def is_constant(self) -> bool:
@@ -75,6 +82,12 @@ class Graph:
         self.minus_one = self.number(Fraction(-1))
         self.pi = Node("number", (), sympy.pi, 0, math.pi)
         self.infinity = Node("number", (), sympy.oo, 0, math.inf)
+
+    def move_to(self, place: Place) -> None:
+        self.place = place
+
+    def note_reversed(self, comparisons: Iterable[Node]) -> None:
+        self.reversals.update(comparisons)
 
     def spend(self, work: int) -> None:
         self._work -= work
@@ -122,30 +135,22 @@ class Graph:
 
     def written(self, node: Node, place: Place | None = None) -> Node:
         """Note that the user wrote `node`, at `place` or else at the current place."""
-        place = place or self.place
-        known = node.origin
-        if place and (known is None or (known.text is place.text and place.start < known.start)):
-            node.origin = place
+        if place := place or self.place:
+            node.note_origin(place)
         return node
 
     def origins(self) -> Iterator[tuple[Node, Place]]:
         return ((node, node.origin) for node in self._nodes.values() if node.origin)
 
     def _new(self, op: str, args: tuple[Node, ...]) -> Node:
-        node = Node(op, args, _unevaluated(op, args), self._holds(op, args), math.nan)
-        for arg in args:
-            node.size += arg.size
-            if arg.depth >= node.depth:
-                node.depth = arg.depth + 1
+        holds, live = self._holds(op, args), _live_arguments(args) if op == "cases" else args
+        value, fault = math.nan, next((arg.fault for arg in live if arg.fault), None)
+        if fault is None:
+            if not holds:
+                value = live[-1].value if op == "cases" else self._value(op, args)
+            fault = self._fault(op, args, not holds, value)
+        node = Node(op, args, _unevaluated(op, args), holds, value, fault)
         _check_limits(node)
-        live = _live_arguments(args) if op == "cases" else args
-        for arg in live:
-            if arg.fault:
-                node.fault = arg.fault
-                return node
-        if node.is_constant:
-            node.value = live[-1].value if op == "cases" else self._value(node)
-        node.fault = self._fault(node)
         return node
 
     def _holds(self, op: str, args: tuple[Node, ...]) -> int:
@@ -160,11 +165,11 @@ class Graph:
                 holds |= JUMP
         return holds
 
-    def _value(self, node: Node) -> float:
-        if node.op != "mul":
-            return fold(node.op, [arg.value for arg in node.args])
+    def _value(self, op: str, args: tuple[Node, ...]) -> float:
+        if op != "mul":
+            return fold(op, [arg.value for arg in args])
         value = 1.0
-        for factor in node.args:
+        for factor in args:
             # A true division, since 3 * (1 / 10) is not 0.3.
             if factor.op == "pow" and factor.args[1] is self.minus_one:
                 value /= factor.args[0].value
@@ -172,10 +177,9 @@ class Graph:
                 value *= factor.value
         return value
 
-    def _fault(self, node: Node) -> Mistake | None:
-        op, args = node.op, node.args
+    def _fault(self, op: str, args: tuple[Node, ...], is_constant: bool, value: float) -> Mistake | None:
         is_negation = op == "mul" and len(args) == 2 and args[0] is self.minus_one
-        if op in ("le", "lt", "cases") or is_negation or (op == "eq" and node.is_constant):
+        if op in ("le", "lt", "cases") or is_negation or (op == "eq" and is_constant):
             return None
         hint = ""
         for arg in args:
@@ -185,9 +189,9 @@ class Graph:
         else:
             if (op == "pow" and args[0].value == 0 > args[1].value) or (op == "mod" and args[1].value == 0):
                 problem = "divides by zero"
-            elif not node.is_constant or math.isfinite(node.value):
+            elif not is_constant or math.isfinite(value):
                 return None
-            elif math.isinf(node.value):
+            elif math.isinf(value):
                 problem, hint = "is too large to be a finite number", "Numbers end near 1.8e308."
             else:
                 problem = "is not a finite real number"

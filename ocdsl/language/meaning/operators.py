@@ -109,7 +109,7 @@ def _comparison(graph: Graph, tree: Tree, operands: Operands) -> Value:
         op = {"=": "eq", "!=": "eq", "<": "lt", ">": "lt", "<=": "le", ">=": "le"}[token.word]
         step = -1 if token.word.startswith(">") else 1
         compared = [graph.written(graph.make(op, *pair[::step])) for pair in aligned([left, right])]
-        graph.reversals.update(compared if step < 0 else ())
+        graph.note_reversed(compared if step < 0 else ())
         links += [graph.make("not", graph.join("and", compared))] if token.word == "!=" else compared
     return graph.written(graph.join("and", [graph.written(link) for link in links]))
 

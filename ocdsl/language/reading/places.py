@@ -66,6 +66,9 @@ class Mistake(Exception):
         self.place = place
         self.hint = hint
 
+    def locate(self, place: Place) -> None:
+        self.place = self.place or place
+
     @property
     def diagnostic(self) -> Diagnostic:
         return Diagnostic(self.message, self.place.span if self.place else None, self.hint)
@@ -86,6 +89,9 @@ class Report:
         self.source = source
         self.errors: list[Diagnostic] = []
         self.warnings: list[Diagnostic] = []
+
+    def turn_to(self, source: Source) -> None:
+        self.source = source
 
     def add(self, diagnostic: Diagnostic) -> None:
         if diagnostic not in self.errors:

@@ -17,7 +17,7 @@ def split_statements(lines: list[Line]) -> list[list[Token]]:
     depth = 0
     for line in lines:
         if statements and not _starts_statement(line) and (depth > 0 or _runs_on(statements[-1], line)):
-            statements[-1].tokens.extend(line.tokens)
+            statements[-1].take(line.tokens)
         else:
             statements.append(Line(line.indent, list(line.tokens)))
             depth = 0

@@ -19,6 +19,9 @@ class Line(NamedTuple):
     indent: int
     tokens: list[Token]
 
+    def take(self, tokens: list[Token]) -> None:
+        self.tokens.extend(tokens)
+
 
 UNICODE_LINE_ENDS = "\u2028\u2029\x85"
 _LOOK_ALIKES = {
@@ -81,7 +84,7 @@ def scan(text: Text) -> list[Line]:
                 lead = text.content[offsets[line_start] : offsets[start]]
                 lines.append(Line(sum(map(str.isspace, lead.expandtabs())), []))
                 is_first = False
-            lines[-1].tokens.append(Token(kind, word, Place(text, offsets[start], _end(offsets, at))))
+            lines[-1].take([Token(kind, word, Place(text, offsets[start], _end(offsets, at)))])
     return lines
 
 

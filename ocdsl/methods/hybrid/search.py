@@ -1,4 +1,4 @@
-"""`hybrid`: the paper's method. NOMAD chooses the states at Λ, and IPOPT joins them."""
+"""NOMAD's searches over the pins: from several starts on the coarse grid, and then on the full one."""
 
 from __future__ import annotations
 
@@ -10,42 +10,46 @@ from itertools import groupby, islice
 import numpy as np
 
 from ocdsl.analysis.grid import Array, Grid, Trajectory
+from ocdsl.judge.verdict import Verdict
 from ocdsl.methods import direct
 from ocdsl.methods.baselines import at_rest
 from ocdsl.methods.hybrid.splitting import Splitting
 from ocdsl.methods.hybrid.trials import Blackbox, Trial
-from ocdsl.search.run import Run
+from ocdsl.search.policy import POLICY
+from ocdsl.search.polish import polish
+from ocdsl.search.run import Account, Run, Task
 from ocdsl.search.survey import Survey
-from ocdsl.search.tree import Tree
 from ocdsl.solvers import nomad, recipes
 from ocdsl.solvers.ipopt import Effort
 from ocdsl.transcribe.simulation import step_by_step
 
-_COARSE_WORK = 14.0
-_FINE_WORK = 5.0
-"""Budgets in counted work, roughly seconds of one core."""
-_PATIENCE = 3
-"""How many searches in a row may find nothing better."""
-_LEAST_WORK = 4.0
-"""Where searches are cheap, they go on at least this long, up to three times that many."""
-_MOST_ADDED = 2
-_FIRST_STEP = 0.3
-_GLANCES = 200
+_POLICY = POLICY.hybrid
 
 
-def solve(run: Run) -> str:
-    if not run.structure.singular and run.options.pinning == "relaxed":
-        run.notes.append("Nothing is singular in this model, so NOMAD had nothing to choose.")
-        return direct.solve(run)
-    run.stage = "sampling"
-    return Hybrid(run, Survey(run)).search()
+def solve(run: Run) -> Account:
+    if not run.structure.singular and run.task.options.pinning == "relaxed":
+        return replace(direct.solve(run), notes=("Nothing is singular in this model, so NOMAD had nothing to choose.",))
+    run.clock.enter("sampling")
+    return Account(Hybrid(run).search())
+
+
+def solve_again(run: Run, old: Verdict) -> None:
+    Hybrid(run).resume(old.trajectory)
+
+
+def hides_levels(task: Task) -> bool:
+    """Whether no solve within a plateau's bands may end the run."""
+    options = task.options
+    is_pinned = options.method == "hybrid" and (options.pinning == "exact" or options.smooth_omitted)
+    return task.structure.has_externals or is_pinned
 
 
 class Hybrid:
-    def __init__(self, run: Run, survey: Survey) -> None:
-        self._run, self._survey, self._options = run, survey, run.options
+    def __init__(self, run: Run) -> None:
+        survey = Survey(run.task, run.grid, run.clock.check)
+        self._run, self._survey, self._options = run, survey, run.task.options
         self._blackbox = Blackbox(run, survey)
-        self._times = [float(run.grid.times[index]) for index in run.lambda_]
+        self._times = [float(run.grid.times[index]) for index in run.board.lambda_]
         self._fixed_times = {float(run.grid.times[index]) for index in (*run.structure.omega(run.grid), -1)}
         self._coarse = replace(survey.coarse, times=np.union1d(survey.coarse.times, self._times))
         self._splittings: dict[tuple[Grid, tuple[int, ...]], Splitting] = {}
@@ -56,9 +60,11 @@ class Hybrid:
     def search(self) -> str:
         run = self._run
         best, idle, number = None, 0, 0
-        while run.work < _COARSE_WORK and idle < _PATIENCE * (3 if run.work < _LEAST_WORK else 1):
-            run.stage = "searching"
-            limit = min(_COARSE_WORK, run.work + _COARSE_WORK / 3)
+        while (work := run.workers.work) < _POLICY.coarse_work and idle < (
+            _POLICY.cheap_patience if work < _POLICY.cheap_work else _POLICY.patience
+        ):
+            run.clock.enter("searching")
+            limit = min(_POLICY.coarse_work, work + _POLICY.one_search)
             found, missed = self._descend(self._first_trial(number), recipes.WARM, limit, number)
             improves = best is None or _clearly_beats(found, best)
             idle, number = 0 if improves else idle + 1, number + 1
@@ -66,11 +72,16 @@ class Hybrid:
                 best = found
             if improves:
                 self._verify(found)
-            if missed > 0.5 and self._may_adapt() and (not improves or number == 1) and self._add_point():
+            if (
+                missed > _POLICY.missing_share
+                and self._may_adapt()
+                and (not improves or number == 1)
+                and self._add_point()
+            ):
                 idle = 0
         if best is not None:
             self._finish(best)
-        return "further searches found nothing better" if idle >= _PATIENCE else "the work budget was spent"
+        return "further searches found nothing better" if idle >= _POLICY.patience else "the work budget was spent"
 
     def _split(self, grid: Grid, times: Sequence[float]) -> Splitting:
         key = (grid, tuple(grid.index(time) for time in times))
@@ -82,7 +93,7 @@ class Hybrid:
     def _may_adapt(self) -> bool:
         # With linear dynamics, a pin that is missed is out of reach, and no further point would help.
         is_allowed = self._options.adapt_lambda and self._options.lambda_ is None
-        return is_allowed and self._added < _MOST_ADDED and not self._run.structure.is_linear
+        return is_allowed and self._added < _POLICY.added_points and not self._run.structure.is_linear
 
     def _add_point(self) -> bool:
         """Halve the longest segment: IPOPT joins nearer states more easily."""
@@ -106,30 +117,32 @@ class Hybrid:
         if not (self._options.reachability and survey.samples):
             centre = self._values(splitting, at_rest(survey.magnitudes))
             return centre, np.maximum(np.abs(centre), 1.0), np.maximum(np.abs(centre), 1.0)
-        reached = np.array([self._values(splitting, sample) for sample in survey.samples[:48]])
-        low, high = np.percentile(reached, [3, 97], axis=0)
+        reached = np.array([self._values(splitting, sample) for sample in survey.samples[: _POLICY.sampled_ends]])
+        low, high = np.percentile(reached, _POLICY.reach_percentiles, axis=0)
         sizes = {"state": survey.scales.states, "variable": survey.scales.variables}
         scales = np.array([sizes[pin.op][pin.number] if pin.op in sizes else 0.0 for pin in splitting.pins])
-        half = np.maximum(high - low, 0.3 * scales)
+        half = np.maximum(high - low, _POLICY.least_reach * scales)
         return (low + high) / 2, np.where(half > 0, half, 1.0), np.where(half > 0, half, 1.0)
 
     def _first_trial(self, number: int) -> Trial:
         """The best of some sampled ends, waypoints that the model names, and points round the reachable set."""
         run, survey = self._run, self._survey
         self._blackbox.forget()
-        splitting, random = self._split(self._coarse, self._times), run.random(4, number)
-        starts = [run.start] if run.start and number == 0 else []
+        splitting, random = self._split(self._coarse, self._times), run.task.random(4, number)
+        starts = [run.task.start] if run.task.start and number == 0 else []
         if self._options.reachability:
-            starts += [survey.start(4 * number + offset) for offset in range(2, 6)]
+            starts += [
+                survey.start(_POLICY.sampled_starts * number + offset + 2) for offset in range(_POLICY.sampled_starts)
+            ]
         elif not starts:
             starts = [at_rest(survey.magnitudes)]
         points = [(self._values(splitting, start), start) for start in starts]
         centre, half, _ = self._region(splitting)
-        for index in range(8 if self._options.reachability or number else 0):
+        for index in range(_POLICY.random_starts if self._options.reachability or number else 0):
             values, share = centre + (1 + index % 2) * half * random.uniform(-1, 1, len(half)), random.random()
             for position, pin in enumerate(splitting.pins):
                 marks = run.structure.landmarks.waypoints.get((pin.number, splitting.grid.times[pin.node]))
-                if pin.op == "state" and marks and index < 3 and self._options.reachability:
+                if pin.op == "state" and marks and index < _POLICY.waypoint_starts and self._options.reachability:
                     values[position] = marks[int(share * len(marks))]
             points.append((values, starts[index % len(starts)]))
         if self._options.reachability:
@@ -139,31 +152,25 @@ class Hybrid:
 
     def _promising(self, splitting: Splitting, centre: Array, half: Array, random: np.random.Generator) -> list[Array]:
         """Pins at which the Mayer part is low. That takes no subproblem, so many can be looked at."""
-        shares = random.uniform(-1, 1, (_GLANCES, len(half))) * random.uniform(0.2, 1, (_GLANCES, 1))
+        shares = random.uniform(-1, 1, (_POLICY.glances, len(half))) * random.uniform(0.2, 1, (_POLICY.glances, 1))
         drawn, scores = np.clip(centre + half * shares, *splitting.limits()), []
         for values in drawn:
-            self._run.check()
-            scores.append(splitting.settled(values, self._run.externals))
+            self._run.clock.check()
+            scores.append(splitting.settled(values, self._run.task.externals))
         # One for each of the best scores, and of equals the most central, which is the likeliest to be reachable.
-        order = sorted(range(_GLANCES), key=lambda index: (scores[index], np.abs(shares[index]).max(initial=0)))
-        return [drawn[next(group)] for _, group in islice(groupby(order, scores.__getitem__), 4)]
+        order = sorted(range(_POLICY.glances), key=lambda index: (scores[index], np.abs(shares[index]).max(initial=0)))
+        return [drawn[next(group)] for _, group in islice(groupby(order, scores.__getitem__), _POLICY.promising_starts)]
 
     def _evaluate(self, points: list[tuple[Splitting, Array, Trajectory]], effort: Effort) -> list[Trial]:
         trials = self._blackbox.evaluate(points, effort)
-        self._run.evaluations += len(trials)
+        self._run.workers.count(len(trials))
         best = min(trials, key=lambda trial: trial.rank)
-        if best.trajectory is not None and (best.cost < self._run.best_cost or best.splitting.grid is self._run.grid):
-            self._offer(best.trajectory, best.splitting)
+        if best.trajectory is not None and (best.cost < self._run.board.cost or best.splitting.grid is self._run.grid):
+            self._run.board.offer(best.trajectory, pinned=best.splitting.grid.times[best.splitting.nodes].tolist())
         return trials
 
-    def _offer(self, trajectory: Trajectory, splitting: Splitting) -> None:
-        run, before = self._run, self._run.best
-        run.offer(trajectory)
-        if run.best is not before:
-            run.lambda_ = [run.grid.index(splitting.grid.times[node]) for node in splitting.nodes]
-
     def _descend(
-        self, first: Trial, effort: Effort, limit: float, number: int, step: float = _FIRST_STEP
+        self, first: Trial, effort: Effort, limit: float, number: int, step: float = _POLICY.first_step
     ) -> tuple[Trial, float]:
         """One run of NOMAD. Gives its best trial, and the share of trials whose subproblems missed."""
         run, splitting, grid = self._run, first.splitting, first.splitting.grid
@@ -172,8 +179,8 @@ class Hybrid:
         lower, upper = splitting.limits()
         centre, half, size = self._region(splitting)
         if self._options.reachability:
-            lower = np.maximum(lower, np.minimum(centre, first.values) - 30 * half)
-            upper = np.minimum(upper, np.maximum(centre, first.values) + 30 * half)
+            lower = np.maximum(lower, np.minimum(centre, first.values) - _POLICY.widest_reach * half)
+            upper = np.minimum(upper, np.maximum(centre, first.values) + _POLICY.widest_reach * half)
         moving = self._moving(splitting)
         fallback = first.trajectory or self._survey.start(0)
         unit = (abs(first.cost) if math.isfinite(first.cost) else 0.0) or 1.0
@@ -186,7 +193,7 @@ class Hybrid:
 
         def blackbox(points: list[Array]) -> list[tuple[float, float]] | None:
             nonlocal best
-            if run.work > limit:
+            if run.workers.work > limit:
                 return None
             trials = self._screened([decode(point) for point in points], effort, best)
             history.extend(trial.has_missed for trial in trials)
@@ -200,11 +207,11 @@ class Hybrid:
             step=np.array([step] * len(size) + [grid.steps / 10] * len(moving)),
             is_integer=[False] * len(size) + [True] * len(moving),
             constraints=1,
-            evaluations=60 * (len(size) + len(moving)) + 20,
+            evaluations=_POLICY.polls * (len(size) + len(moving)) + _POLICY.spare_polls,
             seed=self._options.seed + 1000 * number,
-            finest=1e-3 if effort is recipes.FINISH else 1e-2,
+            finest=_POLICY.fine_frame if effort is recipes.FINISH else _POLICY.coarse_frame,
         )
-        run.poll(problem, blackbox)
+        run.workers.poll(problem, blackbox)
         return best, float(np.mean(history)) if history else 0.0
 
     def _moving(self, splitting: Splitting) -> dict[int, tuple[int, int]]:
@@ -248,20 +255,19 @@ class Hybrid:
 
     def _finish(self, best: Trial) -> None:
         run = self._run
-        run.stage = "finishing"
+        run.clock.enter("finishing")
         # Long first moves again: the full grid can reach plateaus that the coarse one cannot.
-        best = self._descend(self._verify(best), recipes.FINISH, run.work + _FINE_WORK, 0)[0]
+        best = self._descend(self._verify(best), recipes.FINISH, run.workers.work + _POLICY.fine_work, 0)[0]
         # NOMAD only creeps towards an edge. Where the levels can be seen, one solve in their bands gets there.
-        hides_levels = run.structure.has_externals or self._blackbox.is_exact or self._options.smooth_omitted
-        if hides_levels:
-            limit = run.work + _FINE_WORK
-            for number, step in enumerate(_FIRST_STEP * 0.2 ** np.arange(1, 5), start=1):
+        if hides_levels(run.task):
+            limit = run.workers.work + _POLICY.fine_work
+            for number, step in enumerate(_POLICY.closing_steps, start=1):
                 best = self._descend(best, recipes.FINISH, limit, number, step)[0]
-        elif run.best:
-            Tree(run, run.grid, self._survey.scales, is_final=True).polish(run.best.verdict)
+        else:
+            polish(run, run.board.best.verdict)
 
 
 def _clearly_beats(new: Trial, old: Trial) -> bool:
     if new.infeasibility or old.infeasibility:
-        return new.infeasibility < 0.9 * old.infeasibility
-    return new.cost < old.cost - 0.02 * abs(old.cost)
+        return new.infeasibility < _POLICY.clear_approach * old.infeasibility
+    return new.cost < old.cost - _POLICY.clear_gain * abs(old.cost)

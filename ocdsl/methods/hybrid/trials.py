@@ -14,6 +14,7 @@ import numpy as np
 from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.judge.verdict import at_given_times
 from ocdsl.methods.hybrid.splitting import Segment, Splitting
+from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
 from ocdsl.search.survey import Survey
 from ocdsl.solvers import recipes
@@ -21,11 +22,7 @@ from ocdsl.solvers.ipopt import Effort
 from ocdsl.transcribe.simulation import step_by_step
 from ocdsl.transcribe.subproblem import Outcome, Subproblem
 
-_WEIGHT = 1e3
-"""Of the squared, scaled distance from the pins, under relaxed pinning."""
-_MISSED = 0.02
-"""A segment that ends further than this from its pins, relative to their scales, is tried from another start."""
-
+_POLICY = POLICY.hybrid
 Waiting = Generator[list[Future[Any]], list[Any], Any]
 """Yields tasks to wait for, and is sent their outcomes. Several run in turn, so that their tasks overlap."""
 
@@ -48,7 +45,7 @@ class Trial:
 class Blackbox:
     def __init__(self, run: Run, survey: Survey) -> None:
         self._run, self._survey = run, survey
-        self.is_exact = run.options.pinning == "exact"
+        self.is_exact = run.task.options.pinning == "exact"
         self._solved: dict[Any, Future[Any]] = {}
         self._starts = 0
 
@@ -61,7 +58,7 @@ class Blackbox:
         waiting: dict[int, list[Future[Any]] | None] = dict.fromkeys(range(len(routines)))
         while waiting:
             for index, futures in list(waiting.items()):
-                outcomes: Any = None if futures is None else [self._run.result(future) for future in futures]
+                outcomes: Any = None if futures is None else [self._run.workers.outcome(future) for future in futures]
                 try:
                     waiting[index] = routines[index].send(outcomes)
                 except StopIteration as end:
@@ -88,8 +85,10 @@ class Blackbox:
         """Each segment from the start, and from one other if it misses. None where both fail."""
         first = yield [self._submit(splitting, values, *job, start, effort, False) for job in jobs]
         is_sketch = effort is recipes.SKETCH
-        best = [o if o and (o.converged or is_sketch) and o.trajectory.is_finite else None for o in first]
-        again = [i for i, o in enumerate(best) if o is None or (o.miss > _MISSED and effort is not recipes.FINISH)]
+        best = [o if o and (o.converged or is_sketch) else None for o in first]
+        again = [
+            i for i, o in enumerate(best) if o is None or (o.miss > _POLICY.missed and effort is not recipes.FINISH)
+        ]
         if is_sketch or not again:
             return best
         self._starts += 1
@@ -115,14 +114,16 @@ class Blackbox:
     ) -> Future[Any]:
         run, grid = self._run, splitting.grid.between(segment.first, segment.last)
         targets = tuple(values[list(segment.pins)].tolist())
-        frozen = splitting.frozen(segment, values, run.externals)
+        frozen = splitting.frozen(segment, values, run.task.externals)
         # A poll often moves one point of Λ, and leaves the other segments as they were.
         key = (grid.times.tobytes(), segment.form, initial.tobytes(), targets, frozen, effort, is_retry)
         if key not in self._solved:
             scales = self._survey.scales
-            request = Subproblem(segment.form, grid, start, scales, initial, {}, frozen, targets, margin=1e-6)
-            recipe = (recipes.two_phases, effort) if self.is_exact else (recipes.relaxed_pins, effort, _WEIGHT)
-            self._solved[key] = run.submit(recipe[0], request, *recipe[1:])
+            request = Subproblem(segment.form, grid, start, scales, initial, {}, frozen, targets, margin=_POLICY.margin)
+            recipe = (
+                (recipes.two_phases, effort) if self.is_exact else (recipes.relaxed_pins, effort, _POLICY.pin_weight)
+            )
+            self._solved[key] = run.workers.submit(recipe[0], request, *recipe[1:])
         return self._solved[key]
 
     def forget(self) -> None:
@@ -139,13 +140,15 @@ class Blackbox:
                 pinned = splitting.state_at(node, values)
                 states[node] = np.where(np.isnan(pinned), states[node], pinned)
             scored = replace(trajectory, states=states)
-            infeasibility = sum(outcome.infeasibility for outcome in outcomes if outcome.miss > 1e-7)
+            infeasibility = sum(outcome.infeasibility for outcome in outcomes if outcome.miss > _POLICY.pin_reached)
         growth = step_by_step(structure, grid, scored)[1]
-        point = at_given_times(structure, scored, growth, self._run.externals)
+        point = at_given_times(structure, scored, growth, self._run.task.externals)
         imposed = {condition for segment in splitting.segments for condition in segment.form.conditions}
         for part in structure.requirements:
             gap, relative = point.gap(part)
-            if relative > (1e-5 if part in imposed else 0) and not (self.is_exact and part in imposed):
+            if relative > (_POLICY.constraint_met if part in imposed else 0) and not (
+                self.is_exact and part in imposed
+            ):
                 infeasibility += float(gap) ** 2
         cost = float(point[structure.cost])
         return Trial(
@@ -154,5 +157,5 @@ class Blackbox:
             trajectory,
             cost if math.isfinite(cost) else math.inf,
             infeasibility if math.isfinite(cost) else math.inf,
-            any(outcome.miss > _MISSED for outcome in outcomes),
+            any(outcome.miss > _POLICY.missed for outcome in outcomes),
         )

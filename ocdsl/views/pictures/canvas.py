@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,9 +19,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ocdsl.analysis.grid import Array
 from ocdsl.results import files
-
-if TYPE_CHECKING:
-    from ocdsl.solution import Solution
+from ocdsl.results.record import Record
 
 INK, FAINT, ACCENT = "#22272e", "#7d8590", "#d9480f"
 COLOURS = (ACCENT, "#1864ab", "#2b8a3e", "#9c36b5", "#b8860b", "#0c8599", "#c2255c", "#5c3d2e")
@@ -39,7 +37,7 @@ Key = dict[str, Any]
 class Track:
     """One solution in a picture. It has a label only where there are several."""
 
-    solution: Solution
+    solution: Record
     label: str = ""
     colour: str = ACCENT
     style: Dashes = "-"
@@ -69,8 +67,11 @@ def render(figure: Figure, kind: str, dpi: float = 130) -> bytes:
     return content.getvalue()
 
 
-def save(figure: Figure, path: files.PathLike) -> None:
-    files.write_file(path, render(figure, Path(path).suffix[1:].lower()))
+def saved(figure: Figure, path: files.PathLike | None) -> Figure:
+    """The figure, which is also written if there is a path."""
+    if path is not None:
+        files.write_file(path, render(figure, Path(path).suffix[1:].lower()))
+    return figure
 
 
 def literal(text: str, length: int = 70) -> str:

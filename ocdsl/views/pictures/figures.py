@@ -5,34 +5,35 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ocdsl.views.pictures.canvas import INK, Key, Track, extent, literal, new_figure
+from ocdsl.results.record import Record
+from ocdsl.results.replay import replay_of
+from ocdsl.views.pictures.canvas import COLOURS, FAINT, INK, Dashes, Key, Track, extent, literal, new_figure
 from ocdsl.views.pictures.framing import SHAPE, Panel, panels
 from ocdsl.views.pictures.planes import caption, draw_panel
 from ocdsl.views.pictures.series import Strip, draw_history, draw_strip, draw_variables, strips
 from ocdsl.views.pictures.terrain import Terrain
 
-if TYPE_CHECKING:
-    from ocdsl.solution import Solution
-
 _WIDTH = 11.0
 _PANEL_HEIGHT, _STRIP_HEIGHT, _CONTROL_HEIGHT, _HISTORY_HEIGHT = 4.5, 1.1, 0.45, 2.4
 """In inches."""
 _CONTROLS_BELOW = 2
+_DASHES: tuple[Dashes, ...] = ("--", "-.", ":")
 
 
-def model_name(solution: Solution) -> str:
+def model_name(solution: Record) -> str:
     return PurePath(solution.model.get("name", "<model>")).name
 
 
-def solution_figure(solution: Solution) -> Figure:
+def solution_figure(solution: Record) -> Figure:
     verdict = solution.status.replace("_", " ")
     if math.isfinite(solution.objective):
         verdict += f", objective {solution.objective:.7g}"
@@ -44,13 +45,33 @@ def solution_figure(solution: Solution) -> Figure:
     return _overlaid([Track(solution)], terrains, panels(terrains), title, with_history=False)
 
 
-def history_figure(solution: Solution) -> Figure:
+def history_figure(solution: Record) -> Figure:
     figure = new_figure(_WIDTH, _HISTORY_HEIGHT + 0.4)
     draw_history(figure.add_subplot(), [Track(solution)])
     return figure
 
 
-def tracks_figure(tracks: Sequence[Track], leader: Track, title: str) -> Figure:
+def comparison_figure(answers: Sequence[tuple[str, Record | None]]) -> Figure:
+    """Methods often end on one value, so each has its own dashes. The best, or the least infeasible, is solid."""
+    solutions = [solution for _, solution in answers if solution]
+    sign = replay_of(solutions[0]).structure.sign
+
+    def rank(solution: Record) -> tuple[bool, float]:
+        value = sign * solution.objective if solution.feasible else solution.violation
+        return not solution.feasible, math.inf if math.isnan(value) else value
+
+    best, tracks = min(solutions, key=rank), list[Track]()
+    # A method keeps its colour from one model to the next.
+    for (label, solution), colour, style in zip(reversed(answers), cycle(COLOURS), cycle(_DASHES)):
+        if solution:
+            label += ": " + (f"{solution.objective:.6g}" if solution.feasible else "infeasible")
+            colour = FAINT if solution.method == "uncontrolled" else colour
+            tracks.insert(0, Track(solution, label, colour, "-" if solution is best else style))
+    leader = next(track for track in tracks if track.solution is best)
+    return _tracks_figure(tracks, leader, f"{literal(model_name(best))}: the methods compared")
+
+
+def _tracks_figure(tracks: Sequence[Track], leader: Track, title: str) -> Figure:
     """Several solutions, and their histories. The leader is drawn on top, and gives the values that no axis shows."""
     ranked = sorted(tracks, key=lambda track: track is not leader)
     terrains = [Terrain(track.solution) for track in ranked]

@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +15,10 @@ from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.intervals import Interval
 from ocdsl.judge.verdict import at_given_times
+from ocdsl.results.record import Record, functions_of
+from ocdsl.results.replay import replay_of
 from ocdsl.transcribe.simulation import step_by_step
 from ocdsl.views.pictures.views import TIME, Layer, View, axis_of
-
-if TYPE_CHECKING:
-    from ocdsl.solution import Solution
 
 _WORK = 3e8
 """Nodes times points, in one picture."""
@@ -33,12 +32,12 @@ _FEWEST_POINTS = 64
 class Terrain:
     """A solution within its model."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Record) -> None:
         self.solution = solution
-        self.structure = structure = solution._replay.structure
-        self.trajectory = trajectory = solution._replay.trajectory
+        self.structure = structure = replay_of(solution).structure
+        self.trajectory = trajectory = replay_of(solution).trajectory
         growth = step_by_step(structure, Grid(trajectory.times, solution.scheme), trajectory)[1]
-        self._externals = {name: _forgiving(function) for name, function in solution._functions.items()}
+        self._externals = {name: _forgiving(function) for name, function in functions_of(solution).items()}
         self._answer = at_given_times(structure, trajectory, growth)
 
     def name(self, axis: Node) -> str:
@@ -47,7 +46,7 @@ class Terrain:
             return "t" if axis == TIME else structure.states.names[axis.data]
         if axis.op == "variable":
             return structure.variables.names[axis.data]
-        return structure.name_of(structure.graph.find(axis.op, axis.data))
+        return structure.name_of(structure.graph.find(axis.op, axis.data) or 0)
 
     def bounds(self, axis: Node) -> Interval:
         return (-math.inf, math.inf) if axis == TIME else self.structure.leaf_range(axis)

@@ -6,6 +6,7 @@ import pytest
 from language.support import CART, compiled, expression, shape, values_of
 
 from ocdsl.errors import ModelError
+from ocdsl.language.writing.printing import format_model
 
 TUNABLE = CART + "param A = (1, 2), half = k / 2, cap = inf\nX(T) <= A\nx <= cap\nsteps 10 * T"
 
@@ -170,7 +171,7 @@ def test_params_can_be_set(params, changed):
     assert values_of(model) == values_of(plain) | changed
     assert model.steps == 10 * values_of(model)["T"]
     assert model.dynamics == plain.dynamics
-    assert compiled(str(model)) == model
+    assert compiled(format_model(model)) == model
 
 
 @pytest.mark.parametrize(
@@ -204,7 +205,7 @@ def test_wrong_params(params, words):
 
 def test_steps_can_be_set():
     model = compiled(TUNABLE, steps=7)
-    assert model.steps == compiled(str(model)).steps == 7
+    assert model.steps == compiled(format_model(model)).steps == 7
 
 
 @pytest.mark.parametrize("steps", [0, -1, 2.5, 10**400, -(10**400), math.nan, "7", True], ids=range(8))

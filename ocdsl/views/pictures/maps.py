@@ -1,12 +1,9 @@
-"""The pictures of a comparison and of a map."""
+"""The picture of a map."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from itertools import cycle
 from pathlib import PurePath
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,48 +15,24 @@ from matplotlib.ticker import NullFormatter
 from numpy.typing import NDArray
 
 from ocdsl.analysis.grid import Array
-from ocdsl.studies.compare import Row, best_row
+from ocdsl.results.reach import Reach
 from ocdsl.views.pictures.canvas import (
     ACCENT,
-    COLOURS,
-    FAINT,
     INK,
     LIGHT_FOR_CHEAP,
-    Dashes,
-    Track,
     drawable,
     literal,
     new_figure,
     tidy,
 )
-from ocdsl.views.pictures.figures import model_name, tracks_figure
-
-if TYPE_CHECKING:
-    from ocdsl.studies.mapping import Map
 
 _REACHED, _MISSED, _FAILED = "#16181d", "#e4e6e9", "#8b929b"
 _FAR = LinearSegmentedColormap.from_list("far", ["#3b2a78", "#b5367a", "#fb8761", "#fcf4b6"])
 _DECADES = 5
 """Of μ, in the colour bar."""
-_STYLES: tuple[Dashes, ...] = ("-", "--", "-.", ":")
 
 
-def comparison_figure(rows: Sequence[Row]) -> Figure:
-    """Methods often end on one value, so each has its own dashes. The best is solid."""
-    solutions = [row.solution for row in rows if row.solution]
-    best = best_row(rows, solutions[0]._replay.structure.sign)
-    tracks: list[Track] = []
-    # A method keeps its colour from one model to the next.
-    for row, colour, style in zip(reversed(rows), cycle(COLOURS), cycle(_STYLES[1:])):
-        if solution := row.solution:
-            label = f"{row.entry.label}: " + (f"{solution.objective:.6g}" if solution.feasible else "infeasible")
-            colour = FAINT if row.entry.method == "uncontrolled" else colour
-            tracks.insert(0, Track(solution, label, colour, _STYLES[0] if row is best else style))
-    (leader,) = (track for track in tracks if track.style == _STYLES[0])
-    return tracks_figure(tracks, leader, f"{literal(model_name(solutions[0]))}: the methods compared")
-
-
-def map_figure(found: Map) -> Figure:
+def map_figure(found: Reach) -> Figure:
     figure = new_figure(11.0, 5.4)
     left, right = figure.subplots(1, 2)
     outcome = found.table("outcome")
@@ -99,12 +72,12 @@ def map_figure(found: Map) -> Figure:
     return figure
 
 
-def _fill(axes: Axes, found: Map, where: NDArray[np.bool_], colour: str) -> None:
+def _fill(axes: Axes, found: Reach, where: NDArray[np.bool_], colour: str) -> None:
     values = np.where(where, 1.0, np.nan).T
     axes.pcolormesh(*found.values, values, cmap=ListedColormap([colour]), vmin=0, vmax=1, rasterized=True)
 
 
-def _shade(axes: Axes, found: Map, values: Array, colours: LinearSegmentedColormap, norm: Normalize) -> None:
+def _shade(axes: Axes, found: Reach, values: Array, colours: LinearSegmentedColormap, norm: Normalize) -> None:
     mesh = axes.pcolormesh(*found.values, values.T, cmap=colours, norm=norm, rasterized=True)
     is_cut = norm.vmin is not None and np.nanmin(values) < norm.vmin
     bar = axes.figure.colorbar(mesh, ax=axes, pad=0.02, extend="min" if is_cut else "neither")

@@ -5,6 +5,7 @@ from language.support import CART, SHIPPED, compiled
 
 from ocdsl.language.meaning.compiler import compile_model
 from ocdsl.language.reading.decoding import read_source
+from ocdsl.language.writing.printing import format_model
 from ocdsl.language.writing.typesetting import latex_lines, mathml
 
 
@@ -41,7 +42,7 @@ def test_params_that_were_set_are_shown_as_set():
 def test_mathml_is_well_formed_with_a_row_for_each_statement(path):
     model = compile_model(read_source(path))
     root = ElementTree.fromstring(mathml(model))
-    assert len(root[0]) == len(str(model).splitlines())
+    assert len(root[0]) == len(format_model(model).splitlines())
     for element in root.iter():
         if element.tag.endswith(("mfrac", "msup", "msub")):
             assert len(element) == 2

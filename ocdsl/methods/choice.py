@@ -1,0 +1,92 @@
+"""The table of methods, which one suits a model, and Λ."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from ocdsl.analysis.grid import Grid
+from ocdsl.analysis.structure import Structure
+from ocdsl.errors import UsageError
+from ocdsl.methods import baselines, direct, plateau
+from ocdsl.methods.hybrid import search as hybrid
+from ocdsl.options import Options
+from ocdsl.search.policy import POLICY
+from ocdsl.search.run import Account, Run
+
+
+@dataclass(frozen=True)
+class Method:
+    search: Callable[[Run], Account]
+    is_baseline: bool = False
+    """Whether it runs as published, with nothing added before or after."""
+    solves_subproblems: bool = True
+    needs_nomad: bool = False
+
+
+METHODS = {
+    "plateau": Method(plateau.solve),
+    "hybrid": Method(hybrid.solve, needs_nomad=True),
+    "direct": Method(direct.solve),
+    "smoothed": Method(baselines.smoothed, is_baseline=True),
+    "blackbox": Method(baselines.blackbox, is_baseline=True, solves_subproblems=False, needs_nomad=True),
+    "uncontrolled": Method(baselines.uncontrolled, is_baseline=True, solves_subproblems=False),
+}
+
+
+def automatic_method(structure: Structure) -> str:
+    return "hybrid" if structure.has_externals else "plateau" if structure.jumps else "direct"
+
+
+def settle(structure: Structure, options: Options) -> Options:
+    """The options with `auto` resolved. Refuses a method that would hand a jump to a solver that cannot see it."""
+    method = automatic_method(structure) if options.method == "auto" else options.method
+    for jump in structure.jumps:
+        op = structure.graph[jump.switch].op
+        has_inf = op == "cases" and "inf" in structure.graph.holds[jump.switch]
+        reason = None
+        if method == "direct":
+            reason = "IPOPT alone sees flat ground at this jump"
+        elif op == "external" and method in ("plateau", "smoothed"):
+            reason = "the compiler cannot see the levels of an external function"
+        elif has_inf and method == "smoothed":
+            reason = "an infinite value cannot be smoothed"
+        if reason:
+            hint = f"Use --method {automatic_method(structure)}, or leave the method out."
+            raise structure.source.error(f"the method `{method}` cannot solve this model: {reason}", jump.span, hint)
+    if options.refine and METHODS[method].is_baseline:
+        raise UsageError(f"refine does not apply to the baseline `{method}`")
+    limit = options.time_limit or (POLICY.baselines.blackbox_seconds if method == "blackbox" else None)
+    return replace(options, method=method, time_limit=limit)
+
+
+def choose_lambda(
+    structure: Structure, grid: Grid, given: str | Sequence[int | str] | None, may_omit: bool
+) -> list[int]:
+    """Λ as grid indices: Ω and the last one, unless the user gives a valid other."""
+    omega = [index for index in structure.omega(grid) if index]
+    if given is None:
+        return sorted({*omega, grid.steps} - {0})
+    chosen = sorted({_grid_index(str(item), grid) for item in (given.split(",") if isinstance(given, str) else given)})
+    if grid.steps not in chosen:
+        raise UsageError(f"Λ must hold N = {grid.steps}: the end constraints belong to no subproblem without it")
+    for jump_or_kink in structure.singular:
+        time = structure.instant_of(jump_or_kink)
+        if time and grid.index(time) not in chosen and not (may_omit and not structure.has_externals):
+            raise UsageError(
+                f"Λ must hold Ω = {omega}, but leaves out {grid.index(time)}, where {structure.name_of(jump_or_kink)} "
+                "stands inside a jump or a kink. Add it, or pass --smooth-omitted to smooth that term instead"
+            )
+    return chosen
+
+
+def _grid_index(text: str, grid: Grid) -> int:
+    match = re.fullmatch(r"(\d{1,9})|(\d{1,9})?\*?N(?:/([1-9]\d{0,8}))?", text.replace(" ", ""), re.ASCII)
+    if match:
+        share = Fraction(int(match[2] or 1), int(match[3] or 1))
+        index = int(match[1]) if match[1] else grid.index(float(share)) if share <= 1 else -1
+        if 1 <= index <= grid.steps:
+            return index
+    raise UsageError(f"Λ takes grid indices from 1 to {grid.steps}, or fractions such as N/2, not {text!r}")

@@ -1,0 +1,153 @@
+"""The best answers of a run. Every candidate passes the judge on its way here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from ocdsl.analysis.cells import Cell, plateau_of
+from ocdsl.analysis.evaluation import Externals
+from ocdsl.analysis.grid import Grid, Trajectory
+from ocdsl.analysis.structure import Structure
+from ocdsl.judge.verdict import Candidate, Verdict, judge
+from ocdsl.search.policy import POLICY
+from ocdsl.transcribe.subproblem import Duals
+
+Stamp = Callable[[], dict[str, float]]
+"""Is told of each improvement, and says when it came."""
+
+
+class Board:
+    def __init__(self, structure: Structure, externals: Externals, grid: Grid, lambda_: list[int], stamp: Stamp):
+        self._structure, self._externals, self._stamp = structure, externals, stamp
+        self.grid = grid
+        self._pinned: Sequence[float] = grid.times[lambda_].tolist()
+        self._best: Candidate | None = None
+        self._cheapest: Candidate | None = None
+        self._converged: Candidate | None = None
+        self._sound: Candidate | None = None
+        self.plateaus: dict[Cell, Candidate] = {}
+        self.history: list[dict[str, float]] = []
+        """Each feasible improvement."""
+
+    @property
+    def is_empty(self) -> bool:
+        """Only until the run's first guess is judged."""
+        return self._best is None
+
+    @property
+    def best(self) -> Candidate:
+        assert self._best is not None
+        return self._best
+
+    @property
+    def cost(self) -> float:
+        """Infinite until something is feasible."""
+        return self._best.verdict.cost if self._best and self._best.verdict.feasible else math.inf
+
+    @property
+    def lambda_(self) -> list[int]:
+        return [self.grid.index(time) for time in self._pinned]
+
+    def offer(
+        self,
+        trajectory: Trajectory,
+        duals: Duals | None = None,
+        listed: bool = True,
+        pinned: Sequence[float] | None = None,
+    ) -> Verdict:
+        """Judge a candidate, and keep it if it is the best so far.
+
+        `listed` ones enter the table of plateaus. `pinned` are the times of the Λ that it came from.
+        """
+        structure, before = self._structure, self._best
+        verdict = judge(structure, self.grid, trajectory, self._externals)
+        candidate = Candidate(verdict, duals)
+        if listed and verdict.feasible and structure.jumps and not structure.has_externals:
+            plateau = replace(plateau_of(structure, verdict.point), enforced=())
+            known = self.plateaus.get(plateau)
+            if known is None or known.verdict.grid is not self.grid or _beats(candidate, known):
+                self.plateaus[plateau] = candidate
+        self._keep(candidate)
+        if pinned is not None and self._best is not before:
+            self._pinned = pinned
+        return verdict
+
+    def adopt(self, trajectory: Trajectory, duals: Duals | None = None) -> None:
+        """Make a trajectory the answer, even if an earlier candidate was better."""
+        self._cheapest = self._converged = self._sound = None
+        self._keep(Candidate(judge(self._structure, self.grid, trajectory, self._externals), duals))
+
+    def prefer_sound(self) -> None:
+        """Give up an answer that owes its cost to the tolerance, for the best that does not."""
+        if self._sound and not self.best.duals and not self.best.verdict.is_exact:
+            self._cheapest = self._sound
+            self._best = self._with_duals(self._sound)
+            self.history = [entry for entry in self.history if self._structure.sign * entry["objective"] > self.cost]
+            self._note_improvement(self._best.verdict)
+
+    @contextmanager
+    def moving_to(self, grid: Grid, trajectory: Trajectory) -> Iterator[None]:
+        """Go on with another grid, whose verdicts start anew. If that is cut short, keep a feasible answer."""
+        old, self.grid = self.best, grid
+        self.adopt(trajectory)
+        try:
+            yield
+        finally:
+            if old.verdict.feasible and not self.best.verdict.feasible:
+                self.grid = old.verdict.grid
+                self._best = self._cheapest = self._sound = old
+
+    def start_over(self, scheme: str, trajectory: Trajectory) -> None:
+        """Forget all that another scheme has found."""
+        self.grid, self.plateaus, self.history = replace(self.grid, scheme=scheme), {}, []
+        self.adopt(trajectory)
+
+    def _keep(self, candidate: Candidate) -> None:
+        verdict, before = candidate.verdict, (self._cheapest, self._converged)
+        self._cheapest = _better(candidate, self._cheapest)
+        if verdict.feasible and candidate.duals:
+            self._converged = _better(candidate, self._converged)
+        if verdict.is_exact or candidate is self._converged:
+            self._sound = _better(candidate, self._sound)
+        if before != (self._cheapest, self._converged):
+            self._best = self._with_duals(self._cheapest)
+        if self._cheapest is candidate:
+            self._note_improvement(verdict)
+
+    def _with_duals(self, cheapest: Candidate) -> Candidate:
+        """A converged solve that is dearer only by IPOPT's tolerance lends its duals, or takes the place."""
+        converged, policy = self._converged, POLICY.branching
+        if cheapest.duals or converged is None or converged.duals is None:
+            return cheapest
+        ours, theirs = cheapest.verdict, converged.verdict
+        if theirs.cost - ours.cost > policy.tie * (abs(ours.cost) + converged.duals.cost_scale):
+            return cheapest
+        is_same = all(
+            np.allclose(a, b, rtol=0, atol=policy.same_point * np.abs(a).max(initial=0.0) or np.inf)
+            for a, b in zip(astuple(ours.trajectory), astuple(theirs.trajectory), strict=True)
+        )
+        return Candidate(ours, converged.duals) if is_same and ours.is_exact else converged
+
+    def _note_improvement(self, verdict: Verdict) -> None:
+        if math.isfinite(self.cost):
+            self.history.append({**self._stamp(), "objective": verdict.objective})
+
+
+def _better(new: Candidate, old: Candidate | None) -> Candidate:
+    return new if old is None or _beats(new, old) else old
+
+
+def _beats(new: Candidate, old: Candidate) -> bool:
+    """A converged answer also displaces one that is cheaper only by using up the constraints' tolerance."""
+
+    def rank(candidate: Candidate) -> tuple[float, ...]:
+        infeasible, value, rest = candidate.verdict.rank
+        is_suspect = not candidate.duals and not infeasible and candidate.verdict.violation > 0
+        return infeasible, value + (POLICY.branching.tolerance_gain * abs(value) if is_suspect else 0.0), rest
+
+    return rank(new) < rank(old)

@@ -1,0 +1,58 @@
+"""Name the constraints that keep a model from being feasible."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ocdsl.analysis.structure import Structure
+from ocdsl.errors import Span
+from ocdsl.search.polish import own_subproblem
+from ocdsl.search.run import Run
+from ocdsl.solvers import recipes
+from ocdsl.transcribe.subproblem import Duals, Scales
+
+_HOLDING = 1e-3
+"""A bound holds the least infeasible point in place if its scaled multiplier is larger."""
+_SHARING = 1e-4
+"""Likewise a constraint, relative to the largest."""
+
+
+def conflicts(run: Run) -> list[Span]:
+    """Look for the least infeasible point, and name the constraints and bounds that hold it there."""
+    structure = run.structure
+    if structure.has_externals:
+        return []
+    verdict = run.board.best.verdict
+    if not verdict.trajectory.is_finite:
+        return []
+    request = own_subproblem(run, verdict)
+    request = replace(request, form=replace(request.form, cost=(), soft_path=True))
+    outcome = run.workers.solve(recipes.least_infeasible, request, recipes.FINISH)
+    if outcome is None or run.board.offer(outcome.trajectory).feasible:
+        return []
+    if not outcome.converged and outcome.status != "Infeasible_Problem_Detected":
+        return []
+    return sorted(set(_holding(structure, outcome.duals, request.scales)), key=lambda span: (span.line, span.column))
+
+
+def _holding(structure: Structure, duals: Duals, scales: Scales) -> Iterator[Span]:
+    bounds = duals.bounds
+    free_start = np.where(np.isnan(structure.initial), bounds.states[:1], 0.0)
+    groups = (
+        (structure.states, np.vstack([free_start, bounds.states[1:]]) * scales.states),
+        (structure.controls, bounds.controls * scales.controls),
+        (structure.variables, bounds.variables[None] * scales.variables),
+    )
+    for unknowns, pulls in groups:
+        for sign, spans in (1, unknowns.upper_spans), (-1, unknowns.lower_spans):
+            yield from (spans[i] for i in np.flatnonzero(np.maximum(sign * pulls, 0).sum(axis=0) > _HOLDING))
+    starts = np.abs(duals.costates[0]) * scales.states > _HOLDING
+    graph, largest = structure.graph, max((np.abs(row).sum() for row in duals.rows.values()), default=0.0)
+    for constraint in structure.point_constraints + structure.path_constraints:
+        for part in graph.below([constraint.node]):
+            is_start = graph[part].op == "sample" and structure.instant_of(part) == 0 and starts[graph[part].data[0]]
+            if is_start or np.abs(duals.rows.get(part, 0.0)).sum() > _SHARING * largest:
+                yield constraint.span

@@ -1,0 +1,324 @@
+"""The search's policy: every budget, tolerance and count that steers it, in one frozen value.
+
+Work is counted from IPOPT's iterations and the subproblem's size. A unit is roughly a second of one core.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Budgets:
+    usual: float = 1.0
+    """Spent on further starts whenever starts disagree. It is about what starting Python costs."""
+    doubtful: float = 3.5
+    """Spent while a cell that could hold the answer has had its best optimum from few starts."""
+    confirming: float = 7.0
+    """Starts that agree, but were few, are confirmed up to here."""
+    rugged: float = 14.0
+    """Spent if the doubt remains, since rare optima are then likely."""
+    rescue: float = 7.0
+    """For the full grid, if the coarse one gave nothing feasible."""
+    most: float = 35.0
+    """Ends even a tree that is not exhausted, so that every solve ends."""
+    last_stage: float = 7.0
+    """Left for the search round the winner, however much came before."""
+    ceiling: float = 49.0
+    """With all last stages."""
+    between_pauses: float = 5.0
+    """A long search stops this often to verify its best, so that an interruption loses little."""
+    pause_share: float = 1 / 3
+    """Of the time that is left, likewise."""
+    least_pause_seconds: float = 0.2
+    """Keeps those pauses from taking all of the last moments."""
+    small_model: int = 6
+    """Budgets grow with the square of the states beyond this many, as a solve's work does."""
+    lost_solve: float = 1.0
+    """What a crashed solve counts as, so that crashes too use the budget up."""
+
+
+@dataclass(frozen=True)
+class Starts:
+    first: int = 6
+    """One of each kind."""
+    batches: tuple[int, int] = (4, 8)
+    """Launched at once, for one needy cell and for several. Enough to keep the workers busy."""
+    enough_overall: int = 12
+    """Agreeing starts that settle the whole problem."""
+    enough_for_level: int = 2
+    """Bands leave an optimum little room to differ."""
+    enough_for_case: int = 3
+    enough_to_give_up: int = 8
+    """It takes more to give up a whole case as out of reach than to confirm an optimum."""
+    on_disagreement: int = 10
+    """For each unit of a cell's weight."""
+    most_for_rival: int = 40
+    most: int = 300
+    confirmations: int = 3
+    clear_share: float = 1 / 3
+    """A best optimum that draws fewer starts than these two suggests rarer and better ones."""
+    alike: float = 0.015
+    """Costs that differ by less, relatively, count as one optimum: a coarse grid cannot rank them."""
+    most_blurred: float = 0.06
+    """However much the grid is known to misjudge, costs further apart are two optima."""
+    blur_share: float = 1 / 3
+    """Of that misjudgement, within which optima are one."""
+    alike_distance: float = 0.1
+    """Likewise for how far starts stay from a cell that they miss."""
+    rivals: int = 6
+    """Cells of levels, beside the best plateau, that get further starts."""
+    leaders: int = 4
+    """The best answers, of which variations serve as starts."""
+    leading_weight: float = 3.0
+    """A cell's share of the starts: the whole problem and the best plateau get most..."""
+    doubtful_weight: float = 2.0
+    case_weight: float = 1.0
+    rival_weight: float = 0.5
+    inner_weight: float = 0.3
+    """...and least a cell above an open `cases`, where a better optimum only lowers a bound that cuts nothing."""
+    rescues: int = 8
+    """Starts on the full grid, two at a time."""
+
+
+@dataclass(frozen=True)
+class Branching:
+    in_flight: int = 4
+    """Solves under way at once. Their results are read in order, so the number of workers changes nothing."""
+    coarse_margin: float = 1e-5
+    fine_margin: float = 1e-7
+    """How far inside each edge a solve stays: ten times its tolerance."""
+    widening: float = 30.0
+    widest_margin: float = 1e-3
+    """A replay that lands outside gets a wider margin, until that would cost more than it is worth."""
+    near_miss: float = 0.03
+    """A cell that a coarse grid misses by less may be within the full grid's reach."""
+    same_value: float = 1e-5
+    """Values this close, relative to their size and scale, are one optimum and grow no new branches."""
+    fine_scale_share: float = 0.01
+    """The full grid's tighter solves tell values apart at this share of the scale."""
+    least_gain: float = 1e-7
+    """A cell must promise this much, relatively, or it is only a tie."""
+    tie: float = 1e-6
+    """Costs this close, relative to their size and scale, are one as far as IPOPT can tell."""
+    tolerance_gain: float = 1e-5
+    """About the most that a cost can gain, relatively, from the constraints' tolerance."""
+    same_point: float = 1e-3
+    """Trajectories this close can share their multipliers."""
+    least_scale: float = 0.03
+    """A final solve takes its start's scales, but no less than this share of the sampled ones."""
+    coarse_rounding: float = 1e-6
+    coarse_defect: float = 1e-4
+    coarse_gaps: tuple[float, float] = (3e-6, 1e-4)
+    """A coarse solve is only that exact, so its edges, defects and misses are judged that loosely."""
+    cells_per_dive: int = 20
+    """Rounding a relaxation gives an early answer to cut against. More often, it costs more than it cuts."""
+
+
+@dataclass(frozen=True)
+class Promotion:
+    """Which coarse answers are solved on the full grid."""
+
+    at_once: int = 2
+    rounds: int = 20
+    solves: int = 60
+    """In one round, with all that it branches into."""
+    same: float = 1e-3
+    """Costs this close, relatively, are the same to a user."""
+    confirmed: float = 1e-3 / 3
+    """The full grid has given a cost twice if two are this close."""
+    repeat: float = 2e-4
+    """A finding this close to a promoted one, in its cell, is that one again."""
+    close: float = 0.02
+    """Other optima of one plateau this near may be in the wrong order."""
+    siblings_when_confirmed: int = 2
+    siblings: int = 6
+    siblings_when_rugged: int = 8
+    """How many of those are tried."""
+    shift_allowance: float = 2.0
+    """What the full grid changed on the best answer, it may change twice over on others."""
+    gain_allowance: float = 3.0
+    """Likewise for what it gained on a beaten one."""
+    misjudged: float = 0.01
+    """A rugged search moves to a finer grid if the best cost shifted by more."""
+    carried_leaders: int = 8
+    carried_slack: float = 0.25
+    """What that grid starts with."""
+    aside_iterations: int = 40
+    """For the runner-up in the table of plateaus, which must not cost much."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    samples: int = 96
+    """Simulations, which cost far less than one solve."""
+    coarse_steps: int = 40
+    """Controls in the search. Fewer miss narrow manoeuvres, and more only cost time."""
+    least_saving: float = 1.8
+    """A coarse grid is worth having if the full one has this many times its steps."""
+    coarse_error: float = 2e-2
+    """The sum over its steps of the errors that a coarse grid may make, relative to the states' scales..."""
+    accurate_percent: float = 30.0
+    """...on this share of the trial trajectories: the wild ones do not matter."""
+    trials: int = 6
+    substeps: tuple[int, ...] = (1, 2, 3, 4, 6, 8)
+    blind_substeps: int = 4
+    """If no trial stays finite."""
+    pilot_steps: int = 1500
+    """A finer grid is thinned for sampling."""
+    full_grid: float = 4.0
+    """A search that needs a finer grid takes the full one if that is at most this much finer."""
+    next_grid: float = 2.5
+    next_rung: float = 6.0
+    direct_leap: float = 10.0
+    """A polish gets to a grid more than this much finer by way of grids that grow by the two factors above."""
+    most_spread: float = 10.0
+    """Samples may widen a scale that the model gives by this much: beyond, they have blown up."""
+    standing: float = 1e-6
+    """An unknown that moves this little beside the others says nothing of its scale."""
+    violation_weight: float = 2.0
+    """Against the cost, in ranking samples: feasibility is the harder to find."""
+    wave_share: float = 0.25
+    bang_share: float = 0.25
+    gentle_share: float = 0.3
+    """Of random controls: square waves for resonance, the bounds for time-optimal moves, and small ones."""
+    wave_cycles: tuple[float, float] = (0.5, 12.0)
+    switch_counts: tuple[int, ...] = (0, 1, 1, 2, 3, 5, 9)
+    retimed_share: float = 0.35
+    """Of variations: the same moves, sooner or later. Optima often differ in when they act."""
+    varied_stretch: tuple[float, float] = (0.05, 0.3)
+    """The half-width of what a variation changes, as a share of the horizon."""
+    beside: float = 0.02
+    """A start aims this far from a waypoint, since a distance or an angle has no derivative on it."""
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """How large an unknown without bounds is taken to be."""
+
+    off_centre: float = 0.53
+    """The middle itself is too often a point of symmetry, where nothing pulls."""
+    reach: float = 2.0
+    """Times the usual distance of the model's numbers."""
+    levels: float = 3.0
+    """Or so many levels of its floor."""
+    push: float = 3.0
+    """Times the constant control that just moves the states far enough: a real control must also brake."""
+    early_part: int = 8
+    """A control is also sized over this part of the horizon, before an instability can amplify it."""
+    loose: float = 10.0
+    """Bounds are loose if that part of them already moves the states far enough."""
+    loose_horizon: float = 20.0
+    """Bounds that differ by this factor say little."""
+    spare_time: float = 1.5
+    horizon_range: tuple[float, float] = (0.4, 4.0)
+    horizon_steps: int = 24
+    horizon_doubt: float = 30.0
+    """The horizon that balances haste and effort replaces the first estimate if they differ by this factor."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The search round the winning plateau."""
+
+    rounds: int = 12
+    least_gain: float = 1e-4
+    """Another round follows one that gained this much, relatively."""
+    leaps: int = 9
+    """Each twice as far. A reward can outgrow its price only beyond a hump."""
+    polls: int = 3
+    thorough_polls: int = 20
+    most_polls: int = 400
+    """NOMAD's evaluations for each level; more if the tree was cut short, and so proves less."""
+
+
+@dataclass(frozen=True)
+class Hybrid:
+    coarse_work: float = 14.0
+    one_search: float = 14.0 / 3
+    fine_work: float = 5.0
+    patience: int = 3
+    """Searches in a row that may find nothing better."""
+    cheap_work: float = 4.0
+    cheap_patience: int = 9
+    """Where searches are cheap, more of them cost nothing."""
+    clear_gain: float = 0.02
+    clear_approach: float = 0.9
+    """What counts as better: in the cost, relatively, or as a share of the infeasibility."""
+    added_points: int = 2
+    missing_share: float = 0.5
+    """Λ grows where more of the subproblems miss."""
+    first_step: float = 0.3
+    """Of the reach: long enough to leave a plateau."""
+    closing_steps: tuple[float, ...] = (0.06, 0.012, 0.0024, 0.00048)
+    """Where the levels are hidden, NOMAD must creep to the edge itself."""
+    coarse_frame: float = 1e-2
+    fine_frame: float = 1e-3
+    polls: int = 60
+    spare_polls: int = 20
+    """NOMAD's evaluations for each variable, and beyond that."""
+    sampled_ends: int = 48
+    reach_percentiles: tuple[float, float] = (3.0, 97.0)
+    least_reach: float = 0.3
+    """Of the scale, since samples can all end in one place."""
+    widest_reach: float = 30.0
+    """Random controls stay far inside what can be reached."""
+    sampled_starts: int = 4
+    random_starts: int = 8
+    waypoint_starts: int = 3
+    glances: int = 200
+    promising_starts: int = 4
+    """The Mayer cost takes no subproblem, so many points are glanced at, and the best few tried."""
+    pin_weight: float = 1e3
+    """Of the squared, scaled distance from the pins, under relaxed pinning."""
+    missed: float = 0.02
+    """A segment that ends further from its pins, relative to their scales, is tried from another start."""
+    margin: float = 1e-6
+    pin_reached: float = 1e-7
+    constraint_met: float = 1e-5
+    """A subproblem is only that exact."""
+
+
+@dataclass(frozen=True)
+class Baselines:
+    blackbox_seconds: float = 120.0
+    blackbox_polls: int = 20_000
+    """It would otherwise never end."""
+    blackbox_step: float = 0.2
+    blackbox_frame: float = 1e-6
+
+
+@dataclass(frozen=True)
+class Refinement:
+    rounds: int = 16
+    most_steps: int = 50_000
+    most_pieces: int = 8
+    """Of one step in one round: the estimate of its error is rough."""
+    finest_gain: float = 1e-5
+    """Held controls converge slowly, so the objective is never pursued further than this, relatively."""
+    safety: float = 3.0
+    path_safety: float = 2.0
+    """A round aims this far below the tolerance, so that it need not be repeated."""
+    negligible: float = 1e-3
+    """Steps whose error is that share of the worst take no share of the tolerance."""
+    control_gain: float = 6.0
+    """A round cuts what holding the controls loses by this factor."""
+    margins: tuple[float, ...] = (1e-6, 1e-5, 1e-4, 1e-3)
+    """Tried in turn, until the error that is left changes no jump."""
+
+
+@dataclass(frozen=True)
+class Policy:
+    budgets: Budgets = Budgets()
+    starts: Starts = Starts()
+    branching: Branching = Branching()
+    promotion: Promotion = Promotion()
+    sampling: Sampling = Sampling()
+    sizing: Sizing = Sizing()
+    levels: Levels = Levels()
+    hybrid: Hybrid = Hybrid()
+    baselines: Baselines = Baselines()
+    refinement: Refinement = Refinement()
+
+
+POLICY = Policy()

@@ -1,0 +1,83 @@
+"""The solvers of one run, and the count of what they have done."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Any
+
+from ocdsl.analysis.grid import Trajectory
+from ocdsl.analysis.structure import Structure
+from ocdsl.options import Options
+from ocdsl.search.clock import Clock
+from ocdsl.search.policy import POLICY
+from ocdsl.solvers import nomad, recipes
+from ocdsl.solvers.pool import Pool, default_workers
+from ocdsl.transcribe.subproblem import Outcome, Subproblem
+
+_POLL_SECONDS = 0.05
+_PATIENCE_SECONDS, _SECONDS_PER_OPERATION = 15.0, 2e-4
+"""A solve is taken to hang after so long, and so much more for each operation in its subproblem."""
+_OPERATIONS_PER_UNKNOWN = 30
+
+
+class Workers:
+    def __init__(self, structure: Structure, options: Options, clock: Clock) -> None:
+        self._structure, self._verbose, self._clock = structure, options.verbose, clock
+        self._pool = Pool(structure, options.workers or default_workers(), options.verbose)
+        self.evaluations = 0
+        self.work = 0.0
+        self.converged = 0
+        """How many subproblems have been solved."""
+        self.invalid: Trajectory | None = None
+        """The latest point at which IPOPT met something that is no number."""
+        self._polls: list[str | None] = []
+
+    def submit(self, task: Callable[..., Any], request: Subproblem, *arguments: Any) -> Future[Any]:
+        structure = self._structure
+        width = len(structure.states) + len(structure.controls) + len(structure.variables)
+        operations = min(len(structure.graph.nodes), _OPERATIONS_PER_UNKNOWN * width)
+        size = request.grid.steps * request.grid.substeps * width * operations
+        return self._pool.submit(task, request, *arguments, patience=_PATIENCE_SECONDS + _SECONDS_PER_OPERATION * size)
+
+    def wait(self, future: Future[Any]) -> Any:
+        """The task's result, or None if its worker crashed or hung."""
+        self._clock.check()
+        while not wait([future], _POLL_SECONDS).done:
+            self._clock.check()
+        return future.result()
+
+    def outcome(self, future: Future[Any]) -> Outcome | None:
+        """Likewise for a solve, which is counted. One that ended on no numbers at all is None too."""
+        outcome = self.wait(future)
+        self.work += outcome.work if outcome else POLICY.budgets.lost_solve
+        if outcome is None or not outcome.trajectory.is_finite:
+            return None
+        self.converged += outcome.converged
+        self.invalid = outcome.trajectory if outcome.status == recipes.INVALID else self.invalid
+        return outcome
+
+    def solve(self, task: Callable[..., Any], request: Subproblem, *arguments: Any) -> Outcome | None:
+        return self.outcome(self.submit(task, request, *arguments))
+
+    def poll(self, search: nomad.Search, blackbox: nomad.Blackbox) -> None:
+        """One run of NOMAD."""
+        self._polls.append(nomad.minimise(search, blackbox, self._clock.check, self._verbose))
+
+    def count(self, evaluations: int = 1) -> None:
+        self.evaluations += evaluations
+
+    def renew_budget(self) -> None:
+        self.work, self.converged = 0.0, 0
+
+    @property
+    def has_lost_nomad(self) -> bool:
+        return bool(self._polls) and all(self._polls)
+
+    @property
+    def faults(self) -> list[str]:
+        lost = [f"{self._pool.lost} subproblem(s) were lost to a solver that crashed or hung."] * bool(self._pool.lost)
+        return [*dict.fromkeys(filter(None, self._polls)), *lost]
+
+    def close(self) -> None:
+        self._pool.close()
