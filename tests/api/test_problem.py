@@ -11,7 +11,7 @@ from ocdsl.solvers.pool import shut_down
 
 
 def test_the_public_names_are_these():
-    names = "Builder ModelError OcdslError Problem Progress Solution UsageError load parse sweep"
+    names = "Builder Comparison Map ModelError OcdslError Problem Progress Solution UsageError load parse sweep"
     assert dir(ocdsl) == names.split()
     assert all(getattr(ocdsl, name).__name__ == name for name in ocdsl.__all__)
     assert not hasattr(ocdsl, "solve")

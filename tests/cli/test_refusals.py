@@ -9,7 +9,7 @@ from language.mistakes import MISTAKES
 from toys import STAIRS
 
 import ocdsl
-from ocdsl.methods import dispatch
+from ocdsl.runner import watcher
 
 REFUSALS = {
     "slove stairs.ocp": "No such command 'slove'",
@@ -57,7 +57,7 @@ REFUSALS = {
 
 @pytest.fixture(autouse=True)
 def no_solving(monkeypatch):
-    monkeypatch.setattr(dispatch, "execute", lambda _: pytest.fail("the refusal should come before the solve"))
+    monkeypatch.setattr(watcher, "execute", lambda _: pytest.fail("the refusal should come before the solve"))
 
 
 @pytest.mark.parametrize(("command", "words"), REFUSALS.items(), ids=REFUSALS)
