@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,24 +37,40 @@ def load(
     """Compile a `.ocp` file. `params` and `steps` override the model's; `functions` supplies its externals."""
     if isinstance(path, str) and "\n" in path:
         raise UsageError("load takes the name of a file; parse takes a model's text")
-    return _compile(read_source(os.fspath(path)), params, functions, steps)
+    folder = None if path == "-" else Path(path).absolute().parent
+    return _compile(read_source(os.fspath(path)), params, functions, steps, folder)
 
 
 def parse(
-    text: str | Builder, params: Params | None = None, *, functions: Functions | None = None, steps: int | None = None
+    text: str | Builder,
+    params: Params | None = None,
+    *,
+    functions: Functions | None = None,
+    steps: int | None = None,
+    folder: PathLike | None = None,
 ) -> Problem:
-    """Compile a model's text, or what a `Builder` holds."""
+    """Compile a model's text, or what a `Builder` holds. Its data files are found in `folder`."""
     if not isinstance(text, str) and not hasattr(text, "text"):
         raise UsageError(f"parse takes a model's text or a Builder, not a {type(text).__name__}; load takes a file")
-    text = text if isinstance(text, str) else text.text()
+    if not isinstance(folder, str | os.PathLike | None):
+        raise UsageError(f"folder must be the name of a folder, not {folder!r}")
+    if not isinstance(text, str):
+        from ocdsl.builder.builder import values_of
+
+        params = {**values_of(text), **(params or {})} if isinstance(params, Mapping | None) else params
+        text = text.text()
     if text.endswith(".ocp") and "\n" not in text:
         raise UsageError("parse takes a model's text; load takes the name of a file")
     lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    return _compile(Source("<model>", lines), params, functions, steps)
+    return _compile(
+        Source("<model>", lines), params, functions, steps, None if folder is None else Path(folder).absolute()
+    )
 
 
-def _compile(source: Source, params: Params | None, functions: Functions | None, steps: int | None) -> Problem:
-    return Problem(Definition(source, {}, {} if functions is None else functions, steps).with_params(params))
+def _compile(
+    source: Source, params: Params | None, functions: Functions | None, steps: int | None, folder: Path | None
+) -> Problem:
+    return Problem(Definition(source, {}, {} if functions is None else functions, steps, folder).with_params(params))
 
 
 class Problem:
@@ -90,6 +107,7 @@ class Problem:
         grid = structure.grid()
         return {
             **findings(structure, grid),
+            "data": {name: len(values) for name, values in self._compiled.model.data.items()},
             "lambda": choice.choose_lambda(structure, grid, lambda_, may_omit=False),
             "method": choice.automatic_method(structure),
             "warnings": self.warnings,

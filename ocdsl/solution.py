@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ocdsl.errors import missing_extra
 from ocdsl.results import files
 from ocdsl.results.record import Array, Record
 from ocdsl.views import pictures
@@ -29,6 +30,15 @@ class Solution(Record):
         from ocdsl.results.replay import replay_of
 
         return replay_of(self).sample(expression, self.t if times is None else times)
+
+    def to_dataframe(self) -> Any:
+        """A pandas table with a row for each grid point. A control holds from its row on, so the last has none."""
+        try:
+            import pandas
+        except ImportError:
+            raise missing_extra("to_dataframe", "pandas") from None
+        controls = {name: np.append(values, np.nan) for name, values in self.controls.items()}
+        return pandas.DataFrame({**self.states, **controls, **self.variables}, index=pandas.Index(self.t, name="t"))
 
     def plot(self, path: files.PathLike | None = None) -> Figure:
         """The trajectory over the plateaus, and against time. With a path, also write `.png`, `.svg` or `.pdf`."""

@@ -11,13 +11,14 @@ import numpy as np
 
 from ocdsl.analysis.contradictions import contradictions
 from ocdsl.analysis.flatten import Flattener
-from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, Affine, Graph, Node, is_root
+from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, UNKNOWNS, Affine, Graph, Node, is_root
 from ocdsl.analysis.grid import Array
 from ocdsl.analysis.intervals import ANYTHING, Interval, enclose, slopes
 from ocdsl.analysis.structure import Jump, Structure, Unknowns, Written
-from ocdsl.analysis.switching import MAX_SWITCHES, switching_times
+from ocdsl.analysis.switching import times_to_keep
 from ocdsl.errors import Diagnostic
 from ocdsl.language.model import Formula, Model, Unknown
+from ocdsl.lookups import Table
 
 MAX_JUMPS = 1000
 _ROUNDINGS = frozenset({"floor", "ceil", "round", "sign", "mod"})
@@ -35,7 +36,7 @@ def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[in
     objective, *terms = written([model.objective, *model.terms])
     sign = 1 if model.sense == "minimize" else -1
     cost = objective.node if sign > 0 else flattener.negative(objective.node)
-    running = [part.node for part in dynamics + path] + flattener.integrands
+    running = [part.node for part in dynamics + path] + flattener.integrands + flattener.peaks
     jumps = _jumps(flattener, [cost, *(part.node for part in point)], point)
     groups = {
         "state": _unknowns(model.states, flattener),
@@ -48,6 +49,8 @@ def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[in
     initial = _initial(flattener, forms, groups["state"], point, implied)
     roots, domains = _roots(flattener, running, groups)
     horizon = None if model.horizon is None else flattener.nodes[model.horizon]
+    in_time = [node for node in extra_nodes if not _has_jumps_on_unknowns(graph, node)]
+    switches, bends = times_to_keep(flattener, running + in_time)
     structure = Structure(
         source=model.source,
         graph=graph,
@@ -62,7 +65,9 @@ def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[in
         dynamics=dynamics,
         integrands=tuple(flattener.integrands),
         instants=tuple(flattener.instants),
-        switches=_switches(flattener, running, horizon),
+        peaks=tuple(flattener.peaks),
+        switches=switches,
+        bends=bends,
         initial=initial,
         limits=_limits(graph, forms, point),
         path_constraints=path + domains,
@@ -79,9 +84,14 @@ def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[in
         singular=_singular(flattener, jumps, initial),
         slopes={},
         kink_ranges={},
+        table_spans={},
         kink_slots=_kink_slots(graph),
     )
     return _with_monotony(structure), extra_nodes
+
+
+def _has_jumps_on_unknowns(graph: Graph, root: int) -> bool:
+    return any(graph[node].op in JUMPS and graph.holds[node] & UNKNOWNS for node in graph.below([root]))
 
 
 def doubts(model: Model, structure: Structure) -> list[Diagnostic]:
@@ -198,6 +208,8 @@ def _jumps(flattener: Flattener, roots: list[int], point: Iterable[Written]) -> 
 
     for expr, node in flattener.nodes.items():
         head = type(expr).__name__
+        if head in ("lookup", "pick") and graph[node].op == "cases" and node in used:
+            note(node, node, model.origins.get(expr, model.objective.span), flattener.nodes[expr.args[1]])
         if (head not in _ROUNDINGS or not graph[node].args) and (head not in JUMPS or graph[node].op != head):
             continue
         switch = graph[node].args[0] if head == "ceil" else node
@@ -223,9 +235,10 @@ def _singular(flattener: Flattener, jumps: Iterable[Jump], initial: Array) -> tu
     pending, kinks = list(seen), []
     while pending:
         expr = pending.pop()
-        if type(expr).__name__ in KINKS and expr in model.origins:
+        head = type(expr).__name__
+        if (head in KINKS or (head == "lookup" and expr.args[0].name == "interp")) and expr in model.origins:
             kinks.append(flattener.nodes[expr])
-        elif type(expr).__name__ != "integral":
+        elif head not in ("integral", "peak"):
             pending += [arg for arg in expr.args if arg not in seen]
             seen.update(expr.args)
 
@@ -236,36 +249,30 @@ def _singular(flattener: Flattener, jumps: Iterable[Jump], initial: Array) -> tu
     return tuple(leaf for leaf in graph.leaves(kinks + [jump.node for jump in jumps]) if not is_fixed(leaf))
 
 
-def _switches(flattener: Flattener, running: list[int], horizon: int | None) -> tuple[float, ...]:
-    graph, model = flattener.graph, flattener.model
-    times: set[float] = set()
-    for node in graph.below(running):
-        if graph[node].op in JUMPS and horizon is not None:
-            found = switching_times(graph, node, graph.constant(horizon) or 1.0)
-            if found is None:
-                span = next((flattener.spans[n] for n in sorted(flattener.spans) if n >= node), model.objective.span)
-                message = f"this jump in time switches more than {MAX_SWITCHES} times"
-                raise model.source.error(message, span, "Each switch needs a grid point: use its average instead.")
-            times.update(found.tolist())
-    return tuple(sorted(times))
-
-
 def _kink_slots(graph: Graph) -> dict[int, int]:
-    unknowns = POINTWISE | {"control", "state"}
-    kinks = [node for node, (op, _, _) in enumerate(graph.nodes) if op in KINKS and graph.holds[node] & unknowns]
+    kinks = [node for node, (op, _, _) in enumerate(graph.nodes) if op in KINKS and graph.holds[node] & UNKNOWNS]
     return {node: min(graph.add_param(0.0), graph.add_param(0.0)) for node in kinks}
 
 
 def _with_monotony(structure: Structure) -> Structure:
     graph = structure.graph
     ranges = enclose(graph, range(len(graph.nodes)), structure.leaf_range)
-    rough = KINKS | JUMPS | {"integral"}
+    rough = KINKS | JUMPS | {"integral", "peak"}
+    tables = {n: node for n, node in enumerate(graph.nodes) if node.op == "interp" and len(node.args) == 1}
+    in_steps = enclose(graph, tables, structure.range_within_step)
     return replace(
         structure,
         slopes={n: slopes(node, ranges) for n, node in enumerate(graph.nodes) if node.args and graph.holds[n] & rough},
+        table_spans={n: _to_knots(node.data, in_steps[node.args[0]]) for n, node in tables.items()},
         kink_ranges={
             n: (0.0 if ranges[n][0] >= 0 else -math.inf, 0.0 if ranges[n][1] <= 0 else math.inf)
             for n, node in enumerate(graph.nodes)
             if node.op in KINKS
         },
     )
+
+
+def _to_knots(table: Table, span: Interval) -> Interval:
+    """Widened to the next knots, so that bounds which move a little leave the subproblems as they are."""
+    knots = table.axes[0]
+    return float(knots[knots <= span[0]].max(initial=-math.inf)), float(knots[knots >= span[1]].min(initial=math.inf))

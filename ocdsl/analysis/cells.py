@@ -74,6 +74,7 @@ class CellView:
         """No trajectory in the cell costs less."""
         is_empty = any(low > high for low, high in self.ranges.values())
         is_empty = is_empty or any(is_infinitely_false(self.graph, part, self._ranges) for part in self._infinite)
+        is_empty = is_empty or any(self.graph[self._children(node)[0]].op == "void" for node in self.decided)
         return math.inf if is_empty else self._ranges[self.structure.cost][0]
 
     @property

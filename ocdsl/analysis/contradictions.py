@@ -8,8 +8,9 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 from ocdsl.analysis.evaluation import ROUNDING, TOLERANCE
-from ocdsl.analysis.graph import COMPARISONS, RUNNING, Node
+from ocdsl.analysis.graph import COMPARISONS, Node
 from ocdsl.analysis.intervals import enclose, multiply
+from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Diagnostic, Span
 
@@ -100,10 +101,10 @@ def _allowed(structure: Structure, terms: list[tuple[int, float]]) -> Iterator[t
 def _bounds_of(structure: Structure, atom: int, is_lower: bool) -> Iterator[Span]:
     graph = structure.graph
     for leaf in graph.leaves([atom]):
-        op, _, data = graph[leaf]
-        if op in RUNNING - {"state", "control"} or op == "integral":
+        kind, index = key_of(graph[leaf])
+        if kind not in ("state", "control", "variable"):
             continue
-        group, index = structure.unknowns(op), data[0] if op == "sample" else data
+        group = structure.unknowns(kind)
         for is_low, bounds, spans in (True, group.lower, group.lower_spans), (False, group.upper, group.upper_spans):
             if math.isfinite(bounds[index]) and (leaf != atom or is_low == is_lower):
                 yield spans[index]

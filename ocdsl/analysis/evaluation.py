@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ocdsl.analysis.graph import COMPARISONS, KINKS, LEAVES, Graph, Node, is_root
+from ocdsl.analysis.graph import COMPARISONS, LEAVES, Graph, Node, is_root
 from ocdsl.functions import BUILTINS
 
 ROUNDING = 1e-9
@@ -53,6 +53,10 @@ def apply(node: Node, operands: list[Any]) -> Any:
         return np.power(operands[0], data if op == "power" else operands[1])
     if op in ("min", "max"):
         return reduce(np.minimum if op == "min" else np.maximum, operands)
+    if op in ("interp", "spline", "feed"):
+        return data.on_piece_of(*operands) if op == "feed" else data(*operands)
+    if op == "void":
+        return np.float64(np.nan)
     if op == "norm":
         return np.sqrt(sum(value * value for value in operands))
     return getattr(np, BUILTINS[op].numpy_name)(*operands)
@@ -115,14 +119,14 @@ class Evaluation:
         if op == "cases":
             return self._choose(number, self._sizes)
         value = self.values[number]
-        if op in ("const", "param", "floor", "and", "or", "external") or op in COMPARISONS:
+        if op in ("const", "param", "floor", "feed", "void", "and", "or", "external") or op in COMPARISONS:
             return np.abs(value) if op == "external" else 0.0
         values, sizes = [self.values[arg] for arg in args], [self._sizes[arg] for arg in args]
         if op in ("min", "max"):
             sizes = [
                 size * (np.abs(part - value) <= _PROBES[0] * size) for part, size in zip(values, sizes, strict=True)
             ]
-        if op == "add" or op in KINKS:
+        if op in ("add", "abs", "min", "max", "norm"):
             return reduce(np.maximum, sizes)
         if op == "mul":
             # A divisor moves away from zero, and its effect is then turned round so that none cancel.

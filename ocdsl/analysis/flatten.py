@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 import sympy
 
 from ocdsl.analysis.evaluation import STANDING, Evaluation
-from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, Graph, Node
+from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, UNKNOWNS, Graph, Node
 from ocdsl.errors import Span
+from ocdsl.language.heads import Given
 from ocdsl.language.meaning.constants import CLOSE
 from ocdsl.language.model import Model
+from ocdsl.lookups import Table
 
 _CONSTANT_ROUNDING = CLOSE / STANDING
 
@@ -25,6 +28,14 @@ class Flattener:
         self.instants: list[float] = []
         """The given times, as fractions of the horizon."""
         self.integrands: list[int] = []
+        self.peaks: list[int] = []
+        self.windows: set[int] = set()
+        """The `cases` that confine an integrand to its times, which are given times and no switches."""
+        self.shares: set[int] = set()
+        """The time over the horizon."""
+        self.picks: dict[int, int] = {}
+        """For each feed that is an index into a vector, the vector's length."""
+        self._instant_numbers: dict[float, int] = {}
         self.spans: dict[int, Span] = {}
         self.negations: dict[int, int] = {}
         self.nodes: dict[Any, int] = {model.time: self.graph.add("time")}
@@ -58,6 +69,8 @@ class Flattener:
         return self._make("add", [node], (-1,))
 
     def _convert(self, expr: Any) -> int:
+        if isinstance(expr, Given):
+            return self._slot(Node("param", (), expr.name), expr.value)
         if not expr.args:
             return self.number(expr.p / expr.q if expr.is_Rational else float(expr))
         args = [self.nodes[arg] for arg in _operands(expr)]
@@ -91,14 +104,86 @@ class Flattener:
             case "not":
                 return self._negate(args[0])
             case "at":
-                return self.graph.add("sample", (), (self.graph[args[0]].data, self._instant(args[1])))
+                return self._at(args[0], self._instant(args[1]))
             case "integral":
-                if args[0] not in self.integrands:
-                    self.integrands.append(args[0])
-                return self.graph.add("integral", (), self.integrands.index(args[0]))
+                return self._integral(*args)
+            case "peak":
+                return self.graph.add("peak", (), _position(self.peaks, args[0]))
+            case "rate":
+                change = self._make("add", [args[0], self.graph.add("previous", (), self.graph[args[0]].data)], (1, -1))
+                return self._make("mul", [change, self.graph.add("pace"), self.nodes[self.model.horizon]], (1, 1, -1))
+            case "share":
+                return self._share(*args)
+            case "lookup" | "pick":
+                return self._lookup(expr.args[0].value, args, head == "pick")
             case "external":
                 return self.graph.add("external", args, (expr.args[0].name, self.model.external_shapes[expr]))
         return self._make(head, args)
+
+    def _at(self, node: int, instant: int) -> int:
+        """A state, a control or a control's rate at a given time."""
+        op, args, data = self.graph[node]
+        if op == "state":
+            return self.graph.add("sample", (), (data, instant))
+        if op in ("control", "previous", "pace"):
+            return self.graph.add("at_step", (), (op, data or 0, instant))
+        return self.graph.add(op, [self._at(arg, instant) for arg in args], data) if args else node
+
+    def _integral(self, integrand: int, *ends: int) -> int:
+        if ends:
+            first, last = (self.instants[self._instant(end)] for end in ends)
+            if first > last:
+                return self.negative(self._integral(integrand, *ends[::-1]))
+            if (first, last) != (0, 1):
+                now = self.graph.add("step_time")
+                inside = self._connect("and", [self._compare("lt", ends[0], now), self._compare("lt", now, ends[1])])
+                integrand = self._cases([inside, integrand, self.number(0)])
+                self.windows.add(integrand)
+        return self.graph.add("integral", (), _position(self.integrands, integrand))
+
+    def _share(self, time: int, horizon: int) -> int:
+        if "time" not in self.graph.holds[time] and self.graph.constant(horizon) is None:
+            return self.number(self._fraction(time))
+        share = self._make("mul", [time, horizon], (1, -1))
+        self.shares.add(self._within_step(share))
+        return share
+
+    def _lookup(self, table: Table, point: list[int], is_pick: bool) -> int:
+        graph, x = self.graph, point[0]
+        if all(graph[arg].op in CONSTANTS for arg in point):
+            value = float(table(*map(graph.constant, point)))
+            return self._slot(Node("lookup", tuple(point), table), value)
+        is_timed = not graph.holds[x] & UNKNOWNS and "variable" not in graph.holds[self.nodes[self.model.horizon]]
+        is_timed = is_timed or self._within_step(x) in self.shares
+        if table.kind != "hold" and not (is_timed and table.kind == "interp" and len(point) == 1):
+            return graph.add(table.kind, point, table)
+        # The knots of an index are whole numbers, so a floor changes nothing.
+        x = graph[x].args[0] if is_pick and graph[x].op == "floor" else x
+        if not is_timed:
+            return self._staircase(x, table, is_pick)
+        anchor, count = self._within_step(x), len(table.values)
+        if is_pick:
+            values = np.concatenate([table.values, table.values, table.values[-1:]])
+            table = Table("hold", [np.arange(-count, count + 1.0)], values)
+        feed = graph.add("feed", (x if table.degree else anchor, anchor), table)
+        self.picks |= {feed: count} if is_pick else {}
+        return feed
+
+    def _staircase(self, x: int, table: Table, is_pick: bool) -> int:
+        """A `hold` as `cases` that halve its range, so that a search over them is one by bisection."""
+        knots = table.breaks.tolist()
+        values = [self.number(value) for value in (table.values[0], *table(table.breaks))]
+        if is_pick:
+            knots, values = [0, *knots, len(table.values)], [self.graph.add("void"), *values, self.graph.add("void")]
+
+        def among(first: int, last: int) -> int:
+            if first == last:
+                return values[first]
+            middle = (first + last) // 2
+            below = self._compare("lt", x, self.number(knots[middle]))
+            return self._cases([below, among(first, middle), among(middle + 1, last)])
+
+        return among(0, len(knots))
 
     def _make(self, op: str, args: list[int], data: Any = None) -> int:
         """A new node, or the constant that it comes to."""
@@ -223,13 +308,24 @@ class Flattener:
             self.negations[condition] = result
         return self.negations[condition]
 
-    def _instant(self, time: int) -> int:
+    def _fraction(self, time: int) -> float:
         horizon = self.graph.constant(self.nodes[self.model.horizon]) or 1.0
-        fraction = min(max(float(Evaluation(self.graph, lambda _: 1.0)[time]) / horizon, 0.0), 1.0)
-        if fraction not in self.instants:
+        return min(max(float(Evaluation(self.graph, lambda _: 1.0)[time]) / horizon, 0.0), 1.0)
+
+    def _instant(self, time: int) -> int:
+        fraction = self._fraction(time)
+        if fraction not in self._instant_numbers:
+            self._instant_numbers[fraction] = len(self.instants)
             self.instants.append(fraction)
-        return self.instants.index(fraction)
+        return self._instant_numbers[fraction]
+
+
+def _position(nodes: list[int], node: int) -> int:
+    """Where the node is in the list, which it joins if need be."""
+    if node not in nodes:
+        nodes.append(node)
+    return nodes.index(node)
 
 
 def _operands(expr: Any) -> tuple[Any, ...]:
-    return expr.args[1:] if type(expr).__name__ == "external" else expr.args
+    return expr.args[1:] if type(expr).__name__ in ("external", "lookup", "pick") else expr.args

@@ -4,12 +4,18 @@
 | --- | --- | --- |
 | `const` | | its value |
 | `param` | | index into `Graph.values`; a constant that depends on params |
-| `state`, `control`, `variable`, `integral` | | index |
+| `state`, `control`, `variable`, `integral`, `peak` | | index |
+| `previous` | | index of a control: its value on the step before, or its own on the first step |
+| `pace` | | one over the share of the horizon that the step before took; 0 on the first step |
+| `at_step` | | (`control`, `previous` or `pace`, its index, index of the given time) |
 | `sample` | | (state index, index of the given time) |
 | `time`, `step_time` | | `step_time` is the middle of the current step: jumps in time read it |
 | `add`, `mul` | terms, factors | a sign, or an exponent of 1 or -1, for each |
 | `pow`, a smooth function or a kink | operands | |
 | `power` | base | the constant exponent |
+| `interp`, `spline` | one or two arguments | the table |
+| `feed` | argument, the same at `step_time` | a table in time, of which each step is handed its own piece |
+| `void` | | what an index beyond a vector gives: no number |
 | `floor` | argument | |
 | `cases` | condition, value, ..., value otherwise | |
 | `external` | scalars | (name, length of each argument) |
@@ -24,11 +30,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-RUNNING = frozenset({"state", "control", "time", "step_time"})
-POINTWISE = frozenset({"sample", "variable", "integral"})
+RUNNING = frozenset({"state", "control", "previous", "pace", "time", "step_time"})
+POINTWISE = frozenset({"sample", "variable", "integral", "peak", "at_step"})
+UNKNOWNS = POINTWISE | {"state", "control", "previous"}
 LEAVES = RUNNING | POINTWISE
 CONSTANTS = frozenset({"const", "param"})
-KINKS = frozenset({"abs", "min", "max", "norm"})
+KINKS = frozenset({"abs", "min", "max", "norm", "interp"})
 JUMPS = frozenset({"floor", "cases", "external"})
 COMPARISONS = frozenset({"le", "lt", "eq"})
 _TRACKED = LEAVES | KINKS | JUMPS | {"or"}

@@ -24,7 +24,8 @@ class Grid:
     def uniform(cls, steps: int, required: Iterable[float], scheme: str = "rk4") -> Grid:
         """Equal steps, split at each required time that falls between two nodes."""
         times = np.arange(steps + 1) / max(steps, 1)
-        extra = np.unique([time for time in required if abs(time * steps - round(time * steps)) > SAME_TIME * steps])
+        extra = np.unique(np.fromiter(required, float))
+        extra = extra[np.abs(extra * steps - np.round(extra * steps)) > SAME_TIME * steps]
         extra = extra[np.diff(extra, prepend=-1.0) > SAME_TIME]
         return cls(np.sort(np.concatenate([times, extra])), scheme)
 
@@ -37,15 +38,30 @@ class Grid:
         after = min(int(np.searchsorted(self.times, time)), self.steps)
         return after - 1 if after and time - self.times[after - 1] < self.times[after] - time else after
 
+    def indices(self, times: Iterable[float]) -> NDArray[np.int_]:
+        """`index` for each of the times that the grid covers."""
+        wanted = np.fromiter(times, float)
+        wanted = wanted[(self.times[0] - SAME_TIME <= wanted) & (wanted <= self.times[-1] + SAME_TIME)]
+        return np.searchsorted((self.times[:-1] + self.times[1:]) / 2, wanted, side="right")
+
     def covers(self, time: float) -> bool:
-        return bool(self.times[0] - SAME_TIME <= time <= self.times[-1] + SAME_TIME)
+        return bool(len(self.indices([time])))
+
+    def step_at(self, time: float) -> int:
+        """The step that begins at a time; at the end, the last."""
+        return min(self.index(time), self.steps - 1)
+
+    @property
+    def paces(self) -> Array:
+        """For each step, one over the length of the step before, or 0."""
+        return np.concatenate([[0.0], 1 / np.diff(self.times[:-1])])[: self.steps]
 
     def between(self, first: int, last: int) -> Grid:
         return replace(self, times=self.times[first : last + 1])
 
     def thinned(self, stride: float, required: Iterable[float]) -> Grid:
         """About one node in `stride`, spread evenly between the required times."""
-        kept = sorted({0, self.steps, *(self.index(time) for time in required)})
+        kept = sorted({0, self.steps, *self.indices(required).tolist()})
         nodes = [
             np.linspace(first, last, max(1, round((last - first) / stride)) + 1)
             for first, last in zip(kept, kept[1:], strict=False)
@@ -76,6 +92,13 @@ class Trajectory:
             states[:, column] = np.interp(times, self.times, self.states[:, column])
         steps = np.searchsorted(self.times, (times[:-1] + times[1:]) / 2) - 1
         return Trajectory(times, states, self.controls[np.clip(steps, 0, len(self.controls) - 1)], self.variables)
+
+    def of_steps(self, kind: str, index: int) -> Array:
+        """A `control`, its `previous` value, or the `pace`, on each step."""
+        if kind == "pace":
+            return Grid(self.times).paces
+        own = self.controls[:, index]
+        return own if kind == "control" else np.concatenate([own[:1], own[:-1]])
 
     def then(self, later: Trajectory) -> Trajectory:
         """Joined to a trajectory that starts where this one ends."""

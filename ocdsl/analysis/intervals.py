@@ -93,6 +93,8 @@ def _combine(node: Node, parts: list[Interval]) -> Interval:
             return math.hypot(*(size[0] for size in sizes)), math.hypot(*(size[1] for size in sizes))
         case "min" | "max":
             return apply(node, lows), apply(node, highs)
+        case "interp" | "spline" | "feed":
+            return data.range(parts[: len(data.axes)])
         case "floor":
             # Widened as the judge's rounding onto an edge would.
             return np.floor(lows[0]), np.floor(highs[0] + 1e-6)
@@ -148,6 +150,8 @@ def slopes(node: Node, ranges: Mapping[int, Interval]) -> tuple[int, ...]:
             return (0, 1 if low >= 1 else -1 if low > 0 and high <= 1 else 0)
         case "abs" | "norm":
             return tuple(signs)
+        case "interp" | "spline" if len(args) == 1:
+            return (data.slope(ranges.get(args[0], ANYTHING)),)
         case "min" | "max" | "floor":
             return (1,) * len(args)
     row = BUILTINS.get(op)

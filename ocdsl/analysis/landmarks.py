@@ -34,7 +34,10 @@ class Landmarks:
 
 
 def key_of(leaf: Node) -> Key:
-    return ("state", leaf.data[0]) if leaf.op == "sample" else (leaf.op, leaf.data)
+    if leaf.op == "sample":
+        return "state", leaf.data[0]
+    op, index = leaf.data[:2] if leaf.op == "at_step" else (leaf.op, leaf.data)
+    return "control" if op == "previous" else op, index
 
 
 def differ(mark: float, other: float) -> bool:

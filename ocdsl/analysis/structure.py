@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Graph, Node, is_root
+from ocdsl.analysis.graph import COMPARISONS, POINTWISE, UNKNOWNS, Graph, Node, is_root
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.intervals import Interval, enclose, is_infinitely_false, multiply
-from ocdsl.analysis.landmarks import Landmarks, read_landmarks
+from ocdsl.analysis.landmarks import Landmarks, key_of, read_landmarks
 from ocdsl.analysis.periods import control_periods
 from ocdsl.errors import Source, Span
 
@@ -89,10 +89,14 @@ class Structure:
     left_quadrature: bool
     dynamics: tuple[Written, ...]
     integrands: tuple[int, ...]
+    peaks: tuple[int, ...]
+    """What each is taken of."""
     instants: tuple[float, ...]
     """The given times, as fractions of the horizon."""
     switches: tuple[float, ...]
     """Where jumps in time switch, likewise."""
+    bends: tuple[float, ...]
+    """Where an `interp` in time passes a knot."""
     initial: Array
     """The start that the model fixes; NaN where it is free."""
     limits: Mapping[Node, Interval]
@@ -121,6 +125,8 @@ class Structure:
     """For each node that holds a kink or a jump, whether it rises or falls with each operand."""
     kink_ranges: Mapping[int, Interval]
     """The sign that each kink is known to have, as an interval."""
+    table_spans: Mapping[int, Interval]
+    """For each `interp` in one dimension, the part of its table that can be reached."""
     kink_slots: Mapping[int, int]
     """For each kink that may need a sleeve in a subproblem, the param for its width. The next is for its price."""
 
@@ -129,7 +135,30 @@ class Structure:
 
     @property
     def required_times(self) -> tuple[float, ...]:
-        return self.instants + self.switches
+        return self.instants + self.switches + self.bends
+
+    @cached_property
+    def running(self) -> list[int]:
+        """All that is evaluated along the path, children first."""
+        roots = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands, *self.peaks]
+        return self.graph.below(roots + [self.horizon or 0])
+
+    @cached_property
+    def running_params(self) -> list[int]:
+        """The indices in `graph.values` that a step needs. A fit has many more."""
+        own = [self.graph[node].data for node in self.running if self.graph[node].op == "param"]
+        return own + [
+            self.kink_slots[node] + more for node in self.running if node in self.kink_slots for more in (0, 1)
+        ]
+
+    @cached_property
+    def remembered(self) -> list[int]:
+        """The controls whose value on the step before matters to a step."""
+        return sorted(self.graph[node].data for node in self.running if self.graph[node].op == "previous")
+
+    @cached_property
+    def feeds(self) -> list[int]:
+        return [node for node in self.running if self.graph[node].op == "feed"]
 
     @property
     def free_horizon(self) -> int | None:
@@ -151,7 +180,9 @@ class Structure:
             for index in range(len(group))
         }
         rates = [equation.node for equation in self.dynamics]
-        return read_landmarks(self.graph, [self.cost, *constraints, *self.integrands], rates, self.instants, bounds)
+        return read_landmarks(
+            self.graph, [self.cost, *constraints, *self.integrands, *self.peaks], rates, self.instants, bounds
+        )
 
     def origins(self, kind: str) -> Array:
         return np.array([self.landmarks.origins[kind, index] for index in range(len(self.unknowns(kind)))])
@@ -173,11 +204,12 @@ class Structure:
         return any(graph[part].op in POINTWISE and not self._is_fixed(part) for part in parts)
 
     def _is_fixed(self, leaf: int) -> bool:
-        return self.instant_of(leaf) == 0 and not np.isnan(self.initial[self.graph[leaf].data[0]])
+        is_start = self.graph[leaf].op == "sample" and self.instant_of(leaf) == 0
+        return is_start and not np.isnan(self.initial[self.graph[leaf].data[0]])
 
     @cached_property
     def forbidden(self) -> frozenset[tuple[int, int]]:
-        """The branches whose `inf` makes the cost infinite or a constraint false, whatever else happens."""
+        """The branches whose `inf` makes the cost infinite or a constraint false, and those that have no value."""
         graph = self.graph
         constraints = [c for c in self.requirements if graph[c].op in COMPARISONS and "inf" in graph.holds[c]]
         roots = [self.cost, *(side for comparison in constraints for side in graph[comparison].args)]
@@ -192,7 +224,12 @@ class Structure:
             if graph[node].op == "cases"
             for branch, outcome in enumerate(graph.outcomes(node))
             if "inf" in graph.holds[outcome] and is_ruinous(node, branch)
-        )
+        ) | {
+            (node, branch)
+            for node, (op, _, _) in enumerate(graph.nodes)
+            for branch, outcome in enumerate(graph.outcomes(node) if op == "cases" else ())
+            if graph[outcome].op == "void"
+        }
 
     @cached_property
     def poles(self) -> list[tuple[int, int]]:
@@ -240,7 +277,7 @@ class Structure:
 
     def closing_steps(self, grid: Grid) -> list[int]:
         """The steps whose close is not seen from the next step: the last, and those that end at a switch."""
-        ends = {grid.steps, *(grid.index(time) for time in self.switches if grid.covers(time))}
+        ends = {grid.steps, *grid.indices(self.switches).tolist()}
         return sorted(end - 1 for end in ends if end > 0)
 
     def holds_at_close(self, comparison: int) -> bool:
@@ -285,14 +322,15 @@ class Structure:
             elif op in ("add", "cases") or op in COMPARISONS:
                 degrees[node] = max(parts)
             else:
-                degrees[node] = 2 * max(parts, default=0) + (op in POINTWISE | {"state", "control"})
+                degrees[node] = 2 * max(parts, default=0) + (op in UNKNOWNS)
         return self.free_horizon is None and max(degrees.values(), default=0) <= 1
 
     @cached_property
     def angles(self) -> dict[int, float]:
         """The controls that are angles without bounds, each with its period."""
-        roots = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands]
+        roots = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands, *self.peaks]
         is_free = np.isinf(self.controls.lower) & np.isinf(self.controls.upper)
+        is_free[[node.data[1] for node in self.graph.nodes if node.op == "at_step"]] = False
         return {index: period for index, period in control_periods(self.graph, roots).items() if is_free[index]}
 
     @property
@@ -302,12 +340,15 @@ class Structure:
     def instant_of(self, leaf: int) -> float | None:
         """When a sample is taken; an integral is complete at the end."""
         op, _, data = self.graph[leaf]
-        return self.instants[data[1]] if op == "sample" else 1.0 if op == "integral" else None
+        return self.instants[data[-1]] if op in ("sample", "at_step") else None if op == "variable" else 1.0
 
     def name_of(self, leaf: int) -> str:
         op, _, data = self.graph[leaf]
-        if op == "integral":
-            return self.spans[leaf].text if leaf in self.spans else "integral"
+        if op in ("integral", "peak"):
+            return self.spans[leaf].text if leaf in self.spans else op
+        if op == "at_step":
+            name = self.controls.names[data[1]]
+            return {"control": name, "previous": f"{name} before", "pace": "pace"}[data[0]]
         return self.states.names[data[0]] if op == "sample" else self.variables.names[data]
 
     def span_of(self, node: int) -> Span:
@@ -329,11 +370,17 @@ class Structure:
         op, _, data = leaf
         if op == "integral":
             return self._integral_ranges[data]
-        if op in ("time", "step_time"):
-            return 0.0, self._horizon_range[1]
-        index = data[0] if op == "sample" else data
-        group = self.unknowns(op)
-        return float(group.lower[index]), float(group.upper[index])
+        if op == "peak":
+            return enclose(self.graph, [self.peaks[data]], self.leaf_range)[self.peaks[data]]
+        kind, index = key_of(leaf)
+        if kind in ("time", "step_time", "pace"):
+            return 0.0, math.inf if kind == "pace" else self._horizon_range[1]
+        return float(self.unknowns(kind).lower[index]), float(self.unknowns(kind).upper[index])
+
+    def range_within_step(self, leaf: Node) -> Interval:
+        """A state's bounds hold at the nodes only. A scheme stays between them if the state's rate is constant."""
+        can_stray = leaf.op == "state" and self.graph.holds[self.dynamics[leaf.data].node] & {"state", "time"}
+        return (-math.inf, math.inf) if can_stray else self.leaf_range(leaf)
 
     @cached_property
     def _horizon_range(self) -> Interval:
@@ -343,12 +390,9 @@ class Structure:
 
     @cached_property
     def _integral_ranges(self) -> list[Interval]:
-        def inside_step(leaf: Node) -> Interval:
-            # A state's bounds hold at the nodes only, and the scheme also looks between them.
-            between_nodes = leaf.op == "state" and not self.left_quadrature
-            return (-math.inf, math.inf) if between_nodes else self.leaf_range(leaf)
-
-        ranges = enclose(self.graph, self.integrands, inside_step)
+        ranges = enclose(
+            self.graph, self.integrands, self.leaf_range if self.left_quadrature else self.range_within_step
+        )
         return [multiply(ranges[integrand], self._horizon_range) for integrand in self.integrands]
 
     @cached_property
@@ -379,9 +423,9 @@ class Structure:
     def fingerprint(self) -> str:
         """Equal for two structures whose CasADi functions are the same, whatever their params' values."""
         shape = (
-            self.graph.nodes,
+            [node._replace(data=node.data.degree) if node.op == "feed" else node for node in self.graph.nodes],
             [equation.node for equation in self.dynamics],
-            (self.integrands, self.horizon, self.left_quadrature, self.path_requirements),
+            (self.integrands, self.peaks, self.table_spans, self.horizon, self.left_quadrature, self.path_requirements),
             (self.slopes, self.kink_ranges, self.kink_slots, sorted(self.roots), self.resting_places),
             [(value < 0, math.isinf(value)) for value in self.graph.values] if self._minds_params else None,
         )

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import copy
+import os
+import re
 from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import Any, Literal
@@ -10,12 +13,12 @@ import sympy
 from sympy.core.symbol import Str
 from sympy.logic.boolalg import Boolean
 
-from ocdsl.builder.sympy_text import At, Call, Inside, to_text
-from ocdsl.builder.sympy_values import condition, numeric, packed, paired, parts, scalar, shaped_like
+from ocdsl.builder.sympy_text import At, Call, Index, Inside, Rate, to_text
+from ocdsl.builder.sympy_values import condition, matrix_rows, numeric, packed, paired, parts, scalar, shaped_like
 from ocdsl.errors import UsageError
 from ocdsl.language import limits
 from ocdsl.language.reading.tokens import is_name
-from ocdsl.language.vocabulary import OPERATOR_WORDS, TIME, builtin_name, statement_keyword
+from ocdsl.language.vocabulary import DECLARABLE_WORDS, OPERATOR_WORDS, TIME, builtin_name, statement_keyword
 
 Bounds = tuple[Any, Any]
 
@@ -33,6 +36,7 @@ class Builder:
         self._names = {TIME}
         self._running = {TIME}
         """The names of what changes with time."""
+        self._values: dict[str, Any] = {}
 
     @property
     def t(self) -> sympy.Symbol:
@@ -40,8 +44,29 @@ class Builder:
         return _symbol(TIME)
 
     def param(self, name: str, value: Any) -> Any:
-        """Declare a constant, scalar or vector, that `params=` can override."""
-        return self._define("param", name, numeric(value))
+        """Declare a constant that `params=` can override: a scalar, a vector, or a matrix."""
+        if (rows := matrix_rows(value)) is None:
+            return self._define("param", name, numeric(value))
+        text = self._text(rows)
+        self._declare(name, None, False)
+        self._lines.append(f"param {name} = {text}")
+        names = [[f"{name}[{row}][{column}]" for column in range(len(rows.args[0]))] for row in range(len(rows.args))]
+        self._names.update(part for row in names for part in row)
+        return sympy.ImmutableMatrix([[_symbol(part) for part in row] for row in names])
+
+    def data(self, name: str, source: Any = None, *, heading: str | None = None) -> sympy.Symbol:
+        """Declare a data vector of any length: from the file that `source` names, or from an array.
+
+        It is one symbol, which stands for the whole vector in arithmetic, look-ups, `at`, `index` and `sum`.
+        """
+        is_file = isinstance(source, str | os.PathLike)
+        texts = {"=": heading, "from": os.fspath(source) if is_file else None}
+        if any(re.search('["“”\r\n\u2028\u2029\x85]', text or "") for text in texts.values()):
+            raise UsageError("the name of a file or a heading cannot hold a quote or a line break")
+        declared = self._declare(name, None, False)
+        self._lines.append(f"data {name}" + "".join(f' {word} "{text}"' for word, text in texts.items() if text))
+        self._values |= {} if is_file or source is None else {name: copy.deepcopy(source)}
+        return declared
 
     def let(self, name: str, value: Any) -> Any:
         """Name a scalar or vector, so that its text is written once however often it is used."""
@@ -103,7 +128,9 @@ class Builder:
         self._lines.append(f"maximize {self._text(scalar(objective))}")
 
     def at(self, value: Any, time: Any) -> Any:
-        """A scalar, vector or condition at a given time."""
+        """A scalar, vector or condition at a given time, or a scalar at each of several times."""
+        if numeric(time).is_Matrix and len(numeric(time)) > 1:
+            return shaped_like(numeric(time), lambda moment: self.at(scalar(value), moment))
         moment = scalar(time)
         moved: dict[Any, Any] = {}
 
@@ -113,6 +140,10 @@ class Builder:
                     moved[expr] = expr
                 elif expr.is_Symbol:
                     moved[expr] = moment if expr.name == TIME else At(expr, moment)
+                elif isinstance(expr, Rate) or (
+                    isinstance(expr, Call) and len(expr.args) == 2 and expr.args[0].name == "hold"
+                ):
+                    moved[expr] = At(expr, moment)
                 else:
                     moved[expr] = expr.func(*map(move, expr.args))
             return moved[expr]
@@ -121,9 +152,42 @@ class Builder:
             return move(value)
         return shaped_like(numeric(value), move)
 
-    def integral(self, integrand: Any) -> Any:
-        """The integral over the whole horizon."""
-        return shaped_like(numeric(integrand), lambda part: _call("integral", [part]))
+    def integral(self, integrand: Any, start: Any = None, end: Any = None) -> Any:
+        """The integral over the whole horizon, or from one time to another."""
+        if (start is None) != (end is None):
+            raise UsageError("an integral takes both a start and an end, or neither")
+        ends = [] if start is None else [start, end]
+        return shaped_like(numeric(integrand), lambda part: _call("integral", [part, *ends]))
+
+    def peak(self, value: Any) -> Any:
+        """The largest value along the path."""
+        return shaped_like(numeric(value), lambda part: _call("peak", [part]))
+
+    def rate(self, unknown: Any) -> Any:
+        """The rate of a state or a control, for use in an expression."""
+        return shaped_like(numeric(unknown), Rate)
+
+    def hold(self, *arguments: Any) -> Any:
+        """`hold(values)`: each value for an equal share of the horizon. `hold(x, xs, ys)`: `ys[i]` from `xs[i]` on."""
+        if len(arguments) not in (1, 3):
+            raise UsageError("hold takes the values, or x, xs and ys")
+        return _call("hold", arguments) if len(arguments) == 1 else _look_up("hold", *arguments)
+
+    def interp(self, x: Any, xs: Any, ys: Any) -> Any:
+        """Straight lines between points. In two dimensions: a point, a pair of axes, and a matrix."""
+        return _look_up("interp", x, xs, ys)
+
+    def spline(self, x: Any, xs: Any, ys: Any) -> Any:
+        """The cubic spline through points, with the arguments of `interp`."""
+        return _look_up("spline", x, xs, ys)
+
+    def index(self, vector: Any, position: Any) -> Any:
+        """A part of data or of a vector. The position may be any whole-numbered expression."""
+        return shaped_like(numeric(position), lambda part: Index(packed(numeric(vector)), part))
+
+    def sum(self, vector: Any) -> sympy.Expr:
+        """The sum of the parts, also of an expression in data."""
+        return _call("sum", [vector])
 
     def norm(self, vector: Any) -> sympy.Expr:
         """The Euclidean norm. Unlike a square root of squares, the solver knows its kink at zero."""
@@ -169,9 +233,10 @@ class Builder:
         pending, seen = list(parts(value)), set()
         while pending:
             expr = pending.pop()
-            if expr.is_Symbol and expr.name in self._running:
+            called = expr.args[0].name if isinstance(expr, Call) else None
+            if (expr.is_Symbol and expr.name in self._running) or (called == "hold" and len(expr.args) == 2):
                 return True
-            is_settled = isinstance(expr, At) or (isinstance(expr, Call) and expr.args[0].name == "integral")
+            is_settled = isinstance(expr, At) or called in ("integral", "peak")
             if not is_settled and id(expr) not in seen:
                 seen.add(id(expr))
                 pending += expr.args
@@ -198,8 +263,10 @@ class Builder:
     def _declare(self, name: str, size: int | None, is_running: bool) -> Any:
         if not isinstance(name, str) or not is_name(name):
             raise UsageError(f"{name!r} is not a name: use letters, digits and underscores")
-        is_builtin = builtin_name(name) == name or name == TIME
-        if is_builtin or name.lower() in OPERATOR_WORDS or statement_keyword(name):
+        is_word = (
+            builtin_name(name) == name or name == TIME or name.lower() in OPERATOR_WORDS or statement_keyword(name)
+        )
+        if is_word and name.lower() not in DECLARABLE_WORDS:
             raise UsageError(f"{name!r} is a word of the language: choose another name")
         if name in self._names:
             raise UsageError(f"{name!r} is already declared")
@@ -217,6 +284,20 @@ def _symbol(name: str) -> sympy.Symbol:
 
 def _call(name: str, arguments: Iterable[Any]) -> Any:
     return Call(Str(name), *(packed(numeric(argument)) for argument in arguments))
+
+
+def _look_up(name: str, x: Any, xs: Any, ys: Any) -> Any:
+    rows = matrix_rows(ys)
+    if rows is None:
+        return shaped_like(numeric(x), lambda part: _call(name, [part, xs, ys]))
+    if not isinstance(xs, list | tuple) or len(xs) != 2:
+        raise UsageError(f"with a matrix, {name} takes a pair of axes")
+    return Call(Str(name), packed(numeric(x)), sympy.Tuple(*(packed(numeric(axis)) for axis in xs)), rows)
+
+
+def values_of(builder: Builder) -> dict[str, Any]:
+    """The arrays that were given as data. They are no part of the text."""
+    return builder._values if isinstance(builder, Builder) else {}  # noqa: SLF001
 
 
 def _inside(point: Any, region: str, operands: Iterable[Any]) -> Boolean:

@@ -32,6 +32,18 @@ class Call(Opaque):
     """Call(the Str that names a function, arguments...), where a vector is a Tuple."""
 
 
+class Rate(Opaque):
+    """Rate(symbol)"""
+
+
+class Index(Opaque):
+    """Index(vector, position)"""
+
+
+class Rows(sympy.Basic):
+    """A matrix, as the Tuples of its rows."""
+
+
 class Inside(Opaque):
     """Inside(point, region), which is 1 or 0. `Eq(Inside(...), 1)` is a condition that SymPy can combine."""
 
@@ -64,6 +76,8 @@ class _Printer:
         return f"{name}({', '.join(map(self.text, args))})", _ATOM
 
     def _print(self, expr: Any) -> tuple[str, int]:
+        if isinstance(expr, Rows):
+            return f"[{', '.join(map(self.text, expr.args))}]", _ATOM
         if isinstance(expr, sympy.Tuple | sympy.MatrixBase):
             return format_vector([self.text(part) for part in expr]), _ATOM
         if isinstance(expr, sympy.Symbol):
@@ -131,6 +145,10 @@ class _Printer:
     def _function(self, expr: Any) -> tuple[str, int]:
         if isinstance(expr, At):
             return self._call(self.text(expr.args[0]), expr.args[1:])
+        if isinstance(expr, Rate | Index):
+            return self.text(expr.args[0], _ATOM) + (
+                "'" if isinstance(expr, Rate) else f"[{self.text(expr.args[1])}]"
+            ), _ATOM
         if isinstance(expr, Call):
             return self._call(expr.args[0].name, expr.args[1:])
         if isinstance(expr, sympy.Piecewise):

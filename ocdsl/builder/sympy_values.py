@@ -8,6 +8,7 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
+from ocdsl.builder.sympy_text import Rows
 from ocdsl.errors import UsageError
 
 
@@ -21,6 +22,18 @@ def numeric(value: Any) -> Any:
     if isinstance(value, list | tuple | range | sympy.Tuple) and len(value) > 0:
         return sympy.ImmutableMatrix([scalar(part) for part in value])
     return scalar(value)
+
+
+def matrix_rows(value: Any) -> Any:
+    """The rows of a two-dimensional array or a list of lists, or of a SymPy matrix that is no vector; or None."""
+    if isinstance(value, sympy.MatrixBase) and 1 in value.shape:
+        return None
+    rows = value.tolist() if hasattr(value, "tolist") else value
+    if not (isinstance(rows, list | tuple) and rows and all(isinstance(row, list | tuple) for row in rows)):
+        return None
+    if len({len(row) for row in rows}) > 1 or not rows[0]:
+        raise UsageError("the rows of a matrix must all have one length")
+    return Rows(*(sympy.Tuple(*map(scalar, row)) for row in rows))
 
 
 def scalar(value: Any) -> Any:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -34,8 +35,16 @@ def together(*decorators: Decorator) -> Decorator:
 model_options = together(
     click.argument("model"),
     click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Override a param. Repeatable."),
+    click.option(
+        "--data",
+        "files",
+        multiple=True,
+        metavar="NAME=FILE",
+        help="Take a data vector, or all from one of the model's files, from another file. Repeatable.",
+    ),
     click.option("--steps", type=int, help="Override the number of steps."),
     click.option("--functions", metavar="FILE.py", help="Run this Python file for the model's external functions."),
+    lambda command: _gather_model(command),
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 lambda_option = click.option(
@@ -91,14 +100,43 @@ def example_paths() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("models").glob("*.ocp"))}
 
 
-def load_problem(
-    model: str, settings: Sequence[str], steps: int | None, functions: str | None, params: dict[str, Any] | None = None
-) -> Problem:
-    """Compile the model. `settings` go on top of `params`."""
+class Given(NamedTuple):
+    """What the command line says of the model."""
+
+    model: str
+    settings: Sequence[str]
+    files: Sequence[str]
+    steps: int | None
+    functions: str | None
+
+
+def _gather_model(command: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(command)
+    def gathered(**options: Any) -> Any:
+        return command(Given(*(options.pop(name) for name in Given._fields)), **options)
+
+    return gathered
+
+
+def load_problem(given: Given, params: dict[str, Any] | None = None) -> Problem:
+    """Compile the model. What is given goes on top of `params`."""
+    model, settings, files, steps, functions = given
     if not os.path.exists(model) and (name := model.removesuffix(".ocp")) in example_paths():
         raise UsageError(f"there is no file {model}; to get the example, run: ocdsl examples {name} > {name}.ocp")
     params = {**(params or {}), **dict(split_setting("--set", setting) for setting in settings)}
+    params |= {_data_key(model, setting): Path(setting.split("=", 1)[-1].strip()) for setting in files}
     return ocdsl.load(model, params, functions=load_functions(functions) if functions else None, steps=steps)
+
+
+def _data_key(model: str, setting: str) -> str:
+    """A file alone takes the place of the model's only file."""
+    from ocdsl.language.meaning.arrays.data import data_files
+    from ocdsl.language.reading.decoding import read_source
+
+    own = data_files(read_source(model)) if "=" not in setting and model != "-" else []
+    if len(own) != 1 and "=" not in setting:
+        raise UsageError(f"--data takes NAME=FILE, not {setting!r}")
+    return own[0] if own else split_setting("--data", setting)[0]
 
 
 def show_warnings(problem: Problem) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import io
 import math
+import re
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ import ocdsl
 from ocdsl.cli import arguments, study
 from ocdsl.cli.terminal import live_progress, show, show_error, show_json, show_message, show_rich
 from ocdsl.errors import UsageError
+from ocdsl.resources import shipped
 from ocdsl.solvers.pool import warm_up
 
 if TYPE_CHECKING:
@@ -48,10 +50,7 @@ def _show_solution(solution: Solution, as_json: bool) -> None:
 @click.option("--verbose", is_flag=True, help="Show the solvers' own output.")
 @arguments.method_options
 def solve(
-    model: str,
-    settings: list[str],
-    steps: int | None,
-    functions: str | None,
+    given: arguments.Given,
     as_json: bool,
     out: str | None,
     plot: str | None,
@@ -62,7 +61,7 @@ def solve(
     if not options["verbose"]:
         warm_up(options["workers"])
     arguments.prepare_pictures(plot, report)
-    problem = arguments.load_problem(model, settings, steps, functions)
+    problem = arguments.load_problem(given)
     arguments.show_warnings(problem)
     try:
         with live_progress(not options["verbose"]) as progress:
@@ -84,13 +83,11 @@ def solve(
 @arguments.model_options
 @arguments.lambda_option
 @arguments.json_option
-def check(
-    model: str, settings: list[str], steps: int | None, functions: str | None, lambda_: str | None, as_json: bool
-) -> int:
+def check(given: arguments.Given, lambda_: str | None, as_json: bool) -> int:
     """Show what the compiler found in a model, without solving it."""
     from ocdsl.cli.summary import findings_summary
 
-    problem = arguments.load_problem(model, settings, steps, functions)
+    problem = arguments.load_problem(given)
     arguments.show_warnings(problem)
     found = problem.check(lambda_=lambda_)
     if as_json:
@@ -104,13 +101,15 @@ def check(
 @arguments.model_options
 @click.argument("saved", metavar="SOLUTION.json")
 @arguments.json_option
-def verify(model: str, settings: list[str], steps: int | None, functions: str | None, saved: str, as_json: bool) -> int:
+def verify(given: arguments.Given, saved: str, as_json: bool) -> int:
     """Judge a saved solution again.
 
-    It uses the solution's own params. Exits 0 if it is feasible and has the objective that it claims.
+    It uses the solution's own params and data. Exits 0 if it is feasible and has the objective that it claims.
     """
     claimed = ocdsl.Solution.load(saved)
-    problem = arguments.load_problem(model, settings, steps or claimed.steps, functions, claimed.params)
+    problem = arguments.load_problem(
+        given._replace(steps=given.steps or claimed.steps), {**claimed.params, **claimed.data}
+    )
     solution = problem.verify(claimed)
     _show_solution(solution, as_json)
     if solution.feasible and not math.isclose(solution.objective, claimed.objective, rel_tol=1e-6, abs_tol=1e-9):
@@ -122,7 +121,7 @@ def verify(model: str, settings: list[str], steps: int | None, functions: str | 
 @click.command()
 @click.argument("name", required=False)
 def examples(name: str | None) -> int:
-    """List the shipped models, or print the one called NAME."""
+    """List the shipped models, or print the model or the data file called NAME."""
     models = {stem: path.read_text("utf-8") for stem, path in arguments.example_paths().items()}
     if name is None:
         width = max(map(len, models))
@@ -132,6 +131,10 @@ def examples(name: str | None) -> int:
             # This becomes a file, and a legacy code page would spoil the names in it.
             sys.stdout.reconfigure(encoding="utf-8")
         show(models[stem].rstrip("\n"))
+        for file in re.findall(r'(?m)^data .* from "(.+)"', models[stem]):
+            show_message(f"ocdsl: it needs its data beside it: ocdsl examples {file} > {file}")
+    elif name in (tables := {path.name: path for path in shipped("models").glob("*.csv")}):
+        show(tables[name].read_text("utf-8").rstrip("\n"))
     else:
         near = difflib.get_close_matches(stem, models, 1)
         hint = f"did you mean `{near[0]}`?" if near else "`ocdsl examples` lists them"

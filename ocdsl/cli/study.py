@@ -31,10 +31,7 @@ _plot_option = click.option("--plot", metavar="FILE", help="Draw the result in t
 @arguments.json_option
 @_plot_option
 def compare(
-    model: str,
-    settings: list[str],
-    steps: int | None,
-    functions: str | None,
+    given: arguments.Given,
     as_json: bool,
     plot: str | None,
     **options: Any,
@@ -42,7 +39,7 @@ def compare(
     """Run the baselines, hybrid and plateau on one model, side by side."""
     warm_up(options["workers"])
     arguments.prepare_pictures(plot)
-    problem = arguments.load_problem(model, settings, steps, functions)
+    problem = arguments.load_problem(given)
     arguments.show_warnings(problem)
     with live_progress() as progress:
         found = problem.compare(progress=progress, **options)
@@ -83,10 +80,7 @@ def comparison_summary(found: Comparison[Solution]) -> Iterator[Any]:
 @click.option("--out", metavar="FILE", help="Write the map to this .csv or .json file.")
 @_plot_option
 def map_(
-    model: str,
-    settings: list[str],
-    steps: int | None,
-    functions: str | None,
+    given: arguments.Given,
     over: list[str],
     as_json: bool,
     out: str | None,
@@ -101,7 +95,7 @@ def map_(
 
         check_writable(out, (".csv", ".json"))
     arguments.prepare_pictures(plot)
-    problem = arguments.load_problem(model, settings, steps, functions)
+    problem = arguments.load_problem(given)
     arguments.show_warnings(problem)
     with live_progress(words=lambda progress: f"mapping: {progress.stage}, {progress.seconds:.1f} s") as progress:
         found = problem.map(axes, progress=progress, **options)

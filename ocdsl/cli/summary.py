@@ -116,11 +116,11 @@ def _infeasibility(solution: Solution) -> Iterator[Any]:
 
 
 def sweep_summary(solutions: Sequence[Solution], names: Sequence[str]) -> Iterator[Any]:
-    from ocdsl.sweeps.table import levels, value_text
+    from ocdsl.sweeps.table import levels, swept, value_text
 
     rows, notes = [], []
     for solution in solutions:
-        values = [brief(value_text(solution.params[name]), 30) for name in names]
+        values = [brief(value_text(swept(solution, name)), 30) for name in names]
         objective = f"{solution.objective:.7g}" if solution.feasible else ""
         seconds = f"{solution.seconds:.1f}" if solution.seconds else ""
         rows.append([*values, solution.status, objective, brief(levels(solution), 50), seconds])
@@ -141,6 +141,8 @@ def findings_summary(found: dict[str, Any]) -> Iterator[Any]:
         return shown + (f", … ({len(names)} in all)" if len(names) > 2 * _SHOWN_NAMES else "")
 
     facts = [(kind, listed(found[kind])) for kind in ("states", "controls", "variables") if found[kind]]
+    if found["data"]:
+        facts.append(("data", listed([f"{name} ({length} values)" for name, length in found["data"].items()])))
     if found["horizon"] is not None:
         horizon = "free" if found["horizon"] == "free" else f"{found['horizon']:g}"
         facts.append(("horizon", f"{horizon}, in N = {found['steps']} steps"))

@@ -42,10 +42,7 @@ _LOG_SECONDS = 2.0
 @click.option("--start", metavar="FILE.json", help="Start each case from this solution.")
 @arguments.method_options
 def sweep(
-    model: str,
-    settings: list[str],
-    steps: int | None,
-    functions: str | None,
+    given: arguments.Given,
     over: list[str],
     out: str | None,
     plot: str | None,
@@ -64,7 +61,7 @@ def sweep(
         from ocdsl.sweeps import plot as sweep_plot
 
         sweep_plot.check(plot, axes)
-    problem = arguments.load_problem(model, settings, steps, functions)
+    problem = arguments.load_problem(given)
     arguments.show_warnings(problem)
     with _cluster(scheduler) as executor, _progress_bar(math.prod(map(len, axes.values()))) as progress:
         solutions = ocdsl.sweep(problem, axes, executor=executor, checkpoint=out, progress=progress, **options)
@@ -106,6 +103,10 @@ def _split(text: str, separator: str) -> list[str]:
 
 
 def _values(item: str, flag: str) -> list[float | str]:
+    from ocdsl.language.meaning.arrays.data import is_file
+
+    if is_file(item):
+        return [item]
     parts = _split(item, ":")
     if not all(parts) or len(parts) not in (1, 3):
         raise UsageError(f"{flag} is neither a list such as 1,3 nor START:STOP:COUNT such as 0:2:21")

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from ocdsl.analysis.analyse import analyse, doubts
 from ocdsl.errors import Diagnostic, ModelError, Source
+from ocdsl.language.meaning.arrays.data import NO_VALUES, Shelf
 from ocdsl.language.meaning.compiler import compile_model
 from ocdsl.language.meaning.names import DECLARING, Declaration
+from ocdsl.language.meaning.values import describe_shape
 from ocdsl.language.model import Model
 from ocdsl.language.reading.parser import parse_document
 from ocdsl.language.reading.places import Place
@@ -14,14 +17,16 @@ from ocdsl.language.reading.tokens import Token, scan
 from ocdsl.language.vocabulary import (
     CONSTANTS,
     FUNCTIONS,
+    LINKING_WORDS,
     OPERATOR_WORDS,
     STATEMENTS,
     TIME,
     builtin_name,
     statement_keyword,
 )
-from ocdsl.language.writing.printing import format_statement, format_vector
+from ocdsl.language.writing.printing import format_statement, format_value
 
+_SHOWN_VALUES = 40
 _TIME_SUMMARY = "The time, from 0 to the horizon."
 
 
@@ -36,16 +41,17 @@ class Completion:
 class Assistant:
     """Answers about one version of a text, whose newlines are LF."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, folder: Path | None = None) -> None:
         self._document = parse_document(text)
         self._model: Model | None = None
         self.errors: tuple[Diagnostic, ...] = ()
         self.warnings: tuple[Diagnostic, ...] = ()
         try:
-            self._model = compile_model(Source("", text))
+            self._model = compile_model(Source("", text), shelf=Shelf(folder))
             self.warnings = tuple(doubts(self._model, analyse(self._model)[0]))
         except ModelError as error:
-            self.errors = error.diagnostics
+            # Data that the caller supplies is no mistake of the model's.
+            self.errors = tuple(found for found in error.diagnostics if not found.message.endswith(NO_VALUES))
 
     @cached_property
     def _names(self) -> list[Token]:
@@ -87,10 +93,14 @@ class Assistant:
     def _about(self, word: str, declaration: Declaration) -> str:
         if word in declaration.parameters:
             return f"An argument of `{declaration.name}`."
-        params = self._model.params if self._model else ()
-        values = {param.name: f"{param.value:.10g}" for param in params if param.name.partition("[")[0] == word}
-        if values:
-            return f"Value: `{values.get(word) or format_vector(list(values.values()))}`"
+        if (
+            self._model
+            and (array := {**self._model.data, **self._model.matrices}.get(word)) is not None
+            and (array.size > _SHOWN_VALUES or word in self._model.data)
+        ):
+            return f"{describe_shape(array.shape).capitalize()}, with values from {array.min():g} to {array.max():g}."
+        if self._model and (value := self._model.value_of(word)) is not None:
+            return f"Value: `{format_value(value, '{:.10g}'.format)}`"
         return STATEMENTS[declaration.statement.keyword][1]
 
     def completions(self, offset: int) -> list[Completion]:
@@ -100,7 +110,7 @@ class Assistant:
             return []
         if len(before.split()) == 1 + (not before[-1:].isspace()) and before.split()[0].lower() == "quadrature":
             return [Completion(rule, "keyword", "") for rule in ("left", "scheme")]
-        words = [Completion(word, "keyword", "") for word in OPERATOR_WORDS]
+        words = [Completion(word, "keyword", "") for word in OPERATOR_WORDS + LINKING_WORDS]
         if not before.strip() or before.lstrip().isidentifier():
             words += [Completion(word, "keyword", summary) for word, (_, summary) in STATEMENTS.items()]
         words += [Completion(word, "function", summary) for word, summary in FUNCTIONS.items()]

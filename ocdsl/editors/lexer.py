@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from pygments.lexer import RegexLexer, bygroups
-from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, Text, Whitespace
+from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
 
 from ocdsl.language.reading.tokens import UNICODE_LINE_ENDS
 from ocdsl.language.vocabulary import CONSTANTS, FUNCTIONS, OPERATOR_WORDS, SPELLINGS, STATEMENTS
@@ -26,6 +26,7 @@ class OcpLexer(RegexLexer):
 
     tokens = {
         "root": [
+            (r'["“„][^"“”\n]*["“”]', String),
             (rf"#[^\n{UNICODE_LINE_ENDS}]*", Comment.Single),
             (
                 r"^([ \t]*)" + _any_of(["quadrature"]) + r"([ \t]+)" + _any_of(["left", "scheme"]),
@@ -34,10 +35,11 @@ class OcpLexer(RegexLexer):
             (r"^([ \t]*)" + _any_of([*STATEMENTS, *SPELLINGS]) + "(?!['’′])", bygroups(Whitespace, Keyword)),
             (r"\n|[^\S\n]+", Whitespace),
             (_any_of(OPERATOR_WORDS), Operator.Word),
+            (r'(?i:for)(?=\s+\w+\s+(?i:in)\b)|(?i:from)(?=\s*["“„])', Operator.Word),
             (_any_of(FUNCTIONS) + r"(?=\s*\()", Name.Builtin),
             (_any_of([*CONSTANTS, "π", "∞"]), Name.Constant),
             (r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?", Number),
-            (rf"[-+*/^<>=!'’′−×·÷≤≥≠∈∉∧∨¬{_SUPERSCRIPTS}]", Operator),
+            (rf"[-+*/@^<>=!'’′−×·÷≤≥≠∈∉∧∨¬{_SUPERSCRIPTS}]", Operator),
             (rf"[^\W{_SUPERSCRIPTS}]+", Name),
             (r"[()\[\],:]", Punctuation),
             (r".", Text),

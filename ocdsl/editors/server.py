@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from importlib.metadata import version
+from pathlib import Path
 
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
@@ -15,10 +16,10 @@ from ocdsl.errors import Diagnostic, Span
 class _OpenModel:
     """One version of an open file. Editors count columns in code units, usually those of UTF-16."""
 
-    def __init__(self, text: str, units: Callable[[str], int]) -> None:
+    def __init__(self, text: str, units: Callable[[str], int], folder: Path | None) -> None:
         self._lines = re.split(r"\r\n|\r|\n", text)
         self._units = units
-        self.assistant = Assistant("\n".join(self._lines))
+        self.assistant = Assistant("\n".join(self._lines), folder)
 
     def offset(self, position: types.Position) -> int:
         line = self._lines[position.line] if position.line < len(self._lines) else ""
@@ -53,7 +54,8 @@ def make_server() -> LanguageServer:
 
     def check(uri: str) -> None:
         document = server.workspace.get_text_document(uri)
-        models[uri] = _OpenModel(document.source, document.position_codec.client_num_units)
+        folder = Path(document.path).parent if uri.startswith("file:") else None
+        models[uri] = _OpenModel(document.source, document.position_codec.client_num_units, folder)
         server.text_document_publish_diagnostics(
             types.PublishDiagnosticsParams(uri=uri, diagnostics=models[uri].diagnostics(), version=document.version)
         )

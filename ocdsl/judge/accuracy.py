@@ -136,4 +136,5 @@ def _has_changed(structure: Structure, jump: Jump, before: Evaluation, after: Ev
     graph, node = structure.graph, jump.switch
     if node not in before.values or graph[node].op == "external":
         return False
-    return bool(before.branch(node) != after.branch(node) if graph[node].op == "cases" else before[node] != after[node])
+    is_by_branch = graph[node].op == "cases" and jump.argument is None
+    return bool(before.branch(node) != after.branch(node) if is_by_branch else before[node] != after[node])

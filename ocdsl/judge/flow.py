@@ -69,12 +69,13 @@ def integrate(
     scales, current = _scales(structure, trajectory, growth), trajectory.states[0]
     # Adams' method is quicker. BDF also takes what is stiff, and at last goes on without minding the integrals.
     ways = [("adams", scales), ("bdf", scales), ("bdf", np.where(np.arange(len(scales)) < count, scales, 1e150))]
+    data = step_data(structure, trajectory, np.arange(len(grid) - 1))
     for piece, step in enumerate(steps if len(scales) else ()):
         check()
         if stepwise and marks[piece] == grid[step]:
             current = trajectory.states[step]
         ends = (marks[piece : piece + 2] - grid[step]) / (grid[step + 1] - grid[step])
-        changes = _changes(structure, ways, current, np.append(step_data(structure, trajectory, step), ends))
+        changes = _changes(structure, ways, current, np.append(data[step], ends))
         states[piece] = np.vstack([current, current + changes[:, :count]])
         shares[step] += changes[-1, count:]
         current = states[piece, -1]

@@ -81,7 +81,12 @@ def _watched(structure: Structure) -> tuple[list[int], list[int]]:
         found = []
         for op, args, data in (graph[node] for node in graph.below([root])):
             is_polynomial = (op == "mul" and min(data) > 0) or (op == "power" and data in (2, 3, 4))
-            if op == "add" or op in JUMPS or op in COMPARISONS or (is_polynomial and graph[root].op not in COMPARISONS):
+            if (
+                op in ("add", "feed")
+                or op in JUMPS
+                or op in COMPARISONS
+                or (is_polynomial and graph[root].op not in COMPARISONS)
+            ):
                 continue
             if (
                 op != "mul"

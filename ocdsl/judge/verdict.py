@@ -110,12 +110,27 @@ def at_given_times(
     def past(sample: Node) -> Array:
         return trajectory.states[: grid.index(structure.instants[sample.data[1]]) + 1, sample.data[0]]
 
+    def along_path(node: int) -> Evaluation:
+        """Wherever a path constraint on the node would be held."""
+        closings = np.array(structure.closing_steps(grid) if structure.holds_at_close(node) else [], dtype=int)
+        steps, nodes = np.append(np.arange(grid.steps), closings), np.append(np.arange(grid.steps), closings + 1)
+        return over_time(structure, trajectory, point, steps, grid.times[nodes], trajectory.states[nodes])
+
     def leaves(leaf: Node) -> Any:
-        if leaf.op == "sample":
+        op, _, data = leaf
+        if op == "sample":
             return past(leaf)[-1]
-        return growth[:, leaf.data].sum() if leaf.op == "integral" else trajectory.variables[leaf.data]
+        if op == "at_step":
+            return trajectory.of_steps(*data[:2])[grid.step_at(structure.instants[data[2]])]
+        if op == "peak":
+            return np.max(along_path(structure.peaks[data])[structure.peaks[data]])
+        return growth[:, data].sum() if op == "integral" else trajectory.variables[data]
 
     def sizes(leaf: Node) -> Any:
+        if leaf.op == "peak":
+            return np.max(along_path(structure.peaks[leaf.data]).size(structure.peaks[leaf.data]))
+        if leaf.op == "at_step":
+            return 0.0 if leaf.data[0] == "pace" else size_of(structure, leaf, trajectory.controls[:, leaf.data[1]])
         if leaf.op != "integral":
             # Rounding errors come from the past, and a fixed start has none.
             return size_of(structure, leaf, past(leaf) if leaf.op == "sample" else trajectory.variables[[leaf.data]])
@@ -136,16 +151,16 @@ def over_time(
     def leaves(leaf: Node) -> Any:
         if leaf.op in POINTWISE:
             return point.leaf(leaf)
-        if leaf.op in ("state", "control"):
-            return states[:, leaf.data] if leaf.op == "state" else trajectory.controls[steps, leaf.data]
+        if leaf.op not in ("time", "step_time"):
+            return states[:, leaf.data] if leaf.op == "state" else trajectory.of_steps(leaf.op, leaf.data)[steps]
         return duration * (times if leaf.op == "time" else (trajectory.times[steps] + trajectory.times[steps + 1]) / 2)
 
     def sizes(leaf: Node) -> Any:
-        if leaf.op in ("state", "control"):
+        if leaf.op in ("state", "control", "previous"):
             return size_of(
                 structure, leaf, (trajectory.states if leaf.op == "state" else trajectory.controls)[:, leaf.data]
             )
-        return point.leaf_size(leaf) if leaf.op in POINTWISE else duration
+        return point.leaf_size(leaf) if leaf.op in POINTWISE else duration * (leaf.op != "pace")
 
     return Evaluation(structure.graph, leaves, point.externals, sizes=sizes)
 

@@ -10,6 +10,27 @@ from typing import Any
 import sympy
 
 
+class Given(sympy.AtomicExpr):
+    """A constant that the text does not spell out: a number from data or from a matrix, or a look-up's table."""
+
+    __slots__ = ("name", "value")
+    is_commutative = True
+
+    def __new__(cls, name: str, value: Any) -> "Given":
+        given = super().__new__(cls)
+        given.name, given.value = name, value
+        return given
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.name, self.value
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self.name, self.value
+
+    def _sympystr(self, _: Any) -> str:
+        return self.name
+
+
 def _head(name: str, meaning: Callable[..., Any]) -> Any:
     return type(name, (sympy.Function,), {"eval": classmethod(lambda _, *args: meaning(*args))})
 
@@ -40,7 +61,16 @@ HEADS: dict[str, Any] = {
         "not": sympy.Not,
         # at(state, time), where the time is made of params and the horizon
         "at": lambda *_: None,
+        # integral(f) or integral(f, from, to)
         "integral": lambda *_: None,
+        "peak": lambda *_: None,
+        # rate(control)
+        "rate": lambda *_: None,
+        # lookup(table, x) or lookup(table, x, y); `pick` is an index into a vector, which is held in a table
+        "lookup": lambda *_: None,
+        "pick": lambda *_: None,
+        # share(time, horizon), which is known before the solve even if the horizon is free
+        "share": lambda time, horizon: time / horizon,
         # external(symbol that names the function, scalar arguments...)
         "external": lambda *_: None,
     }.items()

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from sympy import Expr, Symbol
 
@@ -82,6 +82,17 @@ class Model:
     reversals: frozenset[Expr] = field(compare=False)
     """The comparisons whose sides were swapped to make `<=` or `<` of them."""
     warnings: tuple[Diagnostic, ...] = field(compare=False)
+    matrices: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """The params that are kept as NumPy arrays: matrices, and vectors made by `linspace` and the like."""
+    data: Mapping[str, Any] = field(default_factory=dict, compare=False)
     overridden: frozenset[str] = field(default=frozenset(), compare=False)
     """The params, by their declared names, whose values were given from outside."""
     steps_overridden: bool = field(default=False, compare=False)
+
+    def value_of(self, name: str) -> Any:
+        """A param or one of its parts, as a number or as lists of numbers. None if there is no such thing."""
+        whole, *indices = name.replace("]", "").split("[")
+        if whole in self.matrices:
+            return self.matrices[whole][tuple(map(int, indices))].tolist()
+        values = {param.name: param.value for param in self.params if name in (param.name, param.name.split("[")[0])}
+        return values.get(name, list(values.values()) or None)

@@ -4,6 +4,7 @@ from ocdsl.functions import BUILTINS
 
 STATEMENTS = {
     "param": ("param k = 1/2", "A constant, which --set can override."),
+    "data": ('data price from "day.csv"', "A constant vector from a column of a file, which --data can replace."),
     "horizon": ("horizon T = 10", "The final time. `horizon T in [1, 10]` leaves it free."),
     "steps": ("steps 200", "The number of equal time steps."),
     "state": ("state x, v", "An unknown that follows a differential equation."),
@@ -21,15 +22,32 @@ STATEMENTS = {
 SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
 
 OPERATOR_WORDS = ("in", "and", "or", "not", "else")
+LINKING_WORDS = ("for", "from")
+"""Keywords only where a name cannot stand."""
 
 FORMS = {
-    "integral": "integral(f): the integral of f over the whole horizon.",
+    "integral": "integral(f): the integral of f over the whole horizon. integral(f, a, b): from time a to time b.",
+    "peak": "peak(f): the largest value of f along the path.",
+    "hold": "hold(values): each value for an equal share of the horizon. hold(x, xs, ys): ys[i] from xs[i] on.",
+    "interp": "interp(x, xs, ys): straight lines between points. interp((x, y), (xs, ys), Z): in two dimensions.",
+    "spline": "spline(x, xs, ys): the cubic spline through points. spline((x, y), (xs, ys), Z): in two dimensions.",
+    "len": "len(v): the number of parts of a vector, or of rows of a matrix.",
+    "range": "range(n), range(a, b) or range(a, b, step): whole numbers up to, but without, the end.",
+    "linspace": "linspace(a, b, n): n evenly spaced numbers from a to b.",
+    "zeros": "zeros(n): a vector of n zeros.",
+    "ones": "ones(n): a vector of n ones.",
+    "eye": "eye(n): the identity matrix.",
+    "diag": "diag(v): the matrix with v on its diagonal. diag(A): the diagonal of a matrix.",
+    "transpose": "transpose(A): the matrix with rows and columns swapped.",
     "cases": "cases(condition: value, ..., else: value): the value of the first true condition.",
     "box": "box(lower_corner, upper_corner): a closed box.",
     "ball": "ball(centre, radius): a closed Euclidean ball.",
     "polygon": "polygon(p1, p2, p3, ...): a closed simple polygon with constant vertices.",
 }
 """What is written like a function but is no row of `BUILTINS`."""
+
+DECLARABLE_WORDS = {"data", *FORMS} - {"integral", "cases", "box", "ball", "polygon"}
+"""The words that programs may already have declared through the builder, which refuses the others."""
 
 FUNCTIONS = {name: row.summary for name, row in BUILTINS.items()} | FORMS
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ocdsl.analysis.cells import is_proven_best, plateau_of
 from ocdsl.analysis.evaluation import TOLERANCE, Evaluation
-from ocdsl.analysis.graph import COMPARISONS, POINTWISE
+from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS
 from ocdsl.analysis.grid import Array
 from ocdsl.analysis.structure import Jump, Structure, Unknowns
 from ocdsl.errors import Span
@@ -98,8 +98,17 @@ def _jump(structure: Structure, jump: Jump, point: Evaluation) -> dict[str, Any]
         "level": _level(structure, jump, point),
         "argument": None if jump.argument is None else float(point[jump.argument]),
         "touches": [{"name": structure.name_of(leaf), "value": float(point[leaf])} for leaf in jump.touches],
-        "edge": _edge(structure, jump.switch, point),
+        "edge": next(filter(None, (_edge(structure, part, point) for part in _switches(structure, jump, point))), None),
     }
+
+
+def _switches(structure: Structure, jump: Jump, point: Evaluation) -> Iterator[int]:
+    """The jump's own switch, and for a `hold` the `cases` within it that are passed through."""
+    graph, node = structure.graph, jump.switch
+    yield node
+    while jump.argument is not None and graph[node].op == "cases":
+        node = graph.outcomes(node)[point.branch(node)]
+        yield from [node] * (graph[node].op == "cases")
 
 
 def _edge(structure: Structure, switch: int, point: Evaluation) -> str | None:
@@ -154,10 +163,7 @@ def _discretisation(structure: Structure, accuracy: Accuracy) -> dict[str, Any]:
 
 def _orientation(structure: Structure, comparison: int) -> int:
     """-1 if a comparison's limit is kept on its left. The limit is its constant side, or the right as written."""
-    is_constant = [
-        not structure.graph.holds[side] & (POINTWISE | {"state", "control"})
-        for side in structure.graph[comparison].args
-    ]
+    is_constant = [not structure.graph.holds[side] & UNKNOWNS for side in structure.graph[comparison].args]
     is_reversed = is_constant[0] if is_constant.count(True) == 1 else comparison in structure.reversals
     return -1 if is_reversed else 1
 

@@ -38,6 +38,8 @@ _REQUIRED = {
 _OPTIONAL = {
     "model": dict,
     "params": dict,
+    "data": dict,
+    "sources": dict,
     "options": dict,
     "costates": dict,
     "scheme": str,
@@ -112,6 +114,10 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
         raise wrong(f"`lambda` must hold grid indices up to {nodes - 1}")
     for group, shape in ("states", (nodes,)), ("costates", (nodes,)), ("controls", (nodes - 1,)), ("variables", ()):
         fields[group] = {key: numbers(values, key, shape) for key, values in data.get(group, {}).items()}
+    fields["data"] = {
+        key: numbers(values, key, (max(1, len(values)) if isinstance(values, list) else 1,))
+        for key, values in data.get("data", {}).items()
+    }
     violation = math.inf if data["violation"] is None else numbers(data["violation"], "violation", ())
     return fields | {"objective": numbers(data["objective"], "objective", ()), "violation": violation}
 

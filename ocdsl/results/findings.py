@@ -21,7 +21,7 @@ def findings(structure: Structure, grid: Grid) -> dict[str, Any]:
         "variables": list(structure.variables.names),
         "horizon": None if structure.horizon is None else structure.graph.constant(structure.horizon) or "free",
         "steps": grid.steps,
-        "switches": sorted({grid.index(time) for time in structure.switches}),
+        "switches": sorted(set(grid.indices(structure.switches).tolist())),
         "omega": structure.omega(grid),
         "jumps": [
             {"text": jump.span.text, "line": jump.span.line, "touches": [touch(leaf) for leaf in jump.touches]}

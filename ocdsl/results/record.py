@@ -45,6 +45,8 @@ class Record:
     history: list[dict[str, float]] = field(default_factory=list)
     model: dict[str, str] = field(default_factory=dict)
     params: dict[str, Any] = field(default_factory=dict)
+    data: dict[str, Array] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
     steps: int | None = None
     scheme: str = "rk4"
     seed: int = 0

@@ -16,6 +16,7 @@ from ocdsl.analysis.grid import SAME_TIME, Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure, Unknowns
 from ocdsl.errors import Source, UsageError
 from ocdsl.judge.verdict import Verdict, at_given_times, judge, over_time
+from ocdsl.language.meaning.arrays.data import Shelf
 from ocdsl.language.meaning.compiler import compile_expression, compile_model
 from ocdsl.options import Options
 from ocdsl.results.record import Record, functions_of
@@ -48,9 +49,9 @@ def trajectory_of(solution: Record, structure: Structure) -> Trajectory:
 
 def grid_of(trajectory: Trajectory, structure: Structure, scheme: str) -> Grid:
     """The trajectory's grid, with a node for each time that the model needs."""
-    own = Grid(trajectory.times)
-    missing = [time for time in structure.required_times if abs(own.times[own.index(time)] - time) > SAME_TIME]
-    return Grid(np.sort(np.concatenate([own.times, np.unique(missing)])), scheme)
+    own, required = Grid(trajectory.times), np.unique(structure.required_times)
+    missing = required[np.abs(own.times[own.indices(required)] - required) > SAME_TIME]
+    return Grid(np.sort(np.concatenate([own.times, missing[np.diff(missing, prepend=-1.0) > SAME_TIME]])), scheme)
 
 
 def start_from(solution: Record, structure: Structure) -> Trajectory:
@@ -87,14 +88,15 @@ class Replay:
         if "text" not in solution.model:
             raise UsageError("this solution does not hold its model's text")
         self.source = Source(solution.model.get("name", "<model>"), solution.model["text"])
-        self.model = compile_model(self.source, solution.params, solution.steps)
+        self._shelf = Shelf(kept=solution.data)
+        self.model = compile_model(self.source, solution.params, solution.steps, self._shelf)
         self.structure = analyse(self.model)[0]
         self.trajectory = trajectory_of(solution, self.structure)
         self._params, self._externals = solution.params, functions_of(solution)
         self._scheme, self._duration = solution.scheme, solution.t[-1]
 
     def sample(self, expression: str, times: ArrayLike) -> Array:
-        parts, is_vector = compile_expression(self.source, self._params, expression)
+        parts, is_vector = compile_expression(self.source, self._params, expression, self._shelf)
         structure, nodes = analyse(self.model, parts)
         externals = self._externals
         for node in structure.graph.below(nodes):
@@ -105,27 +107,26 @@ class Replay:
             raise UsageError(f"times must lie between 0 and the horizon, {duration:g}")
         fractions = np.minimum(moments.ravel() / (duration or 1.0), 1.0)
         grid = grid_of(self.trajectory, structure, self._scheme)
-        trajectory = replace(self.trajectory.on(grid.times), states=self._states_at(grid.times)[1])
+        trajectory = replace(self.trajectory.on(grid.times), states=self._states_at(grid.times))
         point = at_given_times(structure, trajectory, step_by_step(structure, grid, trajectory)[1], externals)
         if grid.steps:
-            point = over_time(structure, self.trajectory, point, *self._place(fractions))
+            # A control's rate belongs to the solution's own steps, and a jump in time to those that it splits.
+            own = self.trajectory if any("pace" in structure.graph.holds[node] for node in nodes) else trajectory
+            steps = np.minimum(np.searchsorted(own.times, fractions + SAME_TIME), len(own.controls)) - 1
+            point = over_time(structure, own, point, steps, fractions, self._states_at(fractions))
         columns = [np.broadcast_to(np.asarray(point[node], dtype=float), fractions.shape) for node in nodes]
         values = np.stack(columns, axis=-1).reshape(*moments.shape, len(nodes))
         return values if is_vector else values[..., 0]
 
-    def _place(self, fractions: Array) -> tuple[Any, Array, Array]:
-        steps, states = self._states_at(fractions)
-        return steps, fractions, states
-
-    def _states_at(self, fractions: Array) -> tuple[Any, Array]:
-        """The step that each time falls in, and the state there: a part of that step, by the same scheme."""
+    def _states_at(self, fractions: Array) -> Array:
+        """The state at each time: a part of its step, by the same scheme."""
         trajectory = self.trajectory
         nodes = np.searchsorted(trajectory.times, fractions + SAME_TIME) - 1
         steps = np.minimum(nodes, len(trajectory.controls) - 1)
         states, inside = trajectory.states[nodes], np.abs(fractions - trajectory.times[nodes]) > SAME_TIME
         if inside.any():
             states[inside] = advance(self.structure, self._scheme, trajectory, steps[inside], fractions[inside])
-        return steps, states
+        return states
 
 
 _REPLAYS: WeakKeyDictionary[Record, Replay] = WeakKeyDictionary()

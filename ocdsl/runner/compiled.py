@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ocdsl.analysis.analyse import analyse, doubts
 from ocdsl.errors import Source, UsageError
@@ -14,7 +16,9 @@ from ocdsl.externals import Functions, supplied
 from ocdsl.judge.accuracy import accuracy_of
 from ocdsl.judge.ending import Ending
 from ocdsl.judge.verdict import Candidate
+from ocdsl.language.meaning.arrays.data import Columns, Shelf, columns_for
 from ocdsl.language.meaning.compiler import compile_model
+from ocdsl.language.writing.printing import format_value
 from ocdsl.methods import choice
 from ocdsl.options import Options
 from ocdsl.results import files
@@ -35,22 +39,38 @@ class Definition:
     """As given, so that a param set to an expression follows the params in it."""
     functions: Functions
     steps: int | None
+    folder: Path | None = None
+    data: Mapping[str, Any] = field(default_factory=dict)
+    """What has been read from the model's files. A problem never reads them again."""
+    sources: Mapping[str, str] = field(default_factory=dict)
+    """The files that were given in their place."""
 
     def with_params(self, params: Params | None) -> Definition:
         """Setting a whole vector also undoes earlier settings of its parts."""
         if not isinstance(params, Mapping | None):
             raise UsageError(f"params must map names to values, as in {{'k': 2}}, and not be a {type(params).__name__}")
-        new = copy.deepcopy(dict(params or {}))
+        given = {key: columns_for(self.source, key, value) for key, value in copy.deepcopy(dict(params or {})).items()}
+        files = {key: value for key, value in given.items() if isinstance(value, Columns)}
+        # A single vector goes on top of a whole file.
+        new = {
+            name: values for key in sorted(files, key=str.isidentifier) for name, values in files[key].values.items()
+        }
+        new |= {key: value for key, value in given.items() if key not in files}
         kept = {name: value for name, value in self.params.items() if str(name).partition("[")[0] not in new}
-        return replace(self, params=kept | new)
+        sources = {key: file for key, file in self.sources.items() if key not in new}
+        return replace(self, params=kept | new, sources=sources | {key: value.file for key, value in files.items()})
 
 
 class Compiled:
     def __init__(self, definition: Definition) -> None:
-        self.model = compile_model(definition.source, definition.params, definition.steps)
+        self.model = compile_model(
+            definition.source, definition.params, definition.steps, Shelf(definition.folder, definition.data)
+        )
         self.structure = analyse(self.model)[0]
         functions = supplied(definition.functions, self.model.externals)
-        self.definition = replace(definition, functions=functions, steps=definition.steps and int(definition.steps))
+        read = {name: values for name, values in self.model.data.items() if name not in self.model.overridden}
+        steps, data = definition.steps and int(definition.steps), {**definition.data, **read}
+        self.definition = replace(definition, functions=functions, steps=steps, data=data)
 
     @property
     def warnings(self) -> list[str]:
@@ -93,24 +113,24 @@ class Compiled:
         ending = Ending(status, "the saved controls were replayed", accuracy_of(structure, verdict))
         described = describe(structure, Candidate(verdict, None), ending)
         described["warnings"] += discrepancies(record, structure, verdict)
+        for name, values in record.data.items():
+            if name in self.model.data and not np.array_equal(values, self.model.data[name]):
+                described["warnings"].append(f"The data {name} is not what it was. The new values were used.")
         return described | self._identity()
 
     def _identity(self) -> dict[str, Any]:
-        definition, values = self.definition, {param.name: param.value for param in self.model.params}
-        params = {
-            name: values[name] if name in values else [v for key, v in values.items() if key.startswith(f"{name}[")]
-            for name in definition.params
-        }
+        definition, model = self.definition, self.model
+        names = [name for name in definition.params if name.partition("[")[0] not in model.data]
         return {
             "model": {"name": definition.source.name, "text": definition.source.text},
-            "params": {name: _as_json(value) for name, value in params.items()},
+            "params": {name: _as_json(model.value_of(name)) for name in names},
+            "data": {name: values.copy() for name, values in model.data.items()},
+            "sources": dict(definition.sources),
             "steps": definition.steps,
             "_functions": definition.functions,
         }
 
 
-def _as_json(value: float | list[float]) -> Any:
+def _as_json(value: Any) -> Any:
     """JSON has no infinity, but a param may be given as text."""
-    if isinstance(value, list):
-        return value if all(map(math.isfinite, value)) else f"({', '.join(map(repr, value))})"
-    return value if math.isfinite(value) else repr(value)
+    return value if np.isfinite(value).all() else format_value(value, repr)

@@ -69,7 +69,11 @@ def invalid_number(structure: Structure, trajectory: Trajectory) -> str | None:
     grid = Grid(trajectory.times)
     point = at_given_times(structure, trajectory, step_by_step(structure, grid, trajectory)[1])
     along = over_time(structure, trajectory, point, np.arange(grid.steps), grid.times[:-1], trajectory.states[:-1])
-    running = [*structure.integrands, *(written.node for written in structure.dynamics + structure.path_constraints)]
+    running = [
+        *structure.integrands,
+        *structure.peaks,
+        *(written.node for written in structure.dynamics + structure.path_constraints),
+    ]
     for values, roots in (along, running if grid.steps else []), (point, [structure.cost, *structure.requirements]):
         for root in roots:
             values[root]

@@ -8,6 +8,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.graph import POINTWISE
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.structure import Structure
 from ocdsl.solvers.ipopt import Effort, Prices, solve
@@ -79,12 +80,20 @@ def _rests_on_bare_kink(structure: Structure, request: Subproblem, outcome: Outc
     sizes = {"state": scales.states, "control": scales.controls, "variable": scales.variables}
     along = Evaluation(
         graph,
-        lambda leaf: values[leaf.op][leaf.data] if leaf.op in values else times,
+        lambda leaf: (
+            values[leaf.op][leaf.data]
+            if leaf.op in values
+            else path.of_steps(leaf.op, leaf.data)
+            if leaf.op in ("previous", "pace")
+            else times
+        ),
         sizes=lambda leaf: sizes[leaf.op][leaf.data] if leaf.op in sizes else times[-1],
     )
     for kink in structure.kink_slots:
         op, args, _ = graph[kink]
-        if "state" in graph.holds[kink] and not graph.holds[kink] & {"sample", "integral"}:
+        if op == "interp":
+            return True
+        if "state" in graph.holds[kink] and not graph.holds[kink] & POINTWISE - {"variable"}:
             parts = np.sort(np.broadcast_arrays(*(along[arg] for arg in args)), axis=0)
             distance = np.diff(parts, axis=0).min(axis=0) if op in ("min", "max") else along[kink]
             if np.any(distance[1:] < _ON_KINK * np.max([np.max(along.size(arg)) for arg in args])):

@@ -76,6 +76,7 @@ class Cases:
         return replace(solution, _functions=self.definition.functions)
 
     def unsolved(self, case: Case, status: str, reason: str) -> Solution:
+        definition = self.definition.with_params(case)
         return Solution(
             status=status,
             reason=reason,
@@ -91,7 +92,8 @@ class Cases:
             controls={},
             variables={},
             model={"name": self.definition.source.name, "text": self.definition.source.text},
-            params={name: _recorded(value) for name, value in self.definition.with_params(case).params.items()},
+            params={name: _recorded(value) for name, value in definition.params.items()},
+            sources=dict(definition.sources),
             steps=self.definition.steps,
             scheme=self.options["scheme"],
             seed=int(self.options["seed"]),

@@ -11,6 +11,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from typing import Any
 
 from ocdsl.errors import UsageError
+from ocdsl.language.meaning.arrays.data import columns_for, data_files
 from ocdsl.options import MOST_CASES, Options, Progress
 from ocdsl.problem import Problem, compiled_of
 from ocdsl.results.files import PathLike
@@ -85,15 +86,17 @@ def sweep(
 def _grid(problem: Problem, over: Mapping[str, Iterable[Any]]) -> list[Case]:
     if not isinstance(over, Mapping) or not over:
         raise UsageError("a sweep needs the values of at least one param, as in {'k': [1, 2, 3]}")
-    params = compiled_of(problem).model.params
-    known = {name for param in params for name in (param.name, param.name.partition("[")[0])}
+    model = compiled_of(problem).model
+    known = {name for param in model.params for name in (param.name, param.name.partition("[")[0])}
+    known.update(model.matrices, model.data, data_files(model.source))
     axes = []
     for name, values in over.items():
-        if name not in known:
+        if name not in known and str(name).partition("[")[0] not in {*model.matrices, *model.data}:
             # The compiler knows best what is wrong with the name, and what may have been meant.
             problem.with_params({name: 0})
         axis = [] if isinstance(values, str) or not isinstance(values, Iterable) else values
-        axes.append(list(itertools.islice(axis, MOST_CASES + 1)))
+        # Files are read here, since a worker may be on another machine.
+        axes.append([columns_for(model.source, name, value) for value in itertools.islice(axis, MOST_CASES + 1)])
         if not axes[-1]:
             raise UsageError(f"the values of `{name}` must be a list with something in it, not {values!r}")
     if math.prod(map(len, axes)) > MOST_CASES:

@@ -21,6 +21,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from ocdsl.language.meaning.arrays.data import Columns
 from ocdsl.options import Options
 from ocdsl.sweeps.cases import Case, Cases
 
@@ -29,6 +30,7 @@ _FORMAT_1_OPTIONS = (
     *("method", "seed", "time_limit", "workers", "scheme", "refine", "lambda_", "pinning", "adapt_lambda"),
     *("move_lambda", "surrogate", "reachability", "smooth_omitted", "tau", "verbose"),
 )
+_LATER_FIELDS = ("data", "sources")
 _FORMAT_1_VERSIONS = ("0.1.0", "")
 
 
@@ -37,17 +39,20 @@ def keys(cases: Cases, grid: list[Case]) -> list[str]:
     options = {k: v for k, v in cases.options.items() if k not in _WITHOUT_EFFECT and v != usual[k]}
     start = cases.start and [cases.start.t, cases.start.states, cases.start.controls, cases.start.variables]
     functions = _functions(cases)
-    common = _digest(_essence([*_model(cases), functions, options, start], ()))
+    data = [cases.definition.data] if cases.definition.data else []
+    common = _digest(_essence([*_model(cases), functions, options, start, *data], ()))
     return [_digest([common, _essence(case, ())]) for case in grid]
 
 
 def first_keys(cases: Cases, grid: list[Case]) -> Iterator[list[str]]:
     """The keys that the first release gave the same cases."""
     usual = asdict(Options())
-    if any(value != usual[name] for name, value in cases.options.items() if name not in _FORMAT_1_OPTIONS):
+    if cases.definition.data or any(
+        value != usual[name] for name, value in cases.options.items() if name not in _FORMAT_1_OPTIONS
+    ):
         return
     options = {name: cases.options[name] for name in _FORMAT_1_OPTIONS}
-    start = cases.start and cases.start.to_dict()
+    start = cases.start and {key: value for key, value in cases.start.to_dict().items() if key not in _LATER_FIELDS}
     functions = {name: _pickled(function, True) for name, function in _functions(cases).items()}
     for version in _FORMAT_1_VERSIONS:
         common = _digest([version, *_model(cases), functions, options, start])
@@ -87,6 +92,8 @@ def _essence(value: Any, holders: tuple[int, ...]) -> Any:
         return {_digest(inner(key)): inner(item) for key, item in value.items()}
     if isinstance(value, set | frozenset):
         return sorted(_digest(inner(item)) for item in value)
+    if isinstance(value, Columns):
+        return inner([value.file, value.values])
     if isinstance(value, types.ModuleType):
         return ["module", value.__name__]
     if isinstance(value, types.CodeType):

@@ -13,7 +13,7 @@ import numpy as np
 from ocdsl.errors import UsageError, missing_extra
 from ocdsl.results import files
 from ocdsl.solution import Solution
-from ocdsl.sweeps.table import levels, plateau, value_text
+from ocdsl.sweeps.table import levels, plateau, swept, value_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +109,7 @@ def _objectives(solutions: Sequence[Solution]) -> Any:
 
 
 def _curve(axes: Any, solutions: Sequence[Solution], name: str, plateaus: _Plateaus) -> None:
-    positions = _positions(axes.xaxis, name, [solution.params[name] for solution in solutions])
+    positions = _positions(axes.xaxis, name, [swept(solution, name) for solution in solutions])
     order = np.argsort(positions)
     positions, objectives, numbers = positions[order], _objectives(solutions)[order], plateaus.numbers[order]
     edges = _edges(positions)
@@ -129,8 +129,8 @@ def _maps(
     """The param that varies fastest runs across. Both panels have the plateaus' borders."""
     panels = figure.subplots(1, 1 + has_map, squeeze=False)[0]
     for axes in panels:
-        across = _positions(axes.xaxis, names[1], [solution.params[names[1]] for solution in solutions[:width]])
-        up = _positions(axes.yaxis, names[0], [solution.params[names[0]] for solution in solutions[::width]])
+        across = _positions(axes.xaxis, names[1], [swept(solution, names[1]) for solution in solutions[:width]])
+        up = _positions(axes.yaxis, names[0], [swept(solution, names[0]) for solution in solutions[::width]])
         cells = np.ix_(np.argsort(up), np.argsort(across))
         x, y, numbers = _edges(np.sort(across)), _edges(np.sort(up)), plateaus.numbers.reshape(-1, width)[cells]
         if axes is panels[-1]:

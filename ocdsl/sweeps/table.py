@@ -16,6 +16,14 @@ def value_text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def swept(solution: Solution, name: str) -> Any:
+    """What a param or data was given: numbers, or the name of a file."""
+    whole, _, index = name.rstrip("]").partition("[")
+    if name in solution.sources or name in solution.params:
+        return {**solution.params, **solution.sources}[name]
+    return solution.data[whole][int(index) if index else ...].tolist()
+
+
 def levels(solution: Solution) -> str:
     """The values of the jumps, in words."""
     return ", ".join(jump["level"] for jump in solution.jumps) if solution.feasible else ""
@@ -44,7 +52,7 @@ def rows(solutions: Sequence[Solution], names: Sequence[str]) -> Iterator[list[A
     numbers: dict[Hashable, int] = {}
     for solution in solutions:
         values = {_place(jump): jump["value"] for jump in solution.jumps}
-        params = [solution.params[name] for name in names]
+        params = [swept(solution, name) for name in names]
         has_plateau = solution.feasible and solution.jumps
         yield plain(
             [

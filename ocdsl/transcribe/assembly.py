@@ -23,13 +23,17 @@ Indices = NDArray[np.int_]
 class Block:
     """A cost and some rows, of a few unknowns followed by the sheet's auxiliaries."""
 
-    def __init__(self, unknowns: Any, data: Any, sheet: Sheet, cost: Any, rows: Sequence[Row]) -> None:
+    def __init__(
+        self, unknowns: Any, data: Any, params: list[int], sheet: Sheet, cost: Any, rows: Sequence[Row]
+    ) -> None:
+        self.params = params
+        """The indices of those that it needs."""
         self.rows, self.auxiliaries, self.kinks = list(rows), sheet.auxiliaries, sheet.kinks
         self.has_bare_kinks = sheet.has_bare_kinks
         local = ca.vertcat(unknowns, *(auxiliary.symbol for auxiliary in sheet.auxiliaries))
         cost, values = ca.SX(cost + sheet.penalty), ca.vertcat(ca.SX(0, 1), *(row.expr for row in rows))
         weight, multipliers = ca.SX.sym("w"), ca.SX.sym("m", len(rows))
-        inputs = [local, data, sheet.params]
+        inputs = [local, data, sheet.params_at(params)]
 
         def function(output: Any, *more: Any) -> Any:
             return ca.Function("block", [*inputs, *more], [ca.vec(output)], {"cse": True})
@@ -75,10 +79,10 @@ class Nlp:
     params, and each placement's data.
     """
 
-    def __init__(self, placements: Sequence[Placement], width: int, height: int) -> None:
+    def __init__(self, placements: Sequence[Placement], width: int, height: int, param_count: int) -> None:
         self.width, self.height = width, height
         x = ca.MX.sym("x", width)
-        lengths = [width, width, height, 1, placements[0].block.cost.size1_in(2)]
+        lengths = [width, width, height, 1, param_count]
         lengths += [placement.block.cost.size1_in(1) * placement.count for placement in placements]
         p = ca.MX.sym("p", sum(lengths))
         origin, size, row_factor, cost_factor, params, *data = ca.vertsplit(p, np.cumsum([0, *lengths]).tolist())
@@ -91,7 +95,8 @@ class Nlp:
             block, columns, rows, count = placement.block, placement.columns, placement.rows, placement.count
             if count == 0:
                 continue
-            inputs = [_gather(real, columns), ca.reshape(numbers, block.cost.size1_in(1), count), params]
+            inputs = [_gather(real, columns), ca.reshape(numbers, block.cost.size1_in(1), count)]
+            inputs.append(_gather(params, np.array([block.params], dtype=int)))
             if block.has_cost:
                 cost += ca.sum2(block.cost.map(count)(*inputs))
             values.add(block.values, inputs, rows, 0 * rows)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -13,7 +14,7 @@ from ocdsl.transcribe.cache import built_once
 from ocdsl.transcribe.jumps import Form, JumpLowering
 from ocdsl.transcribe.schemes import Step
 from ocdsl.transcribe.sheet import Row, Sheet, Sleeves
-from ocdsl.transcribe.symbolic import OVER
+from ocdsl.transcribe.symbolic import OVER, UNDER
 
 Integral = tuple[int, int]
 """An integral's index, and the direction in which it is needed."""
@@ -36,7 +37,7 @@ class Reader:
 
 
 class PathBlock(NamedTuple):
-    """Unknowns: state, control, variables, `reads`. Data: the step's begin and length, a fraction of it."""
+    """Unknowns: state, `Step.held`, `reads`. Data: the step's row of the timetable, and a fraction of the step."""
 
     block: Block
     reads: tuple[tuple[Node, int], ...]
@@ -62,7 +63,7 @@ def step_block(
     lifted: tuple[Integral, ...],
     sleeves: Sleeves,
 ) -> Block:
-    """Unknowns: state, control, variables, next state. Data: begin, length, the weights of `running`.
+    """Unknowns: state, `Step.held`, next state. Data: its row of the timetable, and the weights of `running`.
 
     Rows: the defects, its share of each lifted integral, and those of its auxiliaries.
     """
@@ -72,8 +73,8 @@ def step_block(
     cost = sum(weights[index] * growth[index] for index in range(len(running)))
     equalities = [*(end[i] - step.next_state[i] for i in range(end.shape[0])), *growth[len(running) :]]
     rows = [Row(expr, is_equality=True) for expr in equalities] + step.sheet.rows
-    unknowns = ca.vertcat(step.state, step.control, step.variables, step.next_state)
-    return Block(unknowns, ca.vertcat(step.begin, step.length, weights), step.sheet, cost, rows)
+    unknowns = ca.vertcat(step.state, step.held, step.next_state)
+    return Block(unknowns, ca.vertcat(step.data, weights), structure.running_params, step.sheet, cost, rows)
 
 
 @built_once(16)
@@ -84,9 +85,29 @@ def path_block(structure: Structure, closing: bool, sleeves: Sleeves) -> PathBlo
     for comparison in structure.path_requirements:
         if not closing or structure.holds_at_close(comparison):
             point.require(comparison)
-    unknowns = ca.vertcat(step.state, step.control, step.variables, reader.vector())
-    block = Block(unknowns, ca.vertcat(step.begin, step.length, fraction), step.sheet, 0, step.sheet.rows)
-    return PathBlock(block, tuple(reader.symbols))
+    return _along_path(step, fraction, reader, step.sheet.rows)
+
+
+def _along_path(step: Step, fraction: Any, reader: Reader, rows: list[Row]) -> PathBlock:
+    unknowns, data = ca.vertcat(step.state, step.held, reader.vector()), ca.vertcat(step.data, fraction)
+    return PathBlock(Block(unknowns, data, step.structure.running_params, step.sheet, 0, rows), tuple(reader.symbols))
+
+
+@built_once(16)
+def peak_block(structure: Structure, index: int, direction: int, sleeves: Sleeves) -> PathBlock:
+    """An upper estimate of a peak lies above each value. A lower one is a weighted mean of the values.
+
+    Rows: for a lower estimate, the terms of the mean and of the sum of the weights; for an upper one, the value
+    less the peak; and those of its auxiliaries.
+    """
+    step, fraction, reader = Step(structure, sleeves), ca.SX.sym("fraction"), Reader()
+    value, rows = step.at(step.state, fraction).value(structure.peaks[index], direction), []
+    if direction != OVER:
+        weight = step.sheet.auxiliary(step.length, (0.0, math.inf))
+        rows += [Row(weight * value, is_equality=True), Row(weight, is_equality=True)]
+    if direction != UNDER:
+        rows.append(Row(value - reader(Node("peak", (), index), direction)))
+    return _along_path(step, fraction, reader, rows + step.sheet.rows)
 
 
 @built_once(256)
@@ -109,7 +130,7 @@ def point_block(structure: Structure, form: Form) -> PointBlock:
                 cost = ca.substitute(cost, symbol, 0)
                 reader.forget(leaf, direction)
     return PointBlock(
-        Block(reader.vector(), data, sheet, cost, sheet.rows),
+        Block(reader.vector(), data, list(range(len(structure.graph.values))), sheet, cost, sheet.rows),
         tuple(reader.symbols),
         tuple(running),
         ca.Function("weights", [data, sheet.params], [ca.densify(ca.vertcat(ca.SX(0, 1), *weights))]),
@@ -120,5 +141,4 @@ def point_block(structure: Structure, form: Form) -> PointBlock:
 def miss_block(structure: Structure) -> Block:
     """One unknown that takes up what a row misses. Data: its sign in the row, a linear and a square price."""
     miss, data = ca.SX.sym("e"), ca.SX.sym("d", 3)
-    sheet = Sheet(ca.SX.sym("k", len(structure.graph.values)))
-    return Block(miss, data, sheet, data[1] * miss + data[2] * miss**2, [Row(data[0] * miss)])
+    return Block(miss, data, [], Sheet(ca.SX(0, 1)), data[1] * miss + data[2] * miss**2, [Row(data[0] * miss)])

@@ -13,6 +13,7 @@ from ocdsl.analysis.graph import RUNNING, Node
 from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.structure import Structure
+from ocdsl.analysis.timetable import timetable
 from ocdsl.transcribe.assembly import Placement
 from ocdsl.transcribe.layout import layout_for
 from ocdsl.transcribe.simulation import call
@@ -36,9 +37,7 @@ class Instance:
         self.nlp = layout.nlp
         self._params = np.array(structure.graph.values, dtype=float)
         self._kink_prices = np.zeros(len(self._params))
-        self._with_auxiliaries = [
-            p for p in (layout.step, *layout.paths, layout.point) if p.block.auxiliaries and p.count
-        ]
+        self._with_auxiliaries = [p for p in layout.placements if p.block.auxiliaries and p.count]
         self._data = self._block_data(1.0)
         self.lower, self.upper = self._bounds()
         start, scales = request.start, request.scales
@@ -65,9 +64,9 @@ class Instance:
         layout, times = self.layout, self.request.grid.times
         point = np.array([cost_weight, *self.request.frozen])
         (weights,) = call(layout.point_block.weights, point, self._params)
-        steps = np.column_stack([times[:-1], np.diff(times)])
+        steps = timetable(self.structure, times)
         data = {layout.step: np.hstack([steps, np.tile(weights, (len(steps), 1))])}
-        for closing, (path, at) in enumerate(zip(layout.paths, layout.path_steps, strict=True)):
+        for path, (at, closing) in layout.along.items():
             data[path] = np.column_stack([steps[at], np.full(len(at), closing)])
         return {**data, layout.point: point}
 
@@ -83,7 +82,8 @@ class Instance:
 
         def leaf_size(leaf: Node) -> Any:
             kind, index = key_of(leaf)
-            return sizes[kind][index] if kind in sizes else self.structure.duration(start.variables) or 1.0
+            other = self.request.grid.steps if kind == "pace" else self.structure.duration(start.variables) or 1.0
+            return sizes[kind][index] if kind in sizes else other
 
         graph = self.structure.graph
         point = Evaluation(graph, leaf_value, defaultdict(lambda: lambda *_: 1.0), sizes=leaf_size)
@@ -112,14 +112,18 @@ class Instance:
         return abs(cost - exact_cost) / self.cost_size + changes[~self.layout.is_sleeve].sum()
 
     def _starts(self, placement: Placement, point: Array) -> Array:
-        inputs = (point[placement.columns], self._data[placement], np.tile(self._params, placement.count))
+        inputs = (
+            point[placement.columns],
+            self._data[placement],
+            np.tile(self._params[placement.block.params], placement.count),
+        )
         return call(placement.starts, *inputs)[0].reshape(placement.count, -1)
 
     def parameters(self, cost_weight: float, linear: Any, square: Any, cost_factor: float | None = None) -> Array:
         """The NLP's parameters. The prices of the misses are in the model's units; no factor means no scaling."""
         layout = self.layout
         data = self._data if cost_weight == 1 else self._block_data(cost_weight)
-        loose = np.zeros((len(layout.misses) + len(layout.integrals), 3))
+        loose = np.zeros((len(layout.misses) + len(layout.totals), 3))
         loose[:, 0] = -1
         loose[: len(layout.misses)] = np.column_stack(np.broadcast_arrays(layout.miss_signs, linear, square))
         params = self._params if cost_factor is None else self._params + self._kink_prices
@@ -158,6 +162,9 @@ class Instance:
             if pin.op == "variable":
                 lower[layout.column_of(pin)] = upper[layout.column_of(pin)] = target
         lower[layout.misses] = upper[layout.misses] = 0.0
+        lower[layout.weight_sums] = upper[layout.weight_sums] = 1.0
+        for column, step in layout.paces.items():
+            lower[column] = upper[column] = request.grid.paces[step]
         return lower, upper
 
     def _completed(self, bare: Array) -> tuple[Array, Array]:
@@ -166,13 +173,16 @@ class Instance:
         point = np.clip(bare, self.lower, self.upper)
         unclipped = point.copy()
         # An auxiliary's start can rest on another's, so repeat until nothing moves.
-        for _ in range(8 if self._with_auxiliaries or len(layout.integrals) else 0):
+        for _ in range(8 if self._with_auxiliaries or len(layout.totals) or layout.ceilings else 0):
             before = point
             for placement in self._with_auxiliaries:
                 unclipped[placement.auxiliary_columns] = self._starts(placement, point)
-            if len(layout.integrals):
+            if len(layout.totals) or layout.ceilings:
                 point = np.clip(np.nan_to_num(unclipped, posinf=0, neginf=0), self.lower, self.upper)
-                unclipped[layout.integrals] = point[layout.integrals] + self.evaluate(point)[1][layout.integral_rows]
+                rows = self.evaluate(point)[1]
+                unclipped[layout.totals] = point[layout.totals] + rows[layout.total_rows]
+                for column, held in layout.ceilings.items():
+                    unclipped[column] = point[column] + rows[held].max()
             point = np.clip(np.nan_to_num(unclipped, posinf=0, neginf=0), self.lower, self.upper)
             if np.allclose(point, before, rtol=1e-9, atol=0):
                 break
@@ -188,7 +198,7 @@ class Instance:
         probes = [self._completed(bare + side * _PROBE * shift) for side in (1, -1)]
         change = np.fmax(*(np.abs(probe[1] - unclipped) / _PROBE for probe in probes))
         groups = [columns for p in self._with_auxiliaries for columns in p.auxiliary_columns.T]
-        for columns in groups + list(layout.integrals[:, None]):
+        for columns in groups + [[column] for column in (*layout.totals, *layout.ceilings, *layout.paces)]:
             self.size[columns] = _typical(change[columns]) or _typical(np.abs(unclipped[columns])) or 1.0
         spread = np.where(self.lower < self.upper, self.size, 0.0)
         rows, columns = self.nlp.jacobian_at
@@ -198,7 +208,7 @@ class Instance:
             cost_sizes.append(np.sum(np.abs(gradient) * spread))
             row_sizes.append(np.bincount(rows, np.abs(jacobian) * spread[columns], self.nlp.height))
         row_size, measured = np.ones(self.nlp.height), np.array(row_sizes, dtype=float)
-        for placement in (layout.step, *layout.paths, layout.point):
+        for placement in layout.placements:
             for group in placement.rows.T:
                 row_size[group] = _typical(measured[:, group]) or 1.0
         self._is_constant = np.bincount(rows, spread[columns], self.nlp.height) == 0

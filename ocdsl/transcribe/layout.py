@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import Grid
+from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.structure import Structure
 from ocdsl.transcribe.assembly import Block, Indices, Nlp, Placement
-from ocdsl.transcribe.blocks import miss_block, path_block, point_block, step_block
+from ocdsl.transcribe.blocks import PathBlock, miss_block, path_block, peak_block, point_block, step_block
 from ocdsl.transcribe.cache import built_once
 from ocdsl.transcribe.jumps import Form
+from ocdsl.transcribe.sheet import Sleeves
+from ocdsl.transcribe.symbolic import OVER, UNDER
 
 
 class Layout:
@@ -25,41 +30,46 @@ class Layout:
         closings: tuple[int, ...],
     ) -> None:
         steps, scheme, substeps = shape
-        self._width = self._height = 0
+        self.width = self.height = 0
         self._instants = instants
         self.states = self._columns(steps + 1, len(structure.states))
         self.controls = self._columns(steps, len(structure.controls))
         self.variables = self._columns(1, len(structure.variables))
         self.point_block = point = point_block(structure, form)
         paths = [path_block(structure, closing, form.sleeves) for closing in (False, True)]
-        reads = [*point.reads, *paths[0].reads]
-        self._lifted = tuple(sorted({(leaf.data, direction) for leaf, direction in reads if leaf.op == "integral"}))
-        self.integrals = self._columns(1, len(self._lifted))[0]
-        self.integral_rows = self._rows(1, len(self._lifted))[0]
+        reads = sorted({read for read in (*point.reads, *paths[0].reads) if read[0].op != "sample"})
+        lifted = tuple((leaf.data, direction) for leaf, direction in reads if leaf.op == "integral")
+        self.totals, self.total_rows = self._columns(1, len(lifted))[0], self._rows(1, len(lifted))[0]
+        """Sums over the steps that are unknowns of their own, each with the row that makes it so."""
+        self._extras = {(Node("integral", (), i), way): c for (i, way), c in zip(lifted, self.totals, strict=True)}
+        self.paces = {self._extra(read): self._step_of(read[0]) for read in reads if key_of(read[0])[0] == "pace"}
+        """By column, the step whose pace it holds."""
 
-        block = step_block(structure, scheme, substeps, point.running, self._lifted, form.sleeves)
+        block = step_block(structure, scheme, substeps, point.running, lifted, form.sleeves)
         self.defects = self._rows(steps, len(structure.states))
-        shared_rows = [self.defects, self.integral_rows]
+        earlier = self.controls[np.maximum(np.arange(steps) - 1, 0)][:, structure.remembered]
+        self._held = np.hstack([self.controls, earlier, np.tile(self.variables, (steps, 1))])
         self.step = self._place(
-            block, steps, [self.states[:-1], self.controls, self.variables, self.states[1:]], shared_rows
+            block, steps, [self.states[:-1], self._held, self.states[1:]], [self.defects, self.total_rows]
         )
-        self.path_steps = [np.arange(steps), np.array(closings, dtype=int)]
-        """The steps at whose beginning, and those at whose close, the path constraints are imposed."""
-        self.paths = [
-            self._place(
-                path.block,
-                len(at),
-                [self.states[at + closing], self.controls[at], self.variables, self._read(path.reads)],
-            )
-            for closing, (path, at) in enumerate(zip(paths, self.path_steps, strict=True))
-        ]
+        self.along: dict[Placement, tuple[Indices, int]] = {}
+        """What stands along the path, with its steps, and whether it stands at their close."""
+        self._path_steps = np.arange(steps), np.array(closings, dtype=int)
+        self.weight_sums: list[int] = []
+        self.ceilings: dict[int, Indices] = {}
+        """By the column of a peak, the rows that hold it above each value."""
+        for leaf, direction in reads:
+            if leaf.op == "peak":
+                self._place_peak(structure, leaf, direction, form.sleeves)
+        self.paths = [self._place_along(path, closing) for closing, path in enumerate(paths)]
         self.point = self._place(point.block, 1, [self._read(point.reads)])
-        self.kinks = sorted({kink for p in (self.step, *self.paths, self.point) for kink in p.block.kinks})
-        self.has_bare_kinks = any(p.block.has_bare_kinks for p in (self.step, *self.paths, self.point))
+        self.placements = placements = [self.step, *self.along, self.point]
+        self.kinks = sorted({kink for p in placements for kink in p.block.kinks})
+        self.has_bare_kinks = any(p.block.has_bare_kinks for p in placements)
 
-        self.is_equality, self.is_edge, self.is_open, self.is_sleeve = np.zeros((4, self._height), dtype=bool)
-        is_side, self.row_nodes = np.zeros(self._height, dtype=bool), np.full(self._height, -1)
-        for placement in (self.step, *self.paths, self.point):
+        self.is_equality, self.is_edge, self.is_open, self.is_sleeve = np.zeros((4, self.height), dtype=bool)
+        is_side, self.row_nodes = np.zeros(self.height, dtype=bool), np.full(self.height, -1)
+        for placement in placements:
             for rows, row in zip(placement.rows.T, placement.block.rows, strict=True):
                 self.is_equality[rows], self.is_edge[rows], self.is_open[rows] = (
                     row.is_equality,
@@ -70,7 +80,7 @@ class Layout:
                 self.row_nodes[rows] = -1 if row.node is None else row.node
         self.sides = np.flatnonzero(is_side).reshape(-1, 2)
         """For each sleeve, the rows that hold its slack above its two pieces."""
-        self.is_equality[self.integral_rows] = True
+        self.is_equality[self.total_rows] = True
         soft = np.concatenate([p.rows.ravel() for p in (self.point, *(self.paths if form.soft_path else ()))])
         self.pin_rows = self.point.rows[0, len(point.block.rows) - len(form.pins) :]
         soft = np.concatenate([soft[self.row_nodes[soft] >= 0], self.pin_rows])
@@ -78,21 +88,53 @@ class Layout:
         """An inequality can be missed on one side, and an equality on both."""
         self.miss_signs = np.where(np.arange(len(self.miss_rows)) < len(soft), -1.0, 1.0)
         self.misses = self._columns(1, len(self.miss_rows))[0]
-        # A lifted integral enters its row just as a miss does, at no price.
+        # A total enters its row just as a miss does, at no price.
         loose = Placement(
             miss_block(structure),
-            np.concatenate([self.misses, self.integrals])[:, None],
-            np.concatenate([self.miss_rows, self.integral_rows])[:, None],
+            np.concatenate([self.misses, self.totals])[:, None],
+            np.concatenate([self.miss_rows, self.total_rows])[:, None],
         )
-        self.nlp = Nlp([self.step, *self.paths, self.point, loose], self._width, self._height)
+        self.loose, self._param_count = loose, len(structure.graph.values)
+
+    @cached_property
+    def nlp(self) -> Nlp:
+        return Nlp([*self.placements, self.loose], self.width, self.height, self._param_count)
+
+    def _extra(self, read: tuple[Node, int]) -> int:
+        self._extras[read] = self._columns(1, 1)[0, 0]
+        return self._extras[read]
+
+    def _place_along(self, path: PathBlock, closing: int, rows: list[Indices] | None = None) -> Placement:
+        at = self._path_steps[closing]
+        placement = self._place(
+            path.block, len(at), [self.states[at + closing], self._held[at], self._read(path.reads)], rows
+        )
+        self.along[placement] = at, closing
+        return placement
+
+    def _place_peak(self, structure: Structure, peak: Node, direction: int, sleeves: Sleeves) -> None:
+        column, shared = self._extra((peak, direction)), self._rows(1, 2 * (direction != OVER))[0]
+        if direction != OVER:
+            self.weight_sums.append(self._columns(1, 1)[0, 0])
+            self.totals = np.append(self.totals, [column, self.weight_sums[-1]])
+            self.total_rows = np.append(self.total_rows, shared)
+        placed = [
+            self._place_along(peak_block(structure, peak.data, direction, sleeves), closing, [shared])
+            for closing in range(1 + structure.holds_at_close(structure.peaks[peak.data]))
+        ]
+        if direction != UNDER:
+            self.ceilings[column] = np.concatenate([placement.rows[:, len(shared)] for placement in placed])
+
+    def _step_of(self, leaf: Node) -> int:
+        return min(self._instants[leaf.data[2]], len(self.controls) - 1)
 
     def _columns(self, count: int, length: int) -> Indices:
-        self._width += count * length
-        return np.arange(self._width - count * length, self._width).reshape(count, length)
+        self.width += count * length
+        return np.arange(self.width - count * length, self.width).reshape(count, length)
 
     def _rows(self, count: int, length: int) -> Indices:
-        self._height += count * length
-        return np.arange(self._height - count * length, self._height).reshape(count, length)
+        self.height += count * length
+        return np.arange(self.height - count * length, self.height).reshape(count, length)
 
     def _place(self, block: Block, count: int, columns: list[Indices], rows: list[Indices] | None = None) -> Placement:
         rows = rows or []
@@ -116,7 +158,9 @@ class Layout:
             return self.states[leaf.data[1], leaf.data[0]]
         if leaf.op == "variable":
             return self.variables[0, leaf.data]
-        return self.integrals[self._lifted.index((leaf.data, direction))]
+        if leaf.op == "at_step" and leaf.data[0] != "pace":
+            return self.controls[max(self._step_of(leaf) - (leaf.data[0] == "previous"), 0), leaf.data[1]]
+        return self._extras[leaf, direction]
 
 
 _layout = built_once(48)(Layout)

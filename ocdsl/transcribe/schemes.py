@@ -11,6 +11,7 @@ import numpy as np
 from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import SAME_TIME
 from ocdsl.analysis.structure import Structure
+from ocdsl.analysis.timetable import BEGIN, LENGTH, PACE, feed_columns
 from ocdsl.transcribe.sheet import Row, Sheet, Sleeves
 from ocdsl.transcribe.symbolic import Lowering
 
@@ -58,9 +59,17 @@ class Step:
         self.next_state = ca.SX.sym("y", len(structure.states))
         self.control = ca.SX.sym("u", len(structure.controls))
         self.variables = ca.SX.sym("p", len(structure.variables))
-        self.begin, self.length = ca.SX.sym("s"), ca.SX.sym("h")
-        """Fractions of the horizon."""
-        self.sheet = Sheet(ca.SX.sym("k", len(structure.graph.values)), sleeves)
+        self._previous = {index: ca.SX.sym("w") for index in structure.remembered}
+        self.held = ca.vertcat(self.control, *self._previous.values(), self.variables)
+        """The unknowns that stay the same over the interval."""
+        columns, width = feed_columns(structure)
+        self.data = ca.SX.sym("d", width)
+        """Its row of the timetable."""
+        self.begin, self.length = self.data[BEGIN], self.data[LENGTH]
+        feeds = {feed: self.data[place] for feed, place in columns.items()}
+        self.sheet = Sheet(ca.SX.sym("k", len(structure.graph.values)), sleeves, feeds)
+        self.rest = ca.vertcat(self.held, self.sheet.params_at(structure.running_params), self.data)
+        """All but the state that a simulation needs."""
         self.horizon = ca.SX(0)
         if structure.horizon is not None:
             self.horizon = self.at(self.state, 0.0).value(structure.horizon)
@@ -73,7 +82,9 @@ class Step:
         def leaves(leaf: Node, direction: int) -> Any:
             if leaf.op in ("time", "step_time"):
                 return self.horizon * (self.begin + (fraction if leaf.op == "time" else 0.5) * self.length)
-            own = {"state": state, "control": self.control, "variable": self.variables}
+            if leaf.op == "pace":
+                return self.data[PACE]
+            own = {"state": state, "control": self.control, "previous": self._previous, "variable": self.variables}
             return others(leaf, direction) if others and leaf.op not in own else own[leaf.op][leaf.data]
 
         return leaves
@@ -88,7 +99,9 @@ class Step:
             slope = ca.jacobian(value, self.state[index])
             resting = ca.SX(state)
             resting[index] = -ca.substitute(value, self.state[index], 0) / slope
-            as_written = Lowering(self.structure, Sheet(self.sheet.params), self._leaves(resting, fraction))
+            as_written = Lowering(
+                self.structure, Sheet(self.sheet.params, feeds=self.sheet.feeds), self._leaves(resting, fraction)
+            )
             inwards = slope * as_written.value(self.structure.dynamics[index].node)
             # At the very end a solver needs the slope, to find the moment at which the state arrives.
             is_last = self.begin + fraction * self.length >= 1 - SAME_TIME

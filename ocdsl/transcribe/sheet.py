@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -62,6 +63,8 @@ class Sheet:
 
     params: Any
     sleeves: Sleeves = Sleeves.NONE
+    feeds: Mapping[int, Any] = field(default_factory=dict)
+    """The knot and the powers of each feed's piece."""
     auxiliaries: list[Auxiliary] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
     steady: dict[Demand, Any] = field(default_factory=dict)
@@ -74,6 +77,9 @@ class Sheet:
     """What the sleeves cost."""
     sleeved: list[tuple[Any, Any]] = field(default_factory=list)
     """Each a with the slack of |a|, so that kinks at one place share it."""
+
+    def params_at(self, indices: list[int]) -> Any:
+        return self.params[indices] if indices else ca.SX(0, 1)
 
     def auxiliary(self, start: Any, bounds: Interval = ANYTHING, node: int | None = None, **kind: bool) -> Any:
         self.auxiliaries.append(Auxiliary(ca.SX.sym("a"), start, bounds, node, **kind))

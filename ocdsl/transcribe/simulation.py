@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
@@ -9,6 +10,7 @@ import numpy as np
 
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
+from ocdsl.analysis.timetable import BEGIN, LENGTH, timetable
 from ocdsl.transcribe.cache import CASADI_LOCK, built_once
 from ocdsl.transcribe.schemes import Step
 from ocdsl.transcribe.symbolic import EXACT
@@ -30,10 +32,10 @@ def call(function: Any, *arguments: Any) -> list[Array]:
 
 @built_once(16)
 def _step_function(structure: Structure, scheme: str, substeps: int) -> Any:
-    """(state, [control, variables, params, begin, length]) -> (end, integrals)."""
+    """(state, `Step.rest`) -> (end, integrals)."""
     step = Step(structure)
     end, growth = step.advance(scheme, substeps, [(index, EXACT) for index in range(len(structure.integrands))])
-    rest = ca.vertcat(step.control, step.variables, step.sheet.params, step.begin, step.length)
+    rest = step.rest
     outputs = [ca.densify(end), ca.densify(ca.vertcat(ca.SX(0, 1), *growth))]
     if not step.sheet.auxiliaries:
         return ca.Function("step", [step.state, rest], outputs, {"cse": True})
@@ -80,9 +82,7 @@ def _run(
     count = len(ends)
     if count == 0:
         return trajectory.states[:0], np.zeros((0, len(structure.integrands)))
-    shared = np.tile(np.concatenate([trajectory.variables, structure.graph.values]), (count, 1))
-    begins = grid.times[steps]
-    rest = np.column_stack([trajectory.controls[steps], shared, begins, ends - begins])
+    rest = step_data(structure, replace(trajectory, times=grid.times), steps, ends)
     function = _repeated(structure, grid.scheme, grid.substeps, count, chained)
     states, growth = call(function, trajectory.states[0 if chained else steps], rest)
     return states.reshape(count, len(structure.states)), growth.reshape(count, len(structure.integrands))
@@ -110,8 +110,7 @@ def _rates(structure: Structure) -> tuple[Any, Any, Any, Any]:
     step, fraction = Step(structure), ca.SX.sym("fraction")
     point = step.at(step.state, fraction)
     rates = ca.vertcat(step.rates(point), *(point.value(integrand) for integrand in structure.integrands))
-    rest = ca.vertcat(step.control, step.variables, step.sheet.params, step.begin, step.length)
-    return step.state, rest, fraction, ca.densify(rates * step.horizon * step.length)
+    return step.state, step.rest, fraction, ca.densify(rates * step.horizon * step.length)
 
 
 @built_once(4)
@@ -122,16 +121,19 @@ def _stiffness_function(structure: Structure) -> Any:
 
 def eigenvalues(structure: Structure, trajectory: Trajectory, step: int) -> Any:
     """Those of the dynamics where a step begins, times its length. None where they are no numbers."""
-    arguments = (trajectory.states[step], step_data(structure, trajectory, step), 0.0)
+    arguments = (trajectory.states[step], step_data(structure, trajectory, [step]), 0.0)
     slopes = call(_stiffness_function(structure), *arguments)[0].reshape(len(structure.states), -1)
     return np.linalg.eigvals(slopes) if np.isfinite(slopes).all() else np.zeros(0)
 
 
-def step_data(structure: Structure, trajectory: Trajectory, step: int) -> Array:
-    begin, end = trajectory.times[step : step + 2]
-    return np.concatenate(
-        [trajectory.controls[step], trajectory.variables, structure.graph.values, [begin, end - begin]]
-    )
+def step_data(structure: Structure, trajectory: Trajectory, steps: Any, ends: Array | None = None) -> Array:
+    """The values of `Step.rest` for some steps, which may be cut short at `ends`."""
+    table, values = timetable(structure, trajectory.times)[steps], structure.graph.values
+    if ends is not None:
+        table[:, LENGTH] = ends - table[:, BEGIN]
+    shared = np.concatenate([trajectory.variables, [values[index] for index in structure.running_params]])
+    previous = [trajectory.of_steps("previous", index)[steps] for index in structure.remembered]
+    return np.column_stack([trajectory.controls[steps], *previous, np.tile(shared, (len(table), 1)), table])
 
 
 @built_once(8)

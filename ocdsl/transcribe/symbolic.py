@@ -16,11 +16,15 @@ from typing import Any
 
 import casadi as ca
 
-from ocdsl.analysis.graph import COMPARISONS, LEAVES, POINTWISE, Node, is_root
+from ocdsl.analysis.graph import COMPARISONS, LEAVES, UNKNOWNS, Node, is_root
 from ocdsl.analysis.structure import Structure
+from ocdsl.lookups import horner
 from ocdsl.transcribe.sheet import Demand, Row, Sheet, Sleeves, norm
+from ocdsl.transcribe.tables import looked_up
 
 OVER, EXACT, UNDER = 1, 0, -1
+_MOST_SLACKS = 64
+"""An `interp` with more kinks than this is left as it is, unless it is convex in the direction asked for."""
 
 
 class Lowering:
@@ -60,10 +64,12 @@ class Lowering:
     def _demand(self, node: int, direction: int) -> Demand:
         op, _, data = self.graph[node]
         inner = self.structure.integrands[data] if op == "integral" else node
-        return node, direction if inner in self.structure.slopes else EXACT
+        return node, direction if op == "peak" or inner in self.structure.slopes else EXACT
 
     def _needs(self, node: int, direction: int) -> list[Demand]:
         op, args, _ = self.graph[node]
+        if op == "feed":
+            return [(args[0], EXACT)] * self.graph[node].data.degree
         if direction == EXACT or not args:
             return [(arg, EXACT) for arg in args]
         if op == "abs" and direction == OVER:
@@ -80,6 +86,11 @@ class Lowering:
             return self._leaves(node, direction)
         if node.op in ("const", "param"):
             return ca.SX(node.data) if node.op == "const" else self.sheet.params[node.data]
+        if node.op == "feed":
+            knot, *powers = ca.vertsplit(self.sheet.feeds[number])
+            return horner(powers, parts[0] - knot if parts else 0)
+        if node.op == "interp" and number in self.structure.kink_slots:
+            return self._interp(number, direction, parts)
         if node.op in ("min", "max") and "inf" in self.graph.holds[number]:
             parts = _within_reach(parts, 1 if node.op == "max" else -1)
         if direction == OVER and node.op == "norm":
@@ -102,7 +113,7 @@ class Lowering:
         return operate(node, parts)
 
     def _needs_sleeve(self, node: int, direction: int) -> bool:
-        is_usual = direction == EXACT and self.graph.holds[node] & (POINTWISE | {"control"})
+        is_usual = direction == EXACT and self.graph.holds[node] & UNKNOWNS - {"state"}
         return node in self.structure.kink_slots and self.sheet.sleeves >= (Sleeves.USUAL if is_usual else Sleeves.ALL)
 
     def _sleeved(self, node: int, op: str, parts: list[Any]) -> Any:
@@ -113,6 +124,35 @@ class Lowering:
             return sheet.magnitude(parts[0], node, slot)
         sign = 1 if op == "max" else -1
         return reduce(lambda a, b: (a + b + sign * sheet.magnitude(a - b, node, slot)) / 2, parts)
+
+    def _interp(self, node: int, direction: int, point: list[Any]) -> Any:
+        """The envelope of its lines where that is exact, or else a sum of magnitudes, each treated as `abs` is."""
+        table, span, sheet = self.graph[node].data, self.structure.table_spans.get(node), self.sheet
+        if span:
+            lines = [value + slope * (point[0] - knot) for knot, value, slope in table.lines(span)]
+            if len(lines) == 1 or (direction and table.bend(span) == direction):
+                return self._envelope(node, direction, lines) if len(lines) > 1 else lines[0]
+        is_sleeved = self._needs_sleeve(node, direction if span else EXACT)
+        count = len(table.kinks(span)[0]) if span else sum(map(len, table.axes))
+        if not is_sleeved:
+            sheet.note_bare_kink()
+        if count > _MOST_SLACKS or not (is_sleeved or (direction and span)):
+            return looked_up(table, point)
+
+        def magnitude(a: Any, weight: float = 0.0) -> Any:
+            if weight * direction <= 0:
+                return sheet.magnitude(a, node, self.structure.kink_slots[node]) if is_sleeved else ca.fabs(a)
+            slack = sheet.auxiliary(ca.fabs(a), is_kink=True)
+            sheet.add(Row(a - slack), Row(-a - slack))
+            return slack
+
+        if not span:
+            across, up = (
+                ca.vertcat(1, *(magnitude(x - k) for k in ks)) for x, ks in zip(point, table.axes, strict=True)
+            )
+            return across.T @ ca.DM(table.magnitude_weights) @ up
+        bends = zip(*(part.tolist() for part in table.kinks(span)), strict=True)
+        return lines[0] + sum(by / 2 * (point[0] - knot + magnitude(point[0] - knot, by)) for knot, by in bends)
 
     def _envelope(self, node: int, direction: int, pieces: list[Any]) -> Any:
         low, high = self.structure.kink_ranges[node]
@@ -157,6 +197,10 @@ def operate(node: Node, parts: list[Any]) -> Any:
             return reduce(ca.fmin if op == "min" else ca.fmax, parts)
         case "norm":
             return norm(parts)
+        case "interp" | "spline":
+            return looked_up(data, parts)
+        case "void":
+            return ca.SX(0)
         case "and" | "or":
             return reduce(ca.logic_and if op == "and" else ca.logic_or, parts, ca.SX(op == "and"))
         case "cases":

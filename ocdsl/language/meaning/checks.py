@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from ocdsl.language.meaning.constants import is_close
 from ocdsl.language.meaning.declarations import Bounds
 from ocdsl.language.meaning.evaluator import Evaluator
-from ocdsl.language.meaning.graph import AT, Node, below
+from ocdsl.language.meaning.graph import AT, CONTROL, Node, below
 from ocdsl.language.meaning.names import Declaration, Names
 from ocdsl.language.meaning.placement import conjuncts
 from ocdsl.language.meaning.times import is_start
@@ -82,6 +82,21 @@ def check_starts(
         name = declaration.name if is_whole else names[0]
         message = f"the start of `{name}` is left free, so the solver will choose it"
         report.warn(message, declaration.target.place, f"To fix it, add {name}(0) = ...")
+
+
+def warn_of_implicit_equations(
+    free_rates: Mapping[Node, Node], constraints: Sequence[tuple[Node, Place]], report: Report
+) -> None:
+    """`m * v' = F` is a path constraint, and so holds only where a step begins."""
+    rates = set(free_rates.values())
+    for condition, place in constraints if rates else ():
+        equalities = [part for part in conjuncts(condition) if part.op == "eq"]
+        for rate in rates.intersection(below(equalities, lambda node: node.holds & CONTROL)):
+            name = rate.expr.name
+            hint = (
+                f"For a differential equation, which is integrated far more accurately, write {name} = ... by itself."
+            )
+            report.warn(f"`{name}` is a free control, and this holds only where each step begins", place, hint)
 
 
 def warn_of_unused(names: Names, report: Report) -> None:

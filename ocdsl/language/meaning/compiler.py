@@ -2,39 +2,46 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 from sympy import Expr
 
 from ocdsl.errors import Source
 from ocdsl.language import limits
 from ocdsl.language.meaning import statements
-from ocdsl.language.meaning.checks import check_outline, check_starts, warn_of_unused
+from ocdsl.language.meaning.arrays.data import Shelf
+from ocdsl.language.meaning.checks import check_outline, check_starts, warn_of_implicit_equations, warn_of_unused
 from ocdsl.language.meaning.declarations import Bounds, declared_bounds, define_all
+from ocdsl.language.meaning.equations import Assignments, rate_constraints
 from ocdsl.language.meaning.evaluator import Evaluator
 from ocdsl.language.meaning.graph import CONTROL, EXTERNAL, RUNNING, STATE, VARIABLE, Graph, Node, below
-from ocdsl.language.meaning.names import Declaration, Names, mentions
+from ocdsl.language.meaning.names import Declaration, Names, has_prime, mentions
 from ocdsl.language.meaning.overrides import read_overrides
-from ocdsl.language.meaning.values import parts
+from ocdsl.language.meaning.values import Constants, parts, varying_parts
 from ocdsl.language.model import Formula, Model, Param, Unknown
 from ocdsl.language.reading.disguises import warn_of_disguises
 from ocdsl.language.reading.parser import parse_document, parse_expression
 from ocdsl.language.reading.places import Mistake, Place, Report, in_order
-from ocdsl.language.reading.syntax import Statement
+from ocdsl.language.reading.syntax import Statement, Tree
 
 
-def compile_model(source: Source, params: Mapping[str, object] | None = None, steps: int | None = None) -> Model:
+def compile_model(
+    source: Source, params: Mapping[str, object] | None = None, steps: int | None = None, shelf: Shelf | None = None
+) -> Model:
     """The model in `source`, with `params` and `steps` in place of its own. Raises `ModelError`.
 
-    A value in `params` is a number, a sequence of numbers, or a string with a constant expression.
+    A value in `params` is a number, an array of numbers, or a string with a constant expression.
     """
-    return _Compilation(source, params or {}).model(steps)
+    return _Compilation(source, params or {}, shelf or Shelf()).model(steps)
 
 
-def compile_expression(source: Source, params: Mapping[str, object] | None, text: str) -> tuple[tuple[Expr, ...], bool]:
+def compile_expression(
+    source: Source, params: Mapping[str, object] | None, text: str, shelf: Shelf | None = None
+) -> tuple[tuple[Expr, ...], bool]:
     """The parts of an expression or condition in the scope of a model, and whether it is a vector."""
-    compilation = _Compilation(source, params or {})
+    compilation = _Compilation(source, params or {}, shelf or Shelf())
     evaluator, report = compilation.evaluator, compilation.report
     known_calls = compilation.model(steps=1).external_shapes
     report.turn_to(Source("<expression>", text))
@@ -60,7 +67,7 @@ def compile_expression(source: Source, params: Mapping[str, object] | None, text
 class _Compilation:
     """One pass over a model. Making it works out the declarations; `model` does the rest."""
 
-    def __init__(self, source: Source, params: Mapping[str, object]) -> None:
+    def __init__(self, source: Source, params: Mapping[str, object], shelf: Shelf) -> None:
         self.source = source
         self.document = document = parse_document(source.text)
         self.report = report = Report(source)
@@ -71,20 +78,30 @@ class _Compilation:
         check_outline(document, report)
         work = limits.WORK + limits.WORK_PER_CHARACTER * len(source.text)
         self.graph = Graph(work, any(horizon.value for horizon in document.having("horizon")))
-        self.evaluator = Evaluator(self.graph, names, report)
-        define_all(self.evaluator, self.overrides)
+        self.evaluator = Evaluator(self.graph, names, report, self._rate_of)
+        self._free_rates: dict[Node, Node] = {}
+        postponed = define_all(self.evaluator, self.overrides, shelf)
+        self._equations = Assignments(self.evaluator, document.having("dynamics"))
+        for declaration in postponed:
+            self.evaluator.catch_up(declaration)
         self.bounds: Bounds = {}
         self.constraints: list[tuple[Node, Place]] = []
 
     def model(self, steps: int | None) -> Model:
         evaluator, report = self.evaluator, self.report
         self._read_constraints()
-        dynamics, guesses = self._assignments("dynamics"), self._assignments("guess")
+        self._equations.work_out_all()
+        self.constraints += rate_constraints(evaluator, self._equations)
+        guessed = Assignments(evaluator, self.document.having("guess"))
+        guessed.work_out_all()
+        guesses = guessed.values
         step_count, quadrature = self._steps(steps), self._quadrature()
         for statement in self.document.having("minimize", "maximize"):
             with report.attempt(statement.place):
                 total, terms = statements.objective(evaluator, statement)
         states = self._symbols(STATE)
+        if self._equations.is_understood:
+            self._require_equations()
         check_starts(evaluator, states, self.bounds, self.constraints)
         report.raise_errors()
         warn_of_unused(evaluator.names, report)
@@ -99,9 +116,9 @@ class _Compilation:
             steps=step_count,
             quadrature=quadrature,
             states=self._unknowns(STATE, guesses),
-            controls=self._unknowns(CONTROL, guesses),
+            controls=self._unknowns(CONTROL, guesses) + self._rate_controls(states),
             variables=self._unknowns(VARIABLE, guesses),
-            dynamics=tuple(dynamics[state] for state in states),
+            dynamics=self._dynamics(states),
             path_constraints=self._formulas(along_path=True),
             point_constraints=self._formulas(along_path=False),
             sense="minimize" if statement.keyword == "minimize" else "maximize",
@@ -116,6 +133,8 @@ class _Compilation:
             origins={node.expr: spans[place] for node, place in origins},
             reversals=frozenset(node.expr for node in self.graph.reversals),
             warnings=in_order(report.warnings),
+            matrices=self._arrays("param"),
+            data=self._arrays("data"),
             overridden=frozenset(declaration.name for declaration in self.overrides),
             steps_overridden=steps is not None and step_count > 0,
         )
@@ -126,11 +145,40 @@ class _Compilation:
             part: declaration
             for declaration in self.evaluator.names.declared.values()
             if declaration.statement.keyword != "let"
-            for part in parts(self.evaluator.values.get(declaration, ()))
+            for part in varying_parts(self.evaluator.values.get(declaration, ()))
             if part.holds == holds
         }
 
-    def _unknowns(self, holds: int, guesses: dict[Node, Formula]) -> tuple[Unknown, ...]:
+    def _arrays(self, keyword: str) -> dict[str, Any]:
+        values = self.evaluator.values.items()
+        return {d.name: value.numbers for d, value in values if d.kind == keyword and isinstance(value, Constants)}
+
+    def _rate_of(self, state: Node) -> Node:
+        if not hasattr(self, "_equations"):
+            raise Mistake("a rate cannot stand in the left side of an equation", hint="Write x' = ... for each state.")
+        if state in self._equations.claimed:
+            return self._equations.value(state)
+        if state not in self._free_rates:
+            self._free_rates[state] = self.graph.symbol(f"{state.expr.name}'", CONTROL)
+        return self._free_rates[state]
+
+    def _rate_controls(self, states: Mapping[Node, Declaration]) -> tuple[Unknown, ...]:
+        rates = ((self._free_rates[state], declared) for state, declared in states.items() if state in self._free_rates)
+        return tuple(
+            Unknown(rate.expr.name, rate.expr, -math.inf, math.inf, None, declared.statement.place.span)
+            for rate, declared in rates
+        )
+
+    def _dynamics(self, states: Mapping[Node, Declaration]) -> tuple[Formula, ...]:
+        equations, span = self._equations, cache(lambda place: place.span)
+        return tuple(
+            Formula(self._free_rates[state].expr, span(declared.statement.place))
+            if state in self._free_rates
+            else Formula(equations.values[state].expr, span(equations.place(state)))
+            for state, declared in states.items()
+        )
+
+    def _unknowns(self, holds: int, guesses: dict[Node, Node]) -> tuple[Unknown, ...]:
         unknowns = []
         symbols = self._symbols(holds)
         spans = {statement: statement.place.span for statement in {one.statement for one in symbols.values()}}
@@ -142,8 +190,9 @@ class _Compilation:
         return tuple(unknowns)
 
     def _formulas(self, along_path: bool) -> tuple[Formula, ...]:
+        span = cache(lambda place: place.span)
         return tuple(
-            Formula(condition.expr, place.span)
+            Formula(condition.expr, span(place))
             for condition, place in self.constraints
             if condition.holds and bool(condition.holds & RUNNING) == along_path
         )
@@ -154,54 +203,41 @@ class _Compilation:
             if tree is None:
                 continue
             with self.report.attempt(tree.place):
-                if statement.region:
-                    bounds, conditions = declared_bounds(self.evaluator, statement)
-                    self.bounds |= bounds
-                else:
-                    conditions = [statements.constraint(self.evaluator, tree)]
-                if conditions:
-                    condition = self.graph.join("and", conditions)
-                    statements.check_constraint(self.evaluator, condition, tree)
-                    self.constraints.append((condition, statement.place))
+                for scope in self.evaluator.scopes(statement.loops):
+                    with self.evaluator.within(scope):
+                        self._read_constraint(statement, tree)
 
-    def _assignments(self, keyword: str) -> dict[Node, Formula]:
-        """The equation of each state, or the guess of each unknown that has one."""
-        read_target = statements.differentiated if keyword == "dynamics" else statements.guessed
-        formulas: dict[Node, Formula] = {}
-        claimed: dict[Node, Statement] = {}
-        understood: set[Statement] = set()
-        for statement in self.document.having(keyword):
-            with self.report.attempt(statement.place):
-                target = read_target(self.evaluator, statement.targets[0])
-                understood.add(statement)
-                for unknown in parts(target.value):
-                    if unknown in claimed:
-                        noun = "equations" if keyword == "dynamics" else "guesses"
-                        line = claimed[unknown].place.line
-                        message = f"`{unknown.expr.name}` has two {noun}: the first is on line {line}"
-                        self.report.error(message, target.place, "Remove one of them.")
-                        break
-                    claimed[unknown] = statement
-                span = statement.place.span
-                for unknown, value in statements.right_side(self.evaluator, statement, target).items():
-                    formulas[unknown] = Formula(value.expr, span)
-        if keyword == "dynamics" and len(understood) == len(self.document.having(keyword)):
-            self._require_equations(claimed)
-        return formulas
+    def _read_constraint(self, statement: Statement, tree: Tree) -> None:
+        if statement.region:
+            bounds, conditions = declared_bounds(self.evaluator, statement)
+            self.bounds |= bounds
+        else:
+            conditions = [statements.constraint(self.evaluator, tree)]
+        if conditions:
+            condition = self.graph.join("and", conditions)
+            statements.check_constraint(self.evaluator, condition, tree)
+            self.constraints.append((condition, statement.place))
 
-    def _require_equations(self, claimed: Mapping[Node, Statement]) -> None:
+    def _require_equations(self) -> None:
         # A statement that could not be read may be the missing equation.
         names = self.evaluator.names
         excused = {*self.document.unread_names, *names.ambiguous, *names.misspelt_derivatives}
-        for statement in self.document.having("constraint"):
-            if statement.value and "'" in statement.place.written:
+        for statement in (
+            self.document.having("constraint", "minimize", "maximize", "let") if self.report.errors else ()
+        ):
+            if statement.value and has_prime(statement.value):
                 excused.update(name.word for name, _ in mentions(statement.value))
         for state, declaration in self._symbols(STATE).items():
-            if state not in claimed and declaration.name not in excused:
+            if (
+                state not in self._equations.claimed
+                and state not in self._free_rates
+                and declaration.name not in excused
+            ):
                 excused.add(declaration.name)
                 name = state.expr.name
                 hint = f"Add {name}' = ..., or declare it as a `control` or a `variable`."
                 self.report.error(f"the state `{name}` has no equation", declaration.target.place, hint)
+        warn_of_implicit_equations(self._free_rates, self.constraints, self.report)
 
     def _steps(self, override: int | None) -> int:
         if not self.evaluator.names.has_horizon:

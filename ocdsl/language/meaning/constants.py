@@ -2,6 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ocdsl.functions import BUILTINS
 
 CLOSE = 1e-12
 """Constants this close, relatively, count as equal: 0.3 / 0.1 is 3."""
@@ -48,3 +54,12 @@ def fold(operation: str, values: Sequence[float]) -> float:
         return math.inf
     except (ValueError, ZeroDivisionError):
         return math.nan
+
+
+def fold_arrays(operation: str, values: Sequence[Any]) -> Any:
+    """`fold`, part by part."""
+    if operation in ("add", "min", "max"):
+        return reduce({"add": np.add, "min": np.minimum, "max": np.maximum}[operation], values)
+    if operation in ("pow", "abs") or BUILTINS[operation].kind == "smooth":
+        return getattr(np, "power" if operation == "pow" else BUILTINS[operation].numpy_name)(*values)
+    return np.vectorize(lambda *row: fold(operation, row), otypes=[float])(*values)

@@ -2,52 +2,84 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 from ocdsl.language.meaning import regions
+from ocdsl.language.meaning.arrays.data import Shelf
 from ocdsl.language.meaning.constants import snap
 from ocdsl.language.meaning.evaluator import Evaluator
 from ocdsl.language.meaning.graph import CONTROL, EXTERNAL, STATE, VARIABLE, Node
 from ocdsl.language.meaning.names import Declaration
-from ocdsl.language.meaning.operators import check_length
-from ocdsl.language.meaning.overrides import Override, overridden
-from ocdsl.language.meaning.values import Numeric, Operand, Region, Value, aligned, describe, parts, shape_hint
+from ocdsl.language.meaning.overrides import Override, overridden, replaced
+from ocdsl.language.meaning.values import (
+    Constants,
+    Numeric,
+    Operand,
+    Pair,
+    Region,
+    Value,
+    aligned,
+    check_length,
+    describe,
+    parts,
+    shape_hint,
+)
 from ocdsl.language.reading.places import AlreadyReported, Mistake
 from ocdsl.language.reading.syntax import Statement
 
 _HOLDS = {"state": STATE, "control": CONTROL, "variable": VARIABLE, "horizon": VARIABLE}
+
 Bounds = dict[Node, tuple[float, float]]
 
 
-def define_all(evaluator: Evaluator, overrides: Mapping[Declaration, list[Override]]) -> None:
-    for declaration in evaluator.names.in_order():
+def define_all(
+    evaluator: Evaluator, overrides: Mapping[Declaration, list[Override]], shelf: Shelf
+) -> list[Declaration]:
+    """Gives the declarations that hold a derivative, which are postponed."""
+
+    def define(declaration: Declaration) -> None:
         with evaluator.report.attempt(declaration.target.place):
-            value = _value(evaluator, declaration, overrides.get(declaration, []))
+            value = _value(evaluator, declaration, overrides.get(declaration, []), shelf)
             evaluator.define(declaration, _horizon(declaration, value) if declaration.kind == "horizon" else value)
 
+    ordered = evaluator.names.in_order()
+    postponed = evaluator.names.needing_rates(ordered)
+    for declaration in ordered:
+        if declaration in postponed:
+            evaluator.postpone(declaration, partial(define, declaration))
+        else:
+            define(declaration)
+    return [declaration for declaration in ordered if declaration in postponed]
 
-def _value(evaluator: Evaluator, declaration: Declaration, overrides: list[Override]) -> Value:
+
+def _value(evaluator: Evaluator, declaration: Declaration, overrides: list[Override], shelf: Shelf) -> Value:
     graph, name, definition = evaluator.graph, declaration.name, declaration.definition
     if declaration.kind in ("function", "external"):
         return graph.symbol(name, EXTERNAL)
+    if declaration.kind == "data":
+        numbers = replaced(lambda: shelf.column(declaration.statement), overrides, evaluator)
+        graph.allow_for(numbers.size)
+        return Constants(graph, numbers, name)
     if definition is None:
         return graph.symbol(name, _HOLDS[declaration.kind])
     operand = evaluator.operand(definition)
     if declaration.kind == "let":
         return operand.value
     if declaration.target.kind == "index":
+        graph.allow_for(_length(operand))
         return tuple(graph.symbol(f"{name}[{i}]", _HOLDS[declaration.kind]) for i in range(_length(operand)))
     if isinstance(operand.value, Region):
-        hint = "A vector takes round brackets, and a region is named with `let`."
-        if declaration.kind == "horizon":
-            hint = f"A free horizon is written `horizon {name} in [1, 10]`."
-        raise Mistake(f"`{name}` cannot be a region", operand.place, hint)
-    default = operand.numeric()
+        raise Mistake(f"`{name}` cannot be a region", operand.place, "A region is named with `let`.")
+    default = operand.shaped()
     evaluator.forbid(definition, default, ~0, "a constant")
-    given = overridden(default, overrides, evaluator)
-    values = [given[i] if i in given else part.checked().value for i, part in enumerate(parts(default))]
+    numbers = overridden(default, overrides, evaluator)
+    graph.allow_for(numbers.size if numbers.ndim else 0)
     if isinstance(default, Node):
-        return graph.symbol(name, 0, values[0])
-    return tuple(graph.symbol(f"{name}[{i}]", 0, value) for i, value in enumerate(values))
+        return graph.symbol(name, 0, float(numbers))
+    if not isinstance(default, tuple):
+        return Constants(graph, numbers, name)
+    symbols = tuple(graph.symbol(f"{name}[{i}]", 0, value) for i, value in enumerate(numbers.tolist()))
+    return Pair(*symbols) if isinstance(operand.value, Pair) else symbols
 
 
 def _length(operand: Operand) -> int:
@@ -73,7 +105,7 @@ def _horizon(declaration: Declaration, value: Value) -> Node:
 def declared_bounds(evaluator: Evaluator, statement: Statement) -> tuple[Bounds, list[Node]]:
     """The constant bounds in a declaration's `in`, and as conditions whatever else it asks."""
     assert statement.region
-    graph, region = evaluator.graph, evaluator.operand(statement.region).region()
+    graph, region = evaluator.graph, regions.region(evaluator.operand(statement.region))
     bounds: Bounds = {}
     conditions = []
     for target in _bounded(evaluator, statement, region):

@@ -1,25 +1,49 @@
 """From a syntax tree to its value: names are looked up, and `let` functions and times are expanded."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from ocdsl.language import limits
-from ocdsl.language.meaning.calls import call_builtin, cases, check_arity
-from ocdsl.language.meaning.graph import AT, EXTERNAL, INTEGRAL, JUMP, RUNNING, TIME, Graph, Node
+from ocdsl.language.meaning.arrays.algebra import elementwise
+from ocdsl.language.meaning.arrays.indexing import as_slice, indexed
+from ocdsl.language.meaning.arrays.tables import held_over_horizon
+from ocdsl.language.meaning.calls import call_builtin, cases, check_arity, check_builtin_arity
+from ocdsl.language.meaning.graph import AT, CONTROL, EXTERNAL, INTEGRAL, JUMP, RUNNING, STATE, TIME, Graph, Node
 from ocdsl.language.meaning.names import Declaration, Names
 from ocdsl.language.meaning.operators import OPERATORS
 from ocdsl.language.meaning.placement import refuse
 from ocdsl.language.meaning.times import at_time, check_moment
-from ocdsl.language.meaning.values import Operand, Value, describe, holds, parts, shape_hint
+from ocdsl.language.meaning.values import (
+    Matrix,
+    Operand,
+    Pair,
+    Value,
+    describe,
+    holds,
+    is_condition,
+    parts,
+    shape_hint,
+    shape_of,
+    stacked,
+    written_out,
+)
 from ocdsl.language.reading.places import AlreadyReported, Mistake, Report, TooMuchWork
 from ocdsl.language.reading.syntax import Tree, too_deep
 from ocdsl.language.reading.syntax_errors import CASES_HINT
 from ocdsl.language.vocabulary import FUNCTIONS, builtin_name
 
+Scope = Mapping[str, Value]
+"""The values of a function's arguments, and of the names that loops bind."""
+
 
 class Evaluator:
     """Works out expressions in the scope of one model."""
 
-    def __init__(self, graph: Graph, names: Names, report: Report) -> None:
+    def __init__(self, graph: Graph, names: Names, report: Report, rate_of: Callable[[Node], Node]) -> None:
+        """`rate_of` gives the right side of a state's equation."""
+        self._rate_of = rate_of
+        self._postponed: dict[Declaration, Callable[[], None]] = {}
+        self._is_in_function = False
         self.graph = graph
         self.names = names
         self.report = report
@@ -29,7 +53,7 @@ class Evaluator:
         # Without a horizon the user may have a `t` of their own.
         self.time = graph.symbol("t" if names.has_horizon else "(time)", TIME)
         self._barred_from_integrals = AT | INTEGRAL | EXTERNAL | JUMP
-        self._arguments: Mapping[str, Value] = {}
+        self._arguments: Scope = {}
         self._calls: dict[tuple[Declaration, tuple[Value, ...]], Value] = {}
         self._depth = 0
 
@@ -37,6 +61,51 @@ class Evaluator:
         self.values[declaration] = value
         if declaration.kind == "horizon" and isinstance(value, Node):
             self.horizon = self.horizon or value
+
+    def postpone(self, declaration: Declaration, define: Callable[[], None]) -> None:
+        """It is defined when it is first needed, or else by `catch_up`."""
+        self._postponed[declaration] = define
+
+    def catch_up(self, declaration: Declaration) -> None:
+        if declaration in self._postponed:
+            with self.within({}):
+                self._postponed[declaration]()
+            self._postponed.pop(declaration, None)
+
+    @contextmanager
+    def within(self, scope: Scope, is_function: bool = False) -> Iterator[None]:
+        outer = self._arguments, self._is_in_function
+        self._arguments, self._is_in_function = scope, is_function
+        try:
+            yield
+        except Mistake as mistake:
+            if scope and not (is_function or outer[0] or isinstance(mistake, TooMuchWork)):
+                bound = [f"{name} = {value.value:g}" for name, value in scope.items() if isinstance(value, Node)]
+                raise Mistake(
+                    f"{mistake.message} (for {', '.join(bound) or 'a row'})", mistake.place, mistake.hint
+                ) from None
+            raise
+        finally:
+            self._arguments, self._is_in_function = outer
+
+    def scopes(self, loops: Sequence[Tree]) -> list[Scope]:
+        """One for each round of some nested loops."""
+        scopes = [self._arguments]
+        for name, values in (loop.children for loop in loops):
+            inner: list[Scope] = []
+            for scope in scopes:
+                with self.within(scope, self._is_in_function):
+                    operand = self.operand(values)
+                if not operand.numbers("what a loop runs over").ndim:
+                    raise operand.wrong("a vector", f"Write for {name.word} in range(...).")
+                members = written_out(operand.shaped(may_be_empty=True))
+                inner += (
+                    {**scope, name.word: member}
+                    for member in (members.rows if isinstance(members, Matrix) else parts(members))
+                )
+                self.graph.spend(len(parts(members)))
+            scopes = inner
+        return scopes
 
     def allow_jumps_in_integrals(self) -> None:
         """For an expression that is only evaluated, and not solved for."""
@@ -48,10 +117,8 @@ class Evaluator:
             self.graph.spend(1)
             if self._depth > limits.NESTING + 1:
                 raise too_deep(None)
-            if tree.kind == "name":
-                return Operand(self._name(tree), tree.place)
-            if tree.kind == "call":
-                return Operand(self._call(tree), tree.place)
+            if tree.kind in ("name", "call", "index", "prime", "generator"):
+                return Operand(getattr(self, f"_{tree.kind}")(tree), tree.place)
             operands = self._operands(tree, tree.children)
             if tree.kind == "product":
                 self._warn_of_vector_product(tree, operands)
@@ -75,7 +142,9 @@ class Evaluator:
     def _parts(self, tree: Tree) -> list[Tree]:
         """The children that have a value of their own."""
         if tree.kind != "call":
-            return list(tree.children[: 0 if tree.kind == "index" else None])
+            return [] if tree.kind in ("index", "prime", "generator") else list(tree.children)
+        if tree.head.kind == "name" and builtin_name(tree.head.word) in ("interp", "spline"):
+            return list(tree.children[1:2])
         return [
             part
             for argument in tree.children[1:]
@@ -100,6 +169,8 @@ class Evaluator:
 
     def _meaning(self, name: Tree) -> Declaration | str:
         meaning = self.names.meanings.get(name)
+        if isinstance(meaning, Declaration):
+            self.catch_up(meaning)
         if meaning is None or (isinstance(meaning, Declaration) and meaning not in self.values):
             raise AlreadyReported
         return meaning
@@ -114,6 +185,40 @@ class Evaluator:
         elif meaning not in FUNCTIONS:
             return {"pi": self.graph.pi, "inf": self.graph.infinity, "t": self.time}[meaning]
         raise Mistake(f"`{name.word}` is a function, and needs arguments", hint=f"Write {name.word}(...).")
+
+    def _index(self, tree: Tree) -> Value:
+        operand = self.operand(tree.head)
+        subscripts = [
+            as_slice([None if bound.kind == "blank" else self.operand(bound) for bound in child.children])
+            if child.kind == "slice"
+            else self.operand(child)
+            for child in tree.children[1:]
+        ]
+        self.graph.move_to(tree.place)
+        return indexed(self.graph, operand, subscripts)
+
+    def _generator(self, tree: Tree) -> Value:
+        body, *loops = tree.children
+        members = []
+        for scope in self.scopes(loops):
+            with self.within(scope, self._is_in_function):
+                members.append(self.operand(body).shaped())
+        return stacked(members)
+
+    def _prime(self, tree: Tree) -> Value:
+        (operand,) = self._operands(tree, tree.children)
+
+        def rate(part: Node) -> Node:
+            if part.op != "symbol" or part.holds not in (STATE, CONTROL):
+                hint = "Only a state or a control has one. A matrix is turned with transpose(A)."
+                raise Mistake(f"{operand.place.quoted} has no rate", tree.place, hint)
+            return (
+                self._rate_of(part)
+                if part.holds == STATE
+                else self.graph.written(self.graph.make("rate", part), tree.place)
+            )
+
+        return elementwise(self.graph, rate, [operand.shaped()], folds=False)
 
     def _call(self, tree: Tree) -> Value:
         head = tree.head
@@ -133,11 +238,33 @@ class Evaluator:
     def _builtin(self, tree: Tree, name: str) -> Value:
         if name == "cases":
             return self._cases(tree)
-        operands = self._operands(tree, tree.children[1:])
-        if name == "integral" and len(operands) == 1:
-            self._known_horizon("an integral")
-            self.forbid(tree.children[1], operands[0].value, self._barred_from_integrals, "an integral")
+        arguments = list(tree.children[1:])
+        if name in ("interp", "spline") and len(arguments) == 3 and arguments[1].kind == "vector":
+            arguments[1] = Tree("rows", arguments[1].place, arguments[1].children)
+        operands = self._operands(tree, tuple(arguments))
+        check_builtin_arity(self.graph, name, len(operands))
+        if (
+            name in ("interp", "spline")
+            and isinstance(operands[1].value, Pair)
+            and len(shape_of(operands[2].shaped())) < 2
+        ):
+            operands = self._operands(tree, tree.children[1:])
+        if name in ("integral", "peak"):
+            return self._total(tree, name, operands)
+        if name == "hold" and len(operands) == 1:
+            return held_over_horizon(self.graph, operands[0], self.time, self._known_horizon("`hold`"))
         return call_builtin(self.graph, name, operands)
+
+    def _total(self, tree: Tree, name: str, operands: list[Operand]) -> Value:
+        role = "an integral" if name == "integral" else "a peak"
+        horizon, (body, *ends) = self._known_horizon(role), operands
+        self.forbid(tree.children[1], body.value, self._barred_from_integrals, role)
+        for end in ends:
+            check_moment(end, horizon)
+        graph, times = self.graph, [end.scalar() for end in ends]
+        return elementwise(
+            graph, lambda part: graph.written(graph.make(name, part, *times)), [body.shaped()], folds=False
+        )
 
     def _cases(self, tree: Tree) -> Value:
         branches = tree.children[1:]
@@ -149,7 +276,7 @@ class Evaluator:
                 raise Mistake("`else` must be the last case", branch.place, CASES_HINT)
             *tests, value = self._operands(tree, branch.children)
             conditions += [test.condition() for test in tests]
-            values.append(value.numeric())
+            values.append(value.shaped())
         if len(values) == len(conditions):
             raise Mistake("this `cases` has no `else`", hint="End it with `else: value`, for when no case holds.")
         return cases(self.graph, conditions, values)
@@ -158,25 +285,22 @@ class Evaluator:
         arguments = tuple(operand.value for operand in self._operands(tree, tree.children[1:]))
         line = function.target.place.line
         hint = f"It is defined on line {line}, as {function.target.place.quoted}."
-        check_arity(self.graph, function.name, len(function.parameters), len(arguments), hint)
+        check_arity(self.graph, function.name, [len(function.parameters)], len(arguments), hint)
         if (function, arguments) not in self._calls:
-            outer = self._arguments
-            self._arguments = dict(zip(function.parameters, arguments, strict=True))
             try:
                 assert function.definition
-                self._calls[function, arguments] = self.operand(function.definition).value
+                with self.within(dict(zip(function.parameters, arguments, strict=True)), is_function=True):
+                    self._calls[function, arguments] = self.operand(function.definition).value
             except Mistake as mistake:
-                if outer or isinstance(mistake, TooMuchWork):
+                if self._is_in_function or isinstance(mistake, TooMuchWork):
                     raise
                 message = f"in `{function.name}` (line {line}): {mistake.message}"
                 raise Mistake(message, tree.place, mistake.hint) from None
-            finally:
-                self._arguments = outer
         return self._calls[function, arguments]
 
     def _external(self, tree: Tree, external: Declaration) -> Value:
         values = [operand.numeric() for operand in self._operands(tree, tree.children[1:])]
-        check_arity(self.graph, external.name, None, len(values), "Pass it what it depends on.")
+        check_arity(self.graph, external.name, (), len(values), "Pass it what it depends on.")
         args = [part for value in (self.values[external], *values) for part in parts(value)]
         shapes = tuple(len(value) if isinstance(value, tuple) else None for value in values)
         return self.graph.written(self.graph.external(args, shapes))
@@ -194,8 +318,14 @@ class Evaluator:
             raise Mistake(f"{timed.place.quoted} takes one time, not {len(moments)}", hint=hint)
         if moments[0].value is self.time:
             return timed.value
-        check_moment(moments[0], self._known_horizon("a time"))
-        return at_time(self.graph, timed.value, moments[0].scalar())
+        times, horizon = moments[0].numeric(), self._known_horizon("a time")
+        for time in parts(times):
+            check_moment(Operand(time, moments[0].place), horizon, isinstance(times, tuple))
+        if isinstance(times, Node):
+            return at_time(self.graph, timed.value, times)
+        if is_condition(timed.value):
+            return self.graph.join("and", [parts(at_time(self.graph, timed.value, time))[0] for time in times])
+        return stacked([Operand(at_time(self.graph, timed.value, time), timed.place).shaped() for time in times])
 
     def _known_horizon(self, need: str) -> Node:
         if self.horizon is None:

@@ -12,13 +12,14 @@ import sympy
 
 from ocdsl.functions import BUILTINS
 from ocdsl.language import limits
-from ocdsl.language.heads import HEADS
+from ocdsl.language.heads import HEADS, Given
 from ocdsl.language.meaning.constants import fold
 from ocdsl.language.reading.places import Mistake, Place, TooMuchWork
+from ocdsl.lookups import Table
 
 # What a node holds. A state inside `at` or `integral` does not count as STATE.
 STATE, CONTROL, TIME, VARIABLE, AT, INTEGRAL, EXTERNAL, JUMP = (1 << bit for bit in range(8))
-"""JUMP marks only those jumps whose moment is unknown before the solve."""
+"""INTEGRAL marks a `peak` too. JUMP marks only those jumps whose moment is unknown before the solve."""
 RUNNING = STATE | CONTROL | TIME
 
 CONDITIONS = frozenset({"le", "lt", "eq", "and", "or", "not"})
@@ -71,7 +72,8 @@ class Graph:
     """Makes the nodes of one model."""
 
     def __init__(self, work: int, has_fixed_horizon: bool) -> None:
-        self._work = work
+        self._work, self._allowance = work, limits.MOST_WORK - work
+        self._anonymous = 0
         self._foreseeable = TIME if has_fixed_horizon else 0
         self._nodes: dict[Any, Node] = {}
         self.place: Place | None = None
@@ -89,12 +91,32 @@ class Graph:
     def note_reversed(self, comparisons: Iterable[Node]) -> None:
         self.reversals.update(comparisons)
 
+    def allow_for(self, parts: int) -> None:
+        """A model that declares more may expand to more."""
+        more = max(0, min(limits.WORK_PER_PART * parts, self._allowance))
+        self._work, self._allowance = self._work + more, self._allowance - more
+
+    def new_name(self) -> str:
+        """For a constant that the model does not name."""
+        self._anonymous += 1
+        return f"#{self._anonymous}"
+
+    def given(self, name: str, value: float) -> Node:
+        self.spend(2)
+        return Node("given", (), Given(name, value), 0, value)
+
+    def table(self, table: Table) -> Node:
+        if table not in self._nodes:
+            self._nodes[table] = Node("table", (), Given(table.kind, table), 0, math.nan)
+        return self._nodes[table]
+
     def spend(self, work: int) -> None:
         self._work -= work
         if self._work < 0:
             raise TooMuchWork(
                 f"the model expands to too many operations: the limit is {limits.WORK:,}, "
-                f"and {limits.WORK_PER_CHARACTER} more for each character",
+                f"and {limits.WORK_PER_CHARACTER} more for each character "
+                f"and {limits.WORK_PER_PART} for each declared part",
                 hint="Each part of a vector counts, and so does each call of a `let` function.",
             )
 
@@ -154,27 +176,34 @@ class Graph:
         return node
 
     def _holds(self, op: str, args: tuple[Node, ...]) -> int:
-        if op in ("at", "integral"):
+        if op in ("at", "integral", "peak"):
             return AT if op == "at" else INTEGRAL
         holds = 0
         for arg in args:
             holds |= arg.holds
         deciding = args if op in _JUMPS else args[:-1:2] if op == "cases" else ()
+        if op in ("lookup", "pick") and args[0].expr.name == "hold" and args[1].op != "share":
+            deciding = args[1:]
         for arg in deciding:
             if arg.holds & ~self._foreseeable:
                 holds |= JUMP
         return holds
 
     def _value(self, op: str, args: tuple[Node, ...]) -> float:
-        if op != "mul":
-            return fold(op, [arg.value for arg in args])
+        if op in ("lookup", "pick"):
+            return float(args[0].expr.value(*(arg.value for arg in args[1:])))
+        if op == "share":
+            return args[0].value / args[1].value
+        if op == "mul":
+            return self.product(args, lambda node: node.value)
+        return fold(op, [arg.value for arg in args])
+
+    def product(self, factors: Sequence[Node], value_of: Callable[[Node], Any]) -> Any:
         value = 1.0
-        for factor in args:
+        for factor in factors:
             # A true division, since 3 * (1 / 10) is not 0.3.
-            if factor.op == "pow" and factor.args[1] is self.minus_one:
-                value /= factor.args[0].value
-            else:
-                value *= factor.value
+            is_divisor = factor.op == "pow" and factor.args[1] is self.minus_one
+            value = value / value_of(factor.args[0]) if is_divisor else value * value_of(factor)
         return value
 
     def _fault(self, op: str, args: tuple[Node, ...], is_constant: bool, value: float) -> Mistake | None:

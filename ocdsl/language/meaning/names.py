@@ -10,7 +10,7 @@ from ocdsl.language.reading.places import Report
 from ocdsl.language.reading.syntax import Document, Statement, Tree
 from ocdsl.language.vocabulary import FUNCTIONS, TIME, builtin_name
 
-DECLARING = ("param", "horizon", "state", "control", "variable", "let", "external")
+DECLARING = ("param", "data", "horizon", "state", "control", "variable", "let", "external")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,25 @@ class Declaration:
         return self.target.children[1] if self.target.kind == "index" else self.statement.value
 
 
+def repeated(tree: Tree, loops: tuple[Tree, ...]) -> Tree:
+    """A part of a statement, within the statement's loops."""
+    return Tree("generator", tree.place, (tree, *loops)) if loops else tree
+
+
+def has_prime(tree: Tree) -> bool:
+    return tree.kind == "prime" or any(map(has_prime, tree.children))
+
+
 def mentions(tree: Tree, call: Tree | None = None) -> Iterator[tuple[Tree, Tree | None]]:
-    """Each name in `tree`, with the call that it heads, if any."""
+    """Each name in `tree` that no loop in it binds, with the call that it heads, if any."""
     if tree.kind == "name":
         yield tree, call
+    if tree.kind == "generator":
+        body, *loops = tree.children
+        for count, part in enumerate([*(loop.children[1] for loop in loops), body]):
+            bound = {loop.children[0].word for loop in loops[:count]}
+            yield from (mention for mention in mentions(part) if mention[0].word not in bound)
+        return
     for index, child in enumerate(tree.children):
         yield from mentions(child, tree if tree.kind == "call" and index == 0 else None)
 
@@ -90,8 +105,8 @@ class Names:
             self.resolve(statement.region)
         if statement.keyword not in (*DECLARING, "quadrature") and statement.value:
             for target in statement.targets:
-                self.resolve(target, is_use=False)
-            self.resolve(statement.value)
+                self.resolve(repeated(target, statement.loops), is_use=False)
+            self.resolve(repeated(statement.value, statement.loops))
 
     def resolve(self, tree: Tree, owner: Declaration | None = None, is_use: bool = True) -> None:
         """Look up the names in `tree`, which is part of the definition of `owner` if there is one."""
@@ -155,6 +170,14 @@ class Names:
                     path[needed] = iter(self._needs[needed])
                     stack.append(needed)
         return [declaration for declaration in done if declaration not in circular]
+
+    def needing_rates(self, ordered: list[Declaration]) -> set[Declaration]:
+        """Those that hold a derivative, and so can only be worked out once all states are known."""
+        found: set[Declaration] = set()
+        for declaration in ordered:
+            if (declaration.definition and has_prime(declaration.definition)) or found & set(self._needs[declaration]):
+                found.add(declaration)
+        return found
 
     def _report_cycle(self, cycle: list[Declaration]) -> None:
         names = [declaration.name for declaration in cycle]

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 from ocdsl.language import limits
 from ocdsl.language.meaning import regions
-from ocdsl.language.meaning.constants import snap
+from ocdsl.language.meaning.arrays.algebra import elementwise, joined, matrix_product
 from ocdsl.language.meaning.graph import Graph, Node
-from ocdsl.language.meaning.values import Numeric, Operand, Value, aligned, describe, elementwise, shape_hint
+from ocdsl.language.meaning.values import Operand, Pair, Shaped, Value, aligned, stacked
 from ocdsl.language.reading.places import Mistake
 from ocdsl.language.reading.syntax import Tree
 
@@ -28,56 +28,21 @@ def _number(graph: Graph, tree: Tree, _: Operands) -> Value:
     return graph.number(Fraction(digits))
 
 
-def check_length(length: float) -> None:
-    if length > limits.VECTOR_LENGTH:
-        message = f"this vector is too long: the limit is {limits.VECTOR_LENGTH:,} parts"
-        raise Mistake(message, hint="Split it into several.")
+def _rows(graph: Graph, tree: Tree, operands: Operands) -> Value:
+    rows = _shaped(operands)
+    return Pair(*rows) if len(rows) == 2 else stacked(rows)
 
 
-def _vector(graph: Graph, tree: Tree, operands: Operands) -> Value:
-    check_length(len(operands))
-    for operand in operands:
-        if isinstance(operand.numeric(), tuple):
-            hint = "There are no matrices. List the parts, as in (X[0], X[1], z), or name each row."
-            raise Mistake("a vector cannot hold another vector", operand.place, hint)
-    return tuple(operand.scalar() for operand in operands)
-
-
-def _interval(graph: Graph, tree: Tree, operands: Operands) -> Value:
-    if len(operands) != 2:
-        hint = shape_hint(tree.place, "An interval is [lo, hi]; a vector takes round brackets.")
-        raise Mistake(f"an interval has two ends, not {len(operands)}", hint=hint)
-    return regions.box(*operands)
-
-
-def _index(graph: Graph, tree: Tree, operands: Operands) -> Value:
-    vector, shown = operands[0].value, operands[0].place.quoted
-    if not isinstance(vector, tuple):
-        raise Mistake(f"{shown} is {describe(vector)}, and has no parts", hint="A state at a time is x(0).")
-    index = snap(operands[1].constant("an index"))
-    if not (index.is_integer() and 0 <= index < len(vector)):
-        hint = f"Its parts are numbered from 0 to {len(vector) - 1}."
-        raise Mistake(f"{shown} has no part {index:g}", operands[1].place, hint)
-    return vector[int(index)]
-
-
-def _prime(graph: Graph, tree: Tree, operands: Operands) -> Value:
-    raise Mistake(
-        "a derivative may only stand alone on the left of its equation, as in x' = v",
-        hint="To use or constrain a rate, name it: let rate = ..., then x' = rate. There is no transpose.",
-    )
-
-
-def _numerics(operands: Operands) -> list[Numeric]:
-    return [operand.numeric() for operand in operands]
+def _shaped(operands: Operands) -> list[Shaped]:
+    return [operand.shaped() for operand in operands]
 
 
 def _sign(graph: Graph, tree: Tree, operands: Operands) -> Value:
-    return elementwise(graph.negative, _numerics(operands)) if tree.word == "-" else operands[0].numeric()
+    return elementwise(graph, graph.negative, _shaped(operands)) if tree.word == "-" else operands[0].shaped()
 
 
 def _power(graph: Graph, tree: Tree, operands: Operands) -> Value:
-    return elementwise(lambda *pair: graph.written(graph.make("pow", *pair)), _numerics(operands))
+    return elementwise(graph, lambda *pair: graph.written(graph.make("pow", *pair)), _shaped(operands))
 
 
 def _sum(graph: Graph, tree: Tree, operands: Operands) -> Value:
@@ -85,11 +50,21 @@ def _sum(graph: Graph, tree: Tree, operands: Operands) -> Value:
         signed = zip(tree.tokens, others, strict=True)
         return graph.make("add", first, *(graph.negative(x) if sign.word == "-" else x for sign, x in signed))
 
-    return elementwise(add, _numerics(operands))
+    return elementwise(graph, add, _shaped(operands))
 
 
 def _product(graph: Graph, tree: Tree, operands: Operands) -> Value:
-    divides = [token.word == "/" for token in tree.tokens]
+    factors: list[Shaped] = [operands[0].shaped()]
+    divides: list[bool] = []
+    for token, operand in zip(tree.tokens, operands[1:], strict=True):
+        if token.word == "@":
+            factors, divides = [matrix_product(graph, _part_by_part(graph, factors, divides), operand.shaped())], []
+        else:
+            factors, divides = [*factors, operand.shaped()], [*divides, token.word == "/"]
+    return _part_by_part(graph, factors, divides)
+
+
+def _part_by_part(graph: Graph, values: list[Shaped], divides: list[bool]) -> Shaped:
 
     def multiply(first: Node, *others: Node) -> Node:
         factors = (
@@ -99,11 +74,11 @@ def _product(graph: Graph, tree: Tree, operands: Operands) -> Value:
         product = graph.make("mul", first, *factors)
         return graph.written(product) if any(divides) else product
 
-    return elementwise(multiply, _numerics(operands))
+    return elementwise(graph, multiply, values) if divides else values[0]
 
 
 def _comparison(graph: Graph, tree: Tree, operands: Operands) -> Value:
-    values = _numerics(operands)
+    values = [operand.numeric() for operand in operands]
     links: list[Node] = []
     for token, left, right in zip(tree.tokens, values, values[1:], strict=False):
         op = {"=": "eq", "!=": "eq", "<": "lt", ">": "lt", "<=": "le", ">=": "le"}[token.word]
@@ -115,7 +90,7 @@ def _comparison(graph: Graph, tree: Tree, operands: Operands) -> Value:
 
 
 def _membership(graph: Graph, tree: Tree, operands: Operands) -> Value:
-    inside = graph.written(regions.membership(graph, operands[0], operands[1].region()))
+    inside = graph.written(regions.membership(graph, operands[0], regions.region(operands[1])))
     return inside if tree.kind == "in" else graph.written(graph.make("not", inside))
 
 
@@ -126,10 +101,8 @@ def _logic(graph: Graph, tree: Tree, operands: Operands) -> Value:
 OPERATORS: dict[str, Callable[[Graph, Tree, Operands], Value]] = {
     "number": _number,
     "group": lambda graph, tree, operands: operands[0].value,
-    "vector": _vector,
-    "interval": _interval,
-    "index": _index,
-    "prime": _prime,
+    "vector": lambda graph, tree, operands: joined(graph, operands),
+    "rows": _rows,
     "sign": _sign,
     "power": _power,
     "sum": _sum,

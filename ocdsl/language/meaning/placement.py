@@ -1,13 +1,13 @@
 """Why something may not stand where it does."""
 
 from ocdsl.language.meaning.graph import AT, CONTROL, EXTERNAL, INTEGRAL, JUMP, STATE, TIME, Node, below
-from ocdsl.language.meaning.values import Operand, parts
+from ocdsl.language.meaning.values import Operand, varying_parts
 from ocdsl.language.reading.places import Mistake, Place
 
 
 def refuse(operand: Operand, flag: int, role: str, horizon: Node | None) -> Mistake:
     """The mistake of an `operand` that holds `flag`, in a `role` such as `the dynamics`."""
-    node = next(part for part in parts(operand.value) if part.holds & flag)
+    node = next(part for part in varying_parts(operand.value) if part.holds & flag)
     while inner := next((arg for arg in node.args if arg.holds & flag and arg.op != "symbol"), None):
         node = inner
     if flag in (STATE, CONTROL, TIME) or node.op == "symbol":
@@ -32,10 +32,13 @@ def refuse(operand: Operand, flag: int, role: str, horizon: Node | None) -> Mist
         hint = f"Say when, as in {shown}({end}), or integrate over time, as in integral({shown})."
         return Mistake(f"the state {subject} needs a time in {role}", operand.place, hint)
     kind, hint = {
-        CONTROL: ("the control ", "It changes with time: put it inside integral(...)."),
+        CONTROL: ("the control ", "It changes with time: say when, as in u(0), or put it inside integral(...)."),
         TIME: ("the time ", f"The final time is `{end}`. Anything that changes belongs in integral(...)."),
         AT: ("the value at a given time ", "Declare a `variable`, constrain it to equal this, and use that."),
-        INTEGRAL: ("the integral ", "Declare a `variable`, constrain it to equal this, and use that."),
+        INTEGRAL: (
+            "the peak " if node.op == "peak" else "the integral ",
+            "Declare a `variable`, constrain it to equal this, and use that.",
+        ),
         EXTERNAL: ("the external ", "It has no derivatives: use it in the objective or at given times."),
     }[flag]
     return Mistake(f"{kind}{subject} cannot stand in {role}", operand.place, hint)

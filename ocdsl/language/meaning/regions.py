@@ -7,8 +7,21 @@ from ocdsl.language import limits
 from ocdsl.language.meaning.constants import is_close
 from ocdsl.language.meaning.graph import Graph, Node
 from ocdsl.language.meaning.polygons import convex_pieces, edges
-from ocdsl.language.meaning.values import Numeric, Operand, Region, aligned, describe, parts, shape_hint
+from ocdsl.language.meaning.values import Numeric, Operand, Pair, Region, aligned, describe, parts, shape_hint, shape_of
 from ocdsl.language.reading.places import Mistake
+
+
+def region(operand: Operand) -> Region:
+    if isinstance(operand.value, Pair):
+        try:
+            return box(Operand(operand.value.first, operand.place), Operand(operand.value.second, operand.place))
+        except Mistake as mistake:
+            mistake.locate(operand.place)
+            raise
+    if isinstance(operand.value, Region):
+        return operand.value
+    hint = "A region is [lo, hi] in square brackets, a box, a ball or a polygon."
+    raise operand.wrong("a region", shape_hint(operand.place, hint))
 
 
 def box(lower: Operand, upper: Operand) -> Region:
@@ -30,6 +43,11 @@ def ball(centre: Operand, radius: Operand) -> Region:
 
 
 def polygon(graph: Graph, vertices: Sequence[Operand]) -> Region:
+    if len(vertices) == 1 and len(shape_of(matrix := vertices[0].shaped())) == 2:
+        width = shape_of(matrix)[1]
+        vertices = [
+            Operand(parts(matrix)[at : at + width], vertices[0].place) for at in range(0, len(parts(matrix)), width)
+        ]
     if len(vertices) < 3:
         raise Mistake("a polygon needs at least three vertices", hint="Write polygon((0, 0), (1, 0), (0, 1)).")
     if len(vertices) > limits.POLYGON_VERTICES:

@@ -7,7 +7,7 @@ from ocdsl.language.meaning.constants import snap
 from ocdsl.language.meaning.evaluator import Evaluator
 from ocdsl.language.meaning.graph import AT, CONTROL, EXTERNAL, INTEGRAL, JUMP, RUNNING, STATE, TIME, VARIABLE, Node
 from ocdsl.language.meaning.placement import check_conjunction, conjuncts
-from ocdsl.language.meaning.values import Operand, describe, fitted, is_condition, parts
+from ocdsl.language.meaning.values import Operand, describe, fitted, holds, is_condition, parts
 from ocdsl.language.model import Formula
 from ocdsl.language.reading.places import Mistake
 from ocdsl.language.reading.syntax import Statement, Tree
@@ -16,15 +16,16 @@ DEFAULT_STEPS = 200
 
 
 def differentiated(evaluator: Evaluator, target: Tree) -> Operand:
-    """The states on the left of an equation."""
+    """The states on the left of an equation, or the controls whose rates it constrains."""
     if target.kind == "prime":
         raise Mistake(
             "only first derivatives can be written",
             target.place,
             "Add a state for the rate: x'' = u becomes x' = v and v' = u.",
         )
-    hint = "Only a name declared with `state` has an equation."
-    return _unknowns(evaluator.operand(target), STATE, "is not a state", hint)
+    operand = evaluator.operand(target)
+    kind = CONTROL if holds(operand.value) == CONTROL else STATE
+    return _unknowns(operand, kind, "is not a state", "Only a name declared with `state` has an equation.")
 
 
 def guessed(evaluator: Evaluator, target: Tree) -> Operand:
@@ -43,7 +44,7 @@ def right_side(evaluator: Evaluator, statement: Statement, target: Operand) -> d
     """What an equation or a guess gives each of its unknowns."""
     assert statement.value
     operand = evaluator.operand(statement.value)
-    given = dict(zip(parts(target.value), fitted(operand, target), strict=True))
+    given = dict(zip(parts(target.numeric()), fitted(operand, target), strict=True))
     if statement.keyword == "dynamics":
         evaluator.forbid(statement.value, operand.value, AT | INTEGRAL | EXTERNAL | JUMP, "the dynamics")
     else:

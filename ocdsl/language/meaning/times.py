@@ -1,43 +1,29 @@
 """Values at a given time: `X(T/2)` becomes an expression in `at(x, T/2)` and `at(y, T/2)`."""
 
 import math
-from dataclasses import replace
 
 from ocdsl.language.meaning.constants import CLOSE
-from ocdsl.language.meaning.graph import CONTROL, RUNNING, STATE, TIME, VARIABLE, Graph, Node, below
-from ocdsl.language.meaning.values import Numeric, Operand, Region, Value, parts
+from ocdsl.language.meaning.graph import RUNNING, TIME, VARIABLE, Graph, Node, below
+from ocdsl.language.meaning.values import Operand, Value, mapped, varying_parts
 from ocdsl.language.reading.places import Mistake
 
 
 def at_time(graph: Graph, value: Value, moment: Node) -> Value:
     moved: dict[Node, Node] = {}
-    for node in below(parts(value), lambda node: node.holds & RUNNING):
+    for node in below(varying_parts(value), lambda node: node.holds & RUNNING):
         moved[node] = _moved(graph, node, [moved.get(arg, arg) for arg in node.args], moment)
-
-    def lookup(numeric: Numeric) -> Numeric:
-        if isinstance(numeric, Node):
-            return moved.get(numeric, numeric)
-        return tuple(moved.get(part, part) for part in numeric)
-
-    if isinstance(value, Region):
-        return replace(value, operands=tuple(map(lookup, value.operands)))
-    return lookup(value)
+    return mapped(value, lambda part: moved.get(part, part))
 
 
 def _moved(graph: Graph, node: Node, args: list[Node], moment: Node) -> Node:
-    if node.op != "symbol":
-        shapes = graph.external_shapes.get(node)
-        made = graph.external(args, shapes) if shapes else graph.make(node.op, *args)
-        return graph.written(made, node.origin) if node.origin else made
-    if node.holds == CONTROL:
-        raise Mistake(
-            f"the control `{node.expr.name}` has no value at a single time: it switches at each grid point",
-            hint="Make it a state, with its rate as the control. For a product, write the *.",
-        )
-    return graph.written(graph.make("at", node, moment)) if node.holds == STATE else moment
+    if node.op in ("symbol", "rate"):
+        return moment if node.holds == TIME else graph.written(graph.make("at", node, moment))
+    shapes = graph.external_shapes.get(node)
+    made = graph.external(args, shapes) if shapes else graph.make(node.op, *args)
+    return graph.written(made, node.origin) if node.origin else made
 
 
-def check_moment(moment: Operand, horizon: Node) -> None:
+def check_moment(moment: Operand, horizon: Node, is_one_of_several: bool = False) -> None:
     """A time must be known before the solve, as a fraction of the horizon."""
     node, shown, name = moment.scalar().checked(), moment.place.quoted, horizon.expr.name
     if node.holds & TIME:
@@ -60,6 +46,7 @@ def check_moment(moment: Operand, horizon: Node) -> None:
         fraction, extent = multiple, name
     if not 0 <= fraction <= 1 + CLOSE:
         hint = f"Time runs from 0 to {extent}."
+        shown = f"{node.value:g} in {shown}" if is_one_of_several and node.is_constant else shown
         raise Mistake(f"the time {shown} lies outside the horizon", moment.place, hint)
 
 

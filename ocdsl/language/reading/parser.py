@@ -14,7 +14,7 @@ from ocdsl.language.reading.splitting import check_brackets, compares, split_sta
 from ocdsl.language.reading.syntax import Document, Statement, Tree
 from ocdsl.language.reading.syntax_errors import explain, explain_stray
 from ocdsl.language.reading.tokens import Token, scan
-from ocdsl.language.vocabulary import OPERATOR_WORDS, statement_keyword
+from ocdsl.language.vocabulary import LINKING_WORDS, OPERATOR_WORDS, statement_keyword
 from ocdsl.resources import shipped
 
 
@@ -114,7 +114,7 @@ def _parse(tokens: list[Token], start: str, keyword: str | None) -> Any:
                 terminal = names[token.word]
             elif at == 0 and keyword:
                 terminal = names[keyword]
-            elif token.word.lower() in OPERATOR_WORDS and _is_operator(token, state.choices(), names):
+            elif token.word.lower() in OPERATOR_WORDS + LINKING_WORDS and _is_operator(token, state.choices(), names):
                 terminal = names[token.word.lower()]
             else:
                 terminal = token.kind.upper()
@@ -126,6 +126,6 @@ def _parse(tokens: list[Token], start: str, keyword: str | None) -> Any:
 
 
 def _is_operator(token: Token, expected: dict[str, Any], names: dict[str, str]) -> bool:
-    """`in`, `and` and `or` with a capital are names wherever they cannot be operators."""
+    """`in`, `and` and `or` with a capital are names wherever they cannot be operators. So are `for` and `from`."""
     word = token.word.lower()
-    return token.word == word or word in ("not", "else") or names[word] in expected
+    return token.word in OPERATOR_WORDS or word in ("not", "else") or names[word] in expected

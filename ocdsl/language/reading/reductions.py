@@ -57,7 +57,16 @@ class Reductions:
     expression = _rule("or")
     branch = _rule("branch")
     otherwise = _rule("otherwise")
-    interval = _rule("interval")
+    rows = _rule("rows")
+    text = _rule("text")
+    loop = _rule("loop")
+    generator = _rule("generator")
+
+    def slice(self, parts: Parts) -> Tree:
+        bounds = [Tree("blank", parts[0].place)]
+        for part in parts:
+            bounds[-1:] = [part] if isinstance(part, Tree) else [bounds[-1], Tree("blank", part.place)]
+        return Tree("slice", _place(parts), tuple(bounds))
 
     def brackets(self, parts: Parts) -> Tree:
         return _tree("group" if len(parts) == 3 else "vector", parts)
@@ -74,16 +83,29 @@ class Reductions:
     def binding(self, parts: Parts) -> tuple[Tree, ...]:
         return _trees(parts)
 
-    unknown = binding
+    unknown = column = binding
 
     def bindings(self, parts: Parts) -> list[Statement]:
         keyword = parts[0].type.lower()
         statements: list[Statement] = []
-        for target, value in parts[1::2]:
+        loops = _trees(parts)
+        if loops and keyword != "guess":
+            hint = f"For a vector, put it in brackets: {keyword} v = (i^2 for i in range(5))."
+            raise Mistake(f"a `{keyword}` cannot be repeated with `for`", loops[0].place, hint)
+        for target, value in parts[1 : len(parts) - len(loops) : 2]:
             _check_target(keyword, target)
-            place = _place([target if statements else parts[0], value])
-            statements.append(Statement(keyword, place, (target,), value))
+            place = _place([target if statements else parts[0], value, *loops])
+            statements.append(Statement(keyword, place, (target,), value, loops=loops))
         return statements
+
+    def data(self, parts: Parts) -> list[Statement]:
+        file = next(iter(_trees(parts)), None)
+        columns = [part for part in parts if isinstance(part, tuple)]
+        place = _place([parts[0], file or columns[-1][-1]])
+        return [
+            Statement("data", place, (name,), heading=heading[0].text if heading else None, file=file)
+            for name, *heading in columns
+        ]
 
     def unknowns(self, parts: Parts) -> list[Statement]:
         """An `in` bounds all the names since the one before it."""
@@ -112,14 +134,14 @@ class Reductions:
         return [Statement(parts[0].type.lower(), _place(parts), value=parts[1])]
 
     def relation(self, parts: Parts) -> list[Statement]:
-        tree = parts[0]
+        tree, place, loops = parts[0], _place(parts), tuple(parts[1:])
         if tree.kind == "comparison" and len(tree.children) == 2 and tree.word == "=":
             left, right = tree.children
             if left.kind == "call" and [child.place.written for child in left.children[1:]] == [TIME]:
                 left = left.head
             if left.kind == "prime":
-                return [Statement("dynamics", tree.place, left.children, right)]
-        return [Statement("constraint", tree.place, value=tree)]
+                return [Statement("dynamics", place, left.children, right, loops=loops)]
+        return [Statement("constraint", place, value=tree, loops=loops)]
 
 
 def _check_target(keyword: str, target: Tree) -> None:

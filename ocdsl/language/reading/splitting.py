@@ -7,7 +7,7 @@ from ocdsl.language.reading.tokens import Line, Token
 from ocdsl.language.vocabulary import OPERATOR_WORDS, statement_keyword
 
 COMPARISONS = {"=", "!=", "<", "<=", ">", ">="}
-BINARY_OPERATORS = {"+", "-", "*", "/", "^", "in", "and", "or", *COMPARISONS}
+BINARY_OPERATORS = {"+", "-", "*", "/", "@", "^", "in", "and", "or", *COMPARISONS}
 _CLOSERS = {"(": ")", "[": "]"}
 _DEPTH_CHANGE = {"(": 1, "[": 1, ")": -1, "]": -1}
 
@@ -31,9 +31,14 @@ def _starts_statement(line: Line) -> bool:
         return False
     first, second = line.tokens[:2]
     if first.kind == "name" and second.word == "'":
-        return True
+        return [token.word for token in line.tokens[2:6]] == ["(", "t", ")", "="] or _third(line) == "="
     is_operand = second.kind in ("name", "number") and second.word.lower() not in OPERATOR_WORDS
+    is_operand = is_operand and (second.word.lower(), len(line.tokens) > 3 and line.tokens[3].word) != ("for", "in")
     return is_operand and statement_keyword(first.word) is not None
+
+
+def _third(line: Line) -> str:
+    return line.tokens[2].word.lower() if len(line.tokens) > 2 else ""
 
 
 def _runs_on(statement: Line, line: Line) -> bool:
@@ -44,6 +49,8 @@ def _runs_on(statement: Line, line: Line) -> bool:
     if len(statement.tokens) == 1 and statement_keyword(last):
         return is_deeper
     words = [token.word.lower() for token in line.tokens]
+    if (words[0] == "for" and _third(line) == "in") or (words[0] == "from" and line.tokens[-1].kind == "text"):
+        return True
     if line.indent == 0 or not (words[0] in BINARY_OPERATORS or words[:2] == ["not", "in"]):
         return False
     # In a model that is indented as a whole, `-1 <= u` is a statement of its own.

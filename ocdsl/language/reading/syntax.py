@@ -15,7 +15,12 @@ Kind = Literal[
     "name",
     "group",  # (a)
     "vector",
-    "interval",
+    "rows",  # [a, b]
+    "text",
+    "generator",  # what is repeated, then the loops
+    "loop",  # the name, then the values
+    "slice",  # start, stop and perhaps step
+    "blank",  # a part of a slice that is left out
     "call",  # what is called, then the arguments
     "index",
     "prime",
@@ -60,6 +65,11 @@ class Tree:
         return self.children[0] if self.kind in ("index", "call") else self
 
     @property
+    def text(self) -> str:
+        """Without its quotes."""
+        return self.word[1:-1]
+
+    @property
     def ungrouped(self) -> Tree:
         return self.children[0].ungrouped if self.kind == "group" else self
 
@@ -77,6 +87,10 @@ class Statement:
     """What stands after `=`, or after a keyword that takes no target."""
     region: Tree | None = None
     """What stands after the `in` of a declaration."""
+    loops: tuple[Tree, ...] = ()
+    heading: str | None = None
+    file: Tree | None = None
+    """Where a data vector is found."""
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,7 @@ _STRAY_HINTS = {
     "?": CASES_HINT,
     "\\": "A statement runs on after an operator or a comma, and inside brackets.",
     ".": "Arithmetic on vectors is elementwise without a dot, and a part is q[0].",
-    "@": "A scalar product is dot(a, b).",
-    '"“”`': "There are no strings. A derivative is written x'.",
+    '"“”„`': 'The name of a file or a heading stands between two quotes, as in data price from "day.csv".',
     "√": "Write sqrt(x).",
     "∫": "Write integral(f).",
     "∑": "Write sum(v).",
@@ -128,6 +127,8 @@ def _unknown_keyword(failure: _Failure) -> Mistake | None:
     if failure.at != 1 or failure.keyword or first.kind != "name" or first.word in OPERATOR_WORDS:
         return None
     word = first.word.lower()
+    if word == "for":
+        return Mistake("`for` follows what it repeats", first.place, "Write q[i]' = -q[i] for i in range(3).")
     if word in ("subject", "st", "such", "constraint", "constraints"):
         hint = "Write each constraint alone on its line, as in x(T) <= 1."
         return Mistake("a constraint needs no keyword", first.place, hint)
@@ -155,6 +156,24 @@ def _declaration(failure: _Failure) -> Mistake | None:
     if keyword in ("state", "control", "variable", "external") and failure.at == 2 and failure.is_operand(0):
         return Mistake(f"a comma is missing before {failure.place().quoted}", failure.place(), failure.example)
     return None
+
+
+def _data(failure: _Failure) -> Mistake | None:
+    if failure.keyword == "data" and failure.word(-1).lower() in ("from", "="):
+        hint = 'Put it in double quotes, as in data buy = "Buy price" from "day.csv". Numbers belong in a `param`.'
+        return Mistake("expected the name of a file or a heading", failure.place(), hint)
+    if failure.word().startswith('"'):
+        return Mistake(
+            "a text can only name a file or a heading", failure.place(), f"For example: {STATEMENTS['data'][0]}"
+        )
+    return None
+
+
+def _loop(failure: _Failure) -> Mistake | None:
+    if failure.word().lower() != "for":
+        return None
+    hint = "It follows an equation, a constraint or a guess, or stands in brackets: sum(q[i] for i in range(3))."
+    return Mistake("`for` cannot stand here", failure.place(), hint)
 
 
 def _early_end(failure: _Failure) -> Mistake | None:
@@ -191,9 +210,9 @@ def _unexpected(failure: _Failure) -> Mistake:
     elif failure.at == 0 and word in BINARY_OPERATORS:
         hint = "To carry on the statement above, indent this line."
     elif word == ",":
-        hint = f"A vector needs round brackets, as in (1, 2), and has one index. {ONE_A_LINE}"
+        hint = f"A vector needs round brackets, as in (1, 2). {ONE_A_LINE}"
     elif word in (":", "else") or failure.word(-1) == "else":
-        hint = f"{CASES_HINT} A vector has no slices: list its parts, as in (q[0], q[1])."
+        hint = f"{CASES_HINT} A slice is q[1:3], and whole numbers in a row are range(1, 3)."
     elif word in COMPARISONS or word == "in":
         hint = "Join two conditions with `and`."
     return Mistake(message, failure.place(), hint or "Check the brackets and operators around it.")
@@ -205,6 +224,8 @@ _EXPLANATIONS: tuple[Callable[[_Failure], Mistake | None], ...] = (
     _foreign_operator,
     _unknown_keyword,
     _declaration,
+    _data,
+    _loop,
     _early_end,
     _missing_operator,
 )

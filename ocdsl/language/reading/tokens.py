@@ -7,11 +7,13 @@ from typing import Literal, NamedTuple
 
 from ocdsl.language.reading.places import Place, Text
 
+Kind = Literal["name", "number", "sign", "text", "stray"]
+
 
 class Token(NamedTuple):
-    kind: Literal["name", "number", "sign", "stray"]
+    kind: Kind
     word: str
-    """As the language spells it: `<=` for `≤`."""
+    """As the language spells it: `<=` for `≤`. A text is as it was written, between plain quotes."""
     place: Place
 
 
@@ -59,7 +61,8 @@ _TOKEN = re.compile(
     r"""(?P<newline>\r\n?|\n)
       | (?P<blank>[^\S\r\n]+|\#[^\r\n]*)
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?P<sign>\*\*|[<>=!]=|[-+*/^<>=()\[\],:'])
+      | (?P<text>["“„][^"“”\r\n]*["“”])
+      | (?P<sign>\*\*|[<>=!]=|[-+*/@^<>=()\[\],:'])
       | (?P<name>[A-Za-z_][A-Za-z_0-9]*)
       | (?P<stray>.)""",
     re.VERBOSE,
@@ -80,6 +83,8 @@ def scan(text: Text) -> list[Line]:
             kind, word = _classify(match)
             at = start + len(word)
             word = _SYNONYMS.get(word) or unicodedata.normalize("NFC", word)
+            if kind == "text":
+                word = f'"{text.content[offsets[start] + 1 : offsets[at - 1]]}"'
             if is_first:
                 lead = text.content[offsets[line_start] : offsets[start]]
                 lines.append(Line(sum(map(str.isspace, lead.expandtabs())), []))
@@ -92,12 +97,14 @@ def _end(offsets: Sequence[int], at: int) -> int:
     return max(offsets[at], offsets[at - 1] + 1)
 
 
-def _classify(match: re.Match[str]) -> tuple[Literal["name", "number", "sign", "stray"], str]:
+def _classify(match: re.Match[str]) -> tuple[Kind, str]:
     word = match.group()
     if match.lastgroup == "number":
         return "number", word
     if match.lastgroup == "sign":
         return "sign", word
+    if match.lastgroup == "text":
+        return "text", word
     if word == "∞":
         return "name", word
     if not word.isidentifier():

@@ -1,5 +1,6 @@
 """The pieces of typeset mathematics, in LaTeX and in MathML."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from html import escape
@@ -28,6 +29,7 @@ class Notation(Protocol):
     def derivative(self, base: str) -> str: ...
     def integral(self, lower: str, upper: str) -> str: ...
     def cases(self, rows: list[tuple[str, str]]) -> str: ...
+    def matrix(self, rows: list[list[str]]) -> str: ...
 
 
 class Latex:
@@ -65,7 +67,8 @@ class Latex:
         return self._COMMANDS.get(char, char)
 
     def word(self, text: str) -> str:
-        return rf"\text{{{text}}}"
+        # The name of a file or a heading can hold anything, and text has no escapes that all renderers share.
+        return r"\text{" + re.sub(r"[\\{}$&#^_%~<>`]", " ", text) + "}"
 
     def row(self, *items: str) -> str:
         return " ".join(items)
@@ -94,6 +97,9 @@ class Latex:
     def cases(self, rows: list[tuple[str, str]]) -> str:
         body = r" \\ ".join(f"{value} & {condition}" for value, condition in rows)
         return rf"\begin{{cases}} {body} \end{{cases}}"
+
+    def matrix(self, rows: list[list[str]]) -> str:
+        return r"\begin{bmatrix} " + r" \\ ".join(map(" & ".join, rows)) + r" \end{bmatrix}"
 
 
 class MathMl:
@@ -139,6 +145,9 @@ class MathMl:
 
     def cases(self, rows: list[tuple[str, str]]) -> str:
         return self.row(self.sign("{"), self.table(rows))
+
+    def matrix(self, rows: list[list[str]]) -> str:
+        return self.fenced("[", self.table(rows), "]")
 
     def table(self, rows: Sequence[Sequence[str]]) -> str:
         cells = ("".join(f"{self.LEFT}{cell}</mtd>" for cell in row) for row in rows)

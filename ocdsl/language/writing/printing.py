@@ -1,6 +1,8 @@
 """A model as canonical `.ocp` text."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from ocdsl.language.model import Model
 from ocdsl.language.reading.parser import parse_document, parse_expression
@@ -14,15 +16,15 @@ def format_model(model: Model) -> str:
 
 def effective_statements(model: Model) -> list[Statement]:
     """The model's statements, with the params and steps that were given in place of those written."""
-    values: dict[str, dict[str, float]] = {}
-    for param in model.params:
-        values.setdefault(param.name.partition("[")[0], {})[param.name] = param.value
     statements = []
     for statement in parse_document(model.source.text).statements:
-        if statement.keyword in ("param", "horizon") and (name := statement.targets[0].word) in model.overridden:
-            numbers = [format_number(value).replace("inf", "∞") for value in values[name].values()]
-            text = numbers[0] if name in values[name] else format_vector(numbers)
-            statement = replace(statement, value=parse_expression(text))
+        if statement.targets and statement.targets[0].kind == "name" and statement.targets[0].word in model.overridden:
+            if statement.keyword == "data":
+                statement = replace(statement, heading=None, file=None)
+            elif statement.keyword in ("param", "horizon"):
+                text = format_value(model.value_of(statement.targets[0].word)).replace("inf", "∞")
+                is_pair = statement.value is not None and statement.value.kind == "rows"
+                statement = replace(statement, value=parse_expression(f"[{text[1:-1]}]" if is_pair else text))
         if not (statement.keyword == "steps" and model.steps_overridden):
             statements.append(statement)
         if statement.keyword == "horizon" and model.steps_overridden:
@@ -34,6 +36,14 @@ def format_number(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
+def format_value(value: Any, number: Callable[[float], str] = format_number) -> str:
+    """A number, a list of numbers, or a list of rows."""
+    if not isinstance(value, list):
+        return number(value)
+    items = [format_value(item, number) for item in value]
+    return f"[{', '.join(items)}]" if isinstance(value[0], list) else format_vector(items)
+
+
 def format_vector(items: list[str]) -> str:
     return f"({', '.join(items)}{',' * (len(items) == 1)})"
 
@@ -41,8 +51,12 @@ def format_vector(items: list[str]) -> str:
 def format_statement(statement: Statement) -> str:
     targets = ", ".join(map(format_tree, statement.targets))
     value = format_tree(statement.value) if statement.value else ""
+    value = " ".join([value, *map(format_tree, statement.loops)])
     if statement.keyword == "dynamics":
         return f"{targets}' = {value}"
+    if statement.keyword == "data":
+        heading = "" if statement.heading is None else f' = "{statement.heading}"'
+        return f"data {targets}{heading}" + (f" from {statement.file.word}" if statement.file else "")
     if statement.keyword == "constraint":
         return value
     words = [statement.keyword, targets, "=" if targets and value else "", value]
@@ -61,7 +75,13 @@ def format_tree(tree: Tree) -> str:
             return format_vector(items)
         case "call":
             return f"{items[0]}({', '.join(items[1:])})"
-        case "interval":
+        case "index":
+            return f"{items[0]}[{', '.join(items[1:])}]"
+        case "slice" | "blank":
+            return ":".join(items)
+        case "generator":
+            return " ".join(items)
+        case "rows":
             return f"[{', '.join(items)}]"
         case "sign":
             return tree.word + items[0]
@@ -73,7 +93,7 @@ def format_tree(tree: Tree) -> str:
 
 _PATTERNS = {
     "group": "({})",
-    "index": "{}[{}]",
+    "loop": "for {} in {}",
     "prime": "{}'",
     "power": "{}^{}",
     "in": "{} in {}",

@@ -50,6 +50,12 @@ class _Typesetter:
         }
 
     def statement(self, statement: Statement) -> str:
+        source = [] if statement.heading is None else [self.out.word(f' = "{statement.heading}"')]
+        source += [self.out.word(f" from {statement.file.word}")] if statement.file else []
+        rest = [*source, *map(self.tree, statement.loops)]
+        return self.out.row(self._plain_statement(statement), *rest) if rest else self._plain_statement(statement)
+
+    def _plain_statement(self, statement: Statement) -> str:
         out = self.out
         if not statement.targets:
             assert statement.value
@@ -97,10 +103,18 @@ class _Typesetter:
         match tree.kind:
             case "group" | "vector":
                 return out.fenced("(", self._listed(items), ")")
-            case "interval":
+            case "slice" | "blank":
+                return out.row(*[piece for item in items for piece in (out.sign(":"), item)][1:])
+            case "generator":
+                return out.row(*items)
+            case "loop":
+                return out.row(out.word(" for "), items[0], out.sign("∈"), items[1])
+            case "rows" if all(child.kind == "rows" for child in children):
+                return out.matrix([[self.tree(entry) for entry in row.children] for row in children])
+            case "rows":
                 return out.fenced("[", self._listed(items), "]")
             case "index":
-                return out.lowered(*items)
+                return out.lowered(items[0], self._listed(items[1:]) if len(items) > 2 else items[1])
             case "sign":
                 return out.row(out.sign(_SIGNS.get(tree.word, tree.word)), *items)
             case "not":
@@ -146,7 +160,7 @@ class _Typesetter:
         factors = [first]
         done: list[str] = []
         for token, child in zip(tree.tokens, tree.children[1:], strict=True):
-            if token.word == "*":
+            if token.word != "/":
                 factors.append(child)
                 continue
             if len(factors) == 1 and not done:
@@ -174,6 +188,8 @@ class _Typesetter:
         out, builtin, arguments = self.out, self._builtin(tree), tree.children[1:]
         if arguments and all(argument.kind in ("branch", "otherwise") for argument in arguments):
             return out.cases([self._case(branch) for branch in arguments])
+        if builtin == "integral" and len(arguments) == 3:
+            return self._integral(arguments[0], self.tree(arguments[1]), self.tree(arguments[2]))
         inside = self._listed([self.tree(argument) for argument in arguments])
         if builtin in _FENCES:
             left, right = _FENCES[builtin]
@@ -181,11 +197,14 @@ class _Typesetter:
         if builtin == "sqrt":
             return out.root(inside)
         if builtin == "integral" and arguments:
-            body = out.fenced("(", inside, ")") if arguments[0].kind == "sum" else inside
-            limits = out.integral(out.number("0"), self._name(self.horizon))
-            return out.row(limits, body, out.sign(_THIN_SPACE), out.word("d"), out.identifier(TIME))
+            return self._integral(arguments[0], out.number("0"), self._name(self.horizon))
         head = out.identifier(builtin) if builtin else self.tree(tree.head)
         return out.row(head, out.fenced("(", inside, ")"))
+
+    def _integral(self, integrand: Tree, lower: str, upper: str) -> str:
+        out = self.out
+        body = out.fenced("(", self.tree(integrand), ")") if integrand.kind == "sum" else self.tree(integrand)
+        return out.row(out.integral(lower, upper), body, out.sign(_THIN_SPACE), out.word("d"), out.identifier(TIME))
 
     def _case(self, branch: Tree) -> tuple[str, str]:
         value = self.tree(branch.children[-1])

@@ -10,7 +10,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from ocdsl.analysis.grid import Array, Grid, Trajectory
-from ocdsl.judge.verdict import Verdict
+from ocdsl.judge.verdict import Verdict, at_given_times
 from ocdsl.methods import direct
 from ocdsl.methods.baselines import at_rest
 from ocdsl.methods.hybrid.splitting import Splitting
@@ -108,8 +108,9 @@ class Hybrid:
 
     def _values(self, splitting: Splitting, trajectory: Trajectory) -> Array:
         trajectory = trajectory.on(splitting.grid.times)
-        growth = step_by_step(self._run.structure, splitting.grid, trajectory)[1]
-        return np.nan_to_num(np.array([pin.value(trajectory, growth) for pin in splitting.pins]))
+        structure = self._run.structure
+        point = at_given_times(structure, trajectory, step_by_step(structure, splitting.grid, trajectory)[1])
+        return np.nan_to_num(np.array([pin.value(trajectory, point) for pin in splitting.pins]))
 
     def _region(self, splitting: Splitting) -> tuple[Array, Array, Array]:
         """Where the pins are likely to lie, as a centre and a half-width; and the scale of a move."""

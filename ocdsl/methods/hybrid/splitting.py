@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,16 +20,18 @@ _MOST_COORDINATES = 8
 
 
 class Pin(NamedTuple):
-    """One of NOMAD's variables: a state at a node, a variable, or a whole integral."""
+    """One of NOMAD's variables: a state at a node, a variable, a whole integral, a peak, or a control at a time."""
 
     op: str
-    number: int
+    number: Any
     node: int = 0
 
-    def value(self, trajectory: Trajectory, growth: Array) -> float:
-        if self.op == "state":
-            return trajectory.states[self.node, self.number]
-        return trajectory.variables[self.number] if self.op == "variable" else growth[:, self.number].sum()
+    def value(self, trajectory: Trajectory, point: Evaluation) -> float:
+        return (
+            trajectory.states[self.node, self.number]
+            if self.op == "state"
+            else point.leaf(Node(self.op, (), self.number))
+        )
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,7 @@ class Splitting:
         structure, graph = self.structure, self._graph
         is_linked = (
             len(structure.variables)
+            or structure.remembered
             or any(pin.op != "state" or pin.node == 0 for pin in self.pins)
             or any(graph.holds[c] & POINTWISE for c in structure.path_requirements)
             or self._linking_equalities()

@@ -1,0 +1,95 @@
+"""The values of data vectors: from the model's own files, or from files that the caller names."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ocdsl.errors import Source, UsageError
+from ocdsl.language.meaning.suggestions import closest
+from ocdsl.language.reading.data import DataError, confined, read_table
+from ocdsl.language.reading.parser import parse_document
+from ocdsl.language.reading.places import AlreadyReported, Mistake
+from ocdsl.language.reading.syntax import Statement
+
+NO_VALUES = "has no values"
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
+
+
+class Shelf:
+    """Where a model's data is found. What has been `kept` from an earlier reading is not read again."""
+
+    def __init__(self, folder: Path | None = None, kept: Mapping[str, Any] | None = None) -> None:
+        self._folder, self._kept = folder, kept or {}
+        self._tables: dict[str, Any] = {}
+
+    def column(self, statement: Statement) -> Any:
+        name = statement.targets[0].word
+        if name in self._kept:
+            return self._kept[name]
+        hint = f"Give its values with --data {name}=FILE, or with params={{{name!r}: ...}} from Python."
+        if statement.file is None:
+            raise Mistake(f"the data `{name}` {NO_VALUES}", hint=hint)
+        if self._folder is None:
+            message = "a model that is not in a file has no folder to find its data in"
+            raise Mistake(message, statement.file.place, f"Pass folder= to `parse`. Or: {hint}")
+        file = statement.file.text
+        if file in self._tables and self._tables[file] is None:
+            raise AlreadyReported
+        try:
+            if file not in self._tables:
+                self._tables[file] = None
+                self._tables[file] = read_table(confined(self._folder, file), file)
+            return self._tables[file].column(statement.heading or name)
+        except DataError as error:
+            place = statement.targets[0].place if self._tables[file] else statement.file.place
+            raise Mistake(error.message, place, error.hint or "") from None
+
+
+def is_file(value: Any) -> bool:
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and value.lower().endswith(_SUFFIXES))
+
+
+def data_named(source: Source, key: str) -> list[Statement]:
+    """The data that a key of `params` stands for: one vector by its name, or all from one file by the file's."""
+    statements = parse_document(source.text).having("data")
+    named = [statement for statement in statements if statement.targets[0].word == key]
+    return named or [statement for statement in statements if statement.file and statement.file.text == key]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What has been read from a file that the caller named. The compiler itself opens no file that it is handed."""
+
+    file: str
+    values: dict[str, Any]
+
+
+def columns_for(source: Source, key: str, value: Any) -> Any:
+    """The `Columns` of a file that is given for data. Any other value stays as it is."""
+    statements = data_named(source, key) if is_file(value) else []
+    if not statements:
+        if isinstance(value, os.PathLike):
+            _refuse(source, key)
+        return value
+    try:
+        table, names = read_table(Path(value), os.fspath(value)), [s.targets[0].word for s in statements]
+        headings = {name: statement.heading or name for name, statement in zip(names, statements, strict=True)}
+        return Columns(os.fspath(value), {name: table.column(headings[name], or_only=name == key) for name in names})
+    except DataError as error:
+        raise UsageError("\n  ".join(filter(None, [error.message, error.hint]))) from None
+
+
+def data_files(source: Source) -> list[str]:
+    return list(dict.fromkeys(s.file.text for s in parse_document(source.text).having("data") if s.file))
+
+
+def _refuse(source: Source, key: str) -> None:
+    document = parse_document(source.text)
+    if document.errors:
+        return  # The statement may be one of those that could not be read.
+    known = [*(statement.targets[0].word for statement in document.having("data")), *data_files(source)]
+    meant = closest(key, known)
+    hint = f"Did you mean `{meant}`?" if meant else f"It has: {', '.join(known[:20])}." if known else "It has none."
+    raise source.error(f"the model has no data `{key}`", hint=hint)

@@ -1,0 +1,77 @@
+"""Calls of `hold`, `interp` and `spline`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ocdsl.language import limits
+from ocdsl.language.meaning.arrays.algebra import elementwise
+from ocdsl.language.meaning.graph import Graph, Node
+from ocdsl.language.meaning.values import Operand, Pair, Shaped, describe_shape, holds, numbers_of, parts, shape_of
+from ocdsl.language.reading.places import Mistake
+from ocdsl.lookups import Table
+
+
+def held_over_horizon(graph: Graph, values: Operand, time: Node, horizon: Node) -> Shaped:
+    """`hold(values)`. The rows of a matrix are held likewise, which gives a vector."""
+    value, share = values.shaped(), graph.make("share", time, horizon)
+    shape = shape_of(value) or (1,)
+    knots = np.arange(shape[0]) / shape[0]
+    if len(shape) == 1:
+        return looked_up(graph, "lookup", "hold", [share], [knots], value if shape_of(value) else parts(value))
+    columns = (parts(value)[column :: shape[1]] for column in range(shape[1]))
+    return tuple(looked_up(graph, "lookup", "hold", [share], [knots], column) for column in columns)
+
+
+def call_lookup(graph: Graph, kind: str, point: Operand, axes: Operand, values: Operand) -> Shaped:
+    table, where = values.shaped(), point.shaped()
+    if len(shape_of(table)) < 2:
+        knots = [_knots(kind, axes, shape_of(table), values)]
+        return elementwise(graph, lambda x: looked_up(graph, "lookup", kind, [x], knots, table), [where])
+    if kind == "hold":
+        raise values.wrong("a vector", "Tables in two dimensions are for `interp` and `spline`.")
+    if shape_of(where) != (2,):
+        raise point.wrong("a point (x, y)", "A table in two dimensions has two arguments.")
+    if not isinstance(axes.value, Pair):
+        raise axes.wrong("two axes", "Write them in the call, as (xs, ys), or name them as [xs, ys].")
+    members = (axes.value.first, axes.value.second)
+    knots = [_knots(kind, Operand(member, axes.place), shape_of(member), axes) for member in members]
+    if shape_of(table) != (wanted := (len(knots[0]), len(knots[1]))):
+        raise values.wrong(describe_shape(wanted), "Z[i][j] belongs to (xs[i], ys[j]). transpose(Z) swaps the two.")
+    return looked_up(graph, "lookup", kind, parts(where), knots, table)
+
+
+def _knots(kind: str, axis: Operand, shape: tuple[int, ...], values: Operand) -> Any:
+    knots = axis.numbers(f"the points of `{kind}`")
+    if knots.ndim != 1 or len(knots) < 1 + (kind != "hold"):
+        raise axis.wrong("a vector of points", f"Write {kind}(x, xs, ys), with at least two points.")
+    if knots.shape != shape:
+        raise values.wrong(describe_shape(knots.shape), "Each point needs one value.")
+    if not np.isfinite(knots).all():
+        raise Mistake(
+            f"the points of `{kind}` must be finite", axis.place, "Beyond its ends, a look-up goes on by itself."
+        )
+    if (falls := np.diff(knots) <= 0).any():
+        at = int(falls.argmax())
+        message = f"the points of `{kind}` must rise, but part {at + 1} is {knots[at + 1]:g} after {knots[at]:g}"
+        raise Mistake(message, axis.place, "Sort the table, and give each point once. v[::-1] reverses a vector.")
+    return knots
+
+
+def looked_up(graph: Graph, op: str, kind: str, point: Sequence[Node], knots: Sequence[Any], values: Shaped) -> Node:
+    def of(numbers: Any) -> Node:
+        graph.spend(numbers.size // 1000)
+        return graph.written(graph.make(op, graph.table(Table(kind, knots, numbers)), *point))
+
+    if not holds(values):
+        if kind != "hold" and not np.isfinite(numbers_of(values)).all():
+            raise Mistake(f"the values of `{kind}` must be finite", hint="To forbid a range, write a constraint.")
+        return of(numbers_of(values))
+    if len(parts(values)) > limits.UNKNOWN_TABLE:
+        message = f"this table holds too many unknowns: the limit is {limits.UNKNOWN_TABLE}"
+        raise Mistake(message, hint="Something that changes freely with time is a `control`.")
+    # A look-up is linear in its values.
+    units = np.eye(len(parts(values))).reshape(-1, *shape_of(values))
+    terms = [graph.make("mul", part, of(unit)) for part, unit in zip(parts(values), units, strict=True)]
+    return graph.written(graph.join("add", terms))
