@@ -19,3 +19,10 @@ POLYGON_VERTICES = 500
 EXPONENT = 10_000
 STEPS = 100_000
 REPORTED_ERRORS = 20
+DATA_ROWS = 1_000_000
+"""Rows in a data file or a sheet. A year of minutes is 525,600."""
+DATA_CELLS = 10_000_000
+"""Cells in a data file, and values in an array from Python."""
+DATA_BYTES = 100_000_000
+DATA_UNPACKED_BYTES = 250_000_000
+"""Bytes in a workbook when it is unpacked."""

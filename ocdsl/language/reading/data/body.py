@@ -1,0 +1,113 @@
+"""The rows under one row of headings, and the vector in each of their columns."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+
+from ocdsl.language.reading.data.alignment import aligned
+from ocdsl.language.reading.data.cells import NO_STORED_VALUE, Grid, Row, filled, is_value, key
+from ocdsl.language.reading.data.error import CellError, DataError, quoted
+from ocdsl.language.reading.data.numbers import Stored, decimal_marks, read_numbers
+from ocdsl.language.reading.data.stamps import stamp
+from ocdsl.language.reading.data.times import read_times
+from ocdsl.language.reading.data.totals import check_labels, check_last_value
+
+_SAMPLED_ROWS = 500
+
+
+class Body:
+    def __init__(self, grid: Grid, headings: Row | None, indices: list[int]) -> None:
+        self.place = grid.place
+        self.headings = [" ".join(cell.split()) for cell in headings or ()]
+        if self.headings:
+            self.headings[0] = self.headings[0].lstrip("# ") or self.headings[0]
+        self._grid = grid
+        self._rows = [grid.rows[index] for index in indices]
+        self._numbers = [grid.numbers[index] for index in indices]
+        self._indices = indices
+
+    @cached_property
+    def _names(self) -> list[str]:
+        """The heading of each column of cells. Found on first use, so that a missing heading is reported first."""
+        if not self._rows:
+            raise DataError(f"{self.place} has no rows of data under its headings")
+        return aligned(self._grid, self.headings, self._rows, self._numbers)
+
+    @cached_property
+    def _used(self) -> list[int]:
+        return sorted({index for row in self._rows for index in filled(row)})
+
+    def has_values(self) -> bool:
+        return any(is_value(cell) for row in self._rows[:_SAMPLED_ROWS] for cell in row)
+
+    def named(self, heading: str) -> np.ndarray:
+        first, *others = (index for index, name in enumerate(self._names) if key(name) == key(heading))
+        if others:
+            raise DataError(
+                f"{self.place}: columns {first + 1} and {others[0] + 1} both have the heading {quoted(heading)}",
+                "Rename one of them. Capitals and spaces do not tell headings apart.",
+            )
+        return self._vector(first)
+
+    def only(self) -> np.ndarray | None:
+        """The one column of data, if there is just one. An index without a heading is not data."""
+        names, used = self._names, self._used
+        if len(used) == 2 and self._name(used[1]) and not self._name(used[0]):
+            used = used[1:]
+        if len(used) != 1:
+            return None
+        if len(self._used) == 1 and names and re.match(r"[-+]?\.?\d|\D+\d+[.,]\d+$", self._name(used[0])):
+            raise DataError(
+                f"{self.place}, above row {self._numbers[0]}: cannot tell whether "
+                f"{quoted(self._name(used[0]))} is a heading or a mistyped number",
+                "Correct the number, or give the column the heading that the model asks for.",
+            )
+        return self._vector(used[0])
+
+    def _name(self, column: int) -> str:
+        return self._names[column] if column < len(self._names) else ""
+
+    def _cells(self, column: int) -> list[str]:
+        cells = (row[column] if column < len(row) else "" for row in self._rows)
+        return [cell if isinstance(cell, Stored) else cell.strip() for cell in cells]
+
+    def _vector(self, column: int) -> np.ndarray:
+        cells = self._cells(column)
+        try:
+            check_labels(self._rows)
+            self._check_empty_rows(column)
+            if NO_STORED_VALUE in cells:
+                raise CellError(
+                    cells.index(NO_STORED_VALUE),
+                    "the formula has no stored value",
+                    "Open the workbook in a spreadsheet program, let it recalculate, and save it.",
+                )
+            if stamp(cells[0]):
+                return read_times(cells)
+            values = read_numbers(cells, self._decimal_marks)
+            check_last_value(self._rows, column, values)
+            return values
+        except CellError as error:
+            raise self._error(self._numbers[error.index], column, error.message, error.hint) from None
+
+    def _error(self, number: int, column: int, message: str, hint: str | None) -> DataError:
+        name = quoted(self._name(column)) if self._name(column) else column + 1
+        return DataError(f"{self.place}, row {number}, column {name}: {message}", hint)
+
+    def _check_empty_rows(self, column: int) -> None:
+        """In a table of one column, an empty row is just what a missing value looks like."""
+        if any(len(filled(row)) > 1 for row in self._rows):
+            return
+        numbers = self._grid.numbers
+        steps = [numbers[index + 1] - numbers[index] for index in self._indices[:-1]]
+        if len(steps) > 2 and set(steps) == {2}:
+            return  # The whole file is double-spaced.
+        for number, step in zip(self._numbers, steps, strict=False):
+            if step > 1:
+                raise self._error(number + 1, column, "the cell is empty", "Fill the gap, or delete the row.")
+
+    def _decimal_marks(self) -> set[str]:
+        marks = decimal_marks(cell.strip() for row in self._rows[:_SAMPLED_ROWS] for cell in row)
+        # Semicolons come from where 1.234 is a thousand and more. Elsewhere it is a decimal, though 1,234 is unsure.
+        return marks or (set() if self._grid.separator == ";" else {".", ","})

@@ -1,0 +1,164 @@
+"""A text file -> rows of cells, whatever separates them."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from ocdsl.errors import UsageError
+from ocdsl.language.reading.data.cells import Grid, Row, check_size, is_value, is_wordy
+from ocdsl.language.reading.data.error import DataError
+from ocdsl.language.reading.data.stamps import stamp
+from ocdsl.language.reading.decoding import decode_text
+
+SAVE_AS = "Save it as CSV or as .xlsx."
+ONE_COLUMN = "\x1f"  # Decoded text never holds it.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_TOKEN = re.compile(r'"([^"]*)"|([^ \t]+)')
+_RULE = re.compile(r"[ |:+]*[-=]{3}[-= |:+]*")
+_LABELLED = re.compile(r'"[^"]*"[^"]')
+_SAMPLED_LINES = 50
+_SAMPLED_LENGTH = 2_000
+
+
+def read_text(data: bytes, shown: str) -> Grid:
+    try:
+        text = decode_text(data)
+    except UsageError as error:
+        raise DataError(f"{shown}: {error}", SAVE_AS) from None
+    if re.match(r"\s*(?:<(?:\?xml|!doctype|html|table)|\{\s*[\"\\]|\[\s*[{\[])", text[:200], re.IGNORECASE):
+        raise DataError(f"{shown} holds HTML, XML or JSON, not a table of rows and columns", SAVE_AS)
+    check_size(shown, text.count("\n", 0, -1) + 1, 0)
+    lines = [_tidied(line) if line[:1] in "#`" else line for line in text.split("\n")]
+    if (declared := _DECLARED.fullmatch(lines[0])) and declared[1] != '"':
+        separator, lines[0] = declared[1], ""
+    else:
+        separator = _separator(lines)
+    check_size(shown, 0, len(lines) + (text.count(separator) if separator != " " else _count_words(lines)))
+    if separator in "| ":
+        _drop_rule(lines)
+    rows, numbers = [], []
+    for number, row in _spaced(lines) if separator == " " else _separated(lines, separator, shown):
+        if "".join(row).strip():
+            rows.append(row)
+            numbers.append(number)
+    last = lines[numbers[-1] - 1] if numbers else ""
+    return Grid(shown, rows, numbers, separator, bool(_LABELLED.match(last)) and last.count('"') < 2 * len(rows[-1]))
+
+
+def _tidied(line: str) -> str:
+    """Without a Markdown fence, or a comment's stray quote, which would swallow the lines below."""
+    return "" if line.startswith("```") else line.replace('"', "") if line.count('"') % 2 else line
+
+
+def _count_words(lines: Sequence[str]) -> int:
+    return sum(1 for line in lines for _ in _TOKEN.finditer(line)) - len(lines)
+
+
+def _drop_rule(lines: list[str]) -> None:
+    """Blank the line that underlines the headings."""
+    for index, line in enumerate(lines[:_SAMPLED_LINES]):
+        if _RULE.fullmatch(line[:_SAMPLED_LENGTH]):
+            lines[index] = ""
+        elif not is_wordy(re.split(r"[ |]+", line[:_SAMPLED_LENGTH])) and line.strip() and line[0] != "#":
+            return
+
+
+def _cells(line: str, separator: str) -> Row:
+    if separator == " ":
+        return [inside or bare for inside, bare in _TOKEN.findall(line)]
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _sample(lines: Sequence[str]) -> list[str]:
+    used = [line for line in lines if line.strip()]
+    used = [line for line in used if not line.startswith("# ")] or used
+    if len(used) > 2 * _SAMPLED_LINES:
+        used = used[:_SAMPLED_LINES] + used[-_SAMPLED_LINES:]
+    return [line[:_SAMPLED_LENGTH] for line in used]
+
+
+def _separator(lines: Sequence[str]) -> str:
+    """The one that leaves the most digits inside well-formed values: a wrong one cuts them, or runs them together."""
+    sample = _sample(lines)
+
+    def score(separator: str) -> int:
+        digits: Counter[int] = Counter()
+        for line in sample:
+            row = _cells(line, separator)
+            digits[len(row)] += sum(sum(map(str.isdigit, cell)) for cell in row if is_value(cell))
+        return max((count for width, count in digits.items() if (width > 1) != (separator == ONE_COLUMN)), default=0)
+
+    scores = {separator: score(separator) for separator in (*_SEPARATORS, ONE_COLUMN)}
+    best = max(scores, key=scores.__getitem__)
+    if not scores[best]:
+        return next((mark for mark in _SEPARATORS[:-1] if any(mark in line for line in sample)), ONE_COLUMN)
+    # `1,5` is one number or two. Only the heading can tell.
+    whole = [is_value(line) for line in sample]
+    first = whole.index(True) if any(whole) else None
+    if first is None or best not in (",", " ", ONE_COLUMN):
+        return best
+    above = sample[:first] or [line for line in lines[:_SAMPLED_LINES] if line.startswith("# ")][-1:]
+    headings = [line[:_SAMPLED_LENGTH].lstrip("# ") for line in above]
+    if stamp(sample[first].strip()) and scores[ONE_COLUMN] >= scores[best]:
+        return ONE_COLUMN
+    if headings and len(_cells(headings[-1], best)) == 1 and sum(whole) > len(sample[first:]) / 2:
+        return best if best != ONE_COLUMN and _counts_rows(sample[first:], best) else ONE_COLUMN
+    if best == ONE_COLUMN and any("," in line for line in sample[first:]):
+        return "," if not headings or len(_cells(headings[-1], ",")) > 1 else best
+    return best
+
+
+def _counts_rows(lines: Sequence[str], separator: str) -> bool:
+    """Whether the lines begin 1, 2, 3, ... for longer than the whole parts of decimals would by chance."""
+    starts = [line.partition(separator)[0].strip() for line in lines[:10]]
+    return len(starts) >= 5 and any(starts == [str(n + first) for n in range(len(starts))] for first in (0, 1))
+
+
+def _separated(lines: Sequence[str], separator: str, shown: str) -> Iterator[tuple[int, Row]]:
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for row in reader:
+            if reader.line_num > number and not _is_one_row(lines[number - 1 : reader.line_num], row, separator):
+                raise csv.Error
+            yield number, row
+            number = reader.line_num + 1
+    except csv.Error:
+        raise DataError(
+            f"{shown}, row {number}: a quote is not closed, or a cell is too long",
+            'Close the quote. Inside a quoted cell, a quote is written twice: "".',
+        ) from None
+
+
+def _is_one_row(lines: Sequence[str], row: Row, separator: str) -> bool:
+    """Whether a cell has line breaks in it, and not a stray quote that swallows the rows below."""
+    list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    swallowed = (line.split(separator) for cell in row for line in cell.split("\n")[1:])
+    return not any(len(cells) >= len(row) and any(map(is_value, cells)) for cells in swallowed)
+
+
+def _spaced(lines: Sequence[str]) -> Iterable[tuple[int, Row]]:
+    """Cells between spaces, where a heading or a date with its time may have a space of its own."""
+    rows = [_cells(line, " ") for line in lines]
+    sample = [row for line in _sample(lines) if not is_wordy(row := _cells(line, " "))]
+    if not sample:
+        return enumerate(rows, 1)
+    width = Counter(map(len, sample)).most_common(1)[0][0]
+    typical = next(row for row in sample if len(row) == width)
+    top = [index for index, row in enumerate(rows[: 4 * _SAMPLED_LINES]) if is_wordy(row)]
+    for index in top:
+        if rows[index][0] == "#" and len(rows[index]) > 1:
+            rows[index][:2] = ["# " + rows[index][1]]
+    pair = next((at for at in range(width - 1) if ":" in typical[at + 1] and stamp(" ".join(typical[at : at + 2]))), -1)
+    if pair >= 0 and not (top and len(rows[top[-1]]) == width):
+        for row in rows:
+            if len(row) == width and stamp(joined := " ".join(row[pair : pair + 2])):
+                row[pair : pair + 2] = [joined]
+        width -= 1
+    for index in top:
+        for gap in r"[ \t]{2,}|\t", r"(?<![# \t])[ \t]+(?![ \t(\[])":
+            if len(rows[index]) > width == len(cells := re.split(gap, lines[index].strip())):
+                rows[index] = cells
+    return enumerate(rows, 1)
