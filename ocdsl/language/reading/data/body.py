@@ -10,7 +10,7 @@ from ocdsl.language.reading.data.cells import NO_STORED_VALUE, Grid, Row, filled
 from ocdsl.language.reading.data.error import CellError, DataError, quoted
 from ocdsl.language.reading.data.numbers import Stored, decimal_marks, read_numbers
 from ocdsl.language.reading.data.stamps import stamp
-from ocdsl.language.reading.data.times import read_times
+from ocdsl.language.reading.data.times import check_serials, read_times
 from ocdsl.language.reading.data.totals import check_labels, check_last_value
 
 _SAMPLED_ROWS = 500
@@ -87,6 +87,7 @@ class Body:
                 return read_times(cells)
             values = read_numbers(cells, self._decimal_marks)
             check_last_value(self._rows, column, values)
+            check_serials(self._name(column), cells, values)
             return values
         except CellError as error:
             raise self._error(self._numbers[error.index], column, error.message, error.hint) from None
@@ -108,6 +109,7 @@ class Body:
                 raise self._error(number + 1, column, "the cell is empty", "Fill the gap, or delete the row.")
 
     def _decimal_marks(self) -> set[str]:
-        marks = decimal_marks(cell.strip() for row in self._rows[:_SAMPLED_ROWS] for cell in row)
+        cells = (cell for row in self._rows[:_SAMPLED_ROWS] for cell in row if not isinstance(cell, Stored))
+        marks = decimal_marks(cell.strip() for cell in cells)
         # Semicolons come from where 1.234 is a thousand and more. Elsewhere it is a decimal, though 1,234 is unsure.
         return marks or (set() if self._grid.separator == ";" else {".", ","})

@@ -72,6 +72,8 @@ def is_wordy(row: Row) -> bool:
 
 def is_units(row: Row) -> bool:
     """Units must be recognized as such: any other word may stand where the first value is missing."""
+    if len(row) > 1 and all(cell.strip() == "-" for cell in row):
+        return True  # No column has a unit.
     words = [cell.strip() for cell in row if is_word(cell)]
     units = sum(len(word) <= _LONGEST_UNIT and bool(_UNIT.fullmatch(word)) for word in words)
     return units > 0 and 2 * units >= len(words) and is_wordy(row)

@@ -60,7 +60,7 @@ def is_number(cell: str) -> bool:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell leaves no doubt about."""
-    readings = (_marks(_bare(cell)[0]) for cell in cells if not isinstance(cell, Stored))
+    readings = (_marks(_bare(cell)[0]) for cell in cells)
     return {marks[0] for marks in readings if len(marks) == 1}
 
 
@@ -144,6 +144,6 @@ def _no_number(index: int, cell: str) -> CellError:
         hint = "Write 5% as 5 or as 0.05, whichever the model means."
     elif re.match(r"[-+]?\d[\d.,]* ?[^\W\d]", cell):
         hint = "A unit belongs in the heading, or in a row under it."
-    elif index == 0 and cell.isalpha():
+    elif index == 0 and cell.isalpha() and cell.lower() not in ("nan", "na", "inf", "null", "none"):
         hint += " If it is a unit, put it in brackets."
     return CellError(index, f"{quoted(cell)} is not a number", hint)

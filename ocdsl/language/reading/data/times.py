@@ -48,6 +48,21 @@ def read_times(cells: Sequence[str]) -> np.ndarray:
     return _rising(local - _offsets(cells, stamps, local), cells)
 
 
+def check_serials(heading: str, cells: Sequence[str], values: np.ndarray) -> None:
+    """Dates that have lost their format in a spreadsheet are counts of days from 1900, and would pass for hours."""
+    if not (values.min() > 30_000 and values.max() < 60_000 and (np.diff(values) > 0).all()):
+        return
+    words = set(re.findall(r"[a-z]+", heading.lower()))
+    # Under `time` they may be seconds, but no seconds run in whole 1440ths that have no short decimal.
+    are_minutes = np.abs(values * 1440 - np.round(values * 1440)).max() < 0.02 and (values != values.round(4)).any()
+    if words & {"date", "datetime", "datum", "fecha"} or (words & {"time", "timestamp", "zeit"} and are_minutes):
+        raise CellError(
+            0,
+            f"{quoted(cells[0])} looks like a date that a spreadsheet shows as a count of days",
+            "Format the column as dates. If these are plain numbers, give it a heading without `date` or `time`.",
+        )
+
+
 def clock_hours(clocks: np.ndarray, cells: Sequence[str]) -> np.ndarray:
     """Hours from the first of some clock times. A step back is midnight, if that makes it a likely step forward."""
     steps = np.diff(clocks, prepend=clocks[0])

@@ -29,11 +29,8 @@ def check_labels(rows: Sequence[Row]) -> None:
             cell = row[column]
             if cell[:1].isdigit() and cell[-1].isdigit():
                 continue
-            if column in of_values:
-                is_label = _AMONG_VALUES.search(cell)
-            else:
-                is_label = (column <= lead or not row[lead].strip()) and _AMONG_WORDS.fullmatch(cell[:80])
-            if is_label:
+            leads = column <= lead or not "".join(row[: lead + 1]).strip()
+            if _AMONG_VALUES.search(cell) if column in of_values else leads and _AMONG_WORDS.fullmatch(cell[:80]):
                 raise CellError(index, f"{quoted(cell.strip())} marks a row of totals, which is not data", _DELETE)
 
 
