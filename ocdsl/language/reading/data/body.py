@@ -11,7 +11,7 @@ from ocdsl.language.reading.data.error import CellError, DataError, quoted
 from ocdsl.language.reading.data.numbers import Stored, decimal_marks, read_numbers
 from ocdsl.language.reading.data.stamps import stamp
 from ocdsl.language.reading.data.times import check_serials, read_times
-from ocdsl.language.reading.data.totals import check_labels, check_last_value
+from ocdsl.language.reading.data.totals import DELETE_ROW, check_last_value, labelled_total
 
 _SAMPLED_ROWS = 500
 
@@ -37,6 +37,10 @@ class Body:
     @cached_property
     def _used(self) -> list[int]:
         return sorted({index for row in self._rows for index in filled(row)})
+
+    @cached_property
+    def _total(self) -> tuple[int, str] | None:
+        return labelled_total(self._rows)
 
     def has_values(self) -> bool:
         return any(is_value(cell) for row in self._rows[:_SAMPLED_ROWS] for cell in row)
@@ -69,13 +73,16 @@ class Body:
         return self._names[column] if column < len(self._names) else ""
 
     def _cells(self, column: int) -> list[str]:
-        cells = (row[column] if column < len(row) else "" for row in self._rows)
-        return [cell if isinstance(cell, Stored) else cell.strip() for cell in cells]
+        cells = [row[column] if column < len(row) else "" for row in self._rows]
+        # A sheet's cells are stripped already, and stripping would make a `Stored` number mere text.
+        return cells if self._grid.separator is None else list(map(str.strip, cells))
 
     def _vector(self, column: int) -> np.ndarray:
         cells = self._cells(column)
         try:
-            check_labels(self._rows)
+            if self._total:
+                index, label = self._total
+                raise CellError(index, f"{quoted(label)} marks a row of totals, which is not data", DELETE_ROW)
             self._check_empty_rows(column)
             if NO_STORED_VALUE in cells:
                 raise CellError(

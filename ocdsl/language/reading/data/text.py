@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from ocdsl.errors import UsageError
+from ocdsl.language import limits
 from ocdsl.language.reading.data.cells import Grid, Row, check_size, is_value, is_wordy
 from ocdsl.language.reading.data.error import DataError
 from ocdsl.language.reading.data.stamps import stamp
@@ -35,7 +36,7 @@ def read_text(data: bytes, shown: str) -> Grid:
         separator, lines[0] = declared[1], ""
     else:
         separator = _separator(lines)
-    check_size(shown, 0, len(lines) + (text.count(separator) if separator != " " else _count_words(lines)))
+    check_size(shown, 0, len(lines) + (text.count(separator) if separator != " " else _count_gaps(text)))
     if separator in "| ":
         _drop_rule(lines)
     rows, numbers = [], []
@@ -49,11 +50,15 @@ def read_text(data: bytes, shown: str) -> Grid:
 
 def _tidied(line: str) -> str:
     """Without a Markdown fence, or a comment's stray quote, which would swallow the lines below."""
-    return "" if line.startswith("```") else line.replace('"', "") if line.count('"') % 2 else line
+    if line.startswith("```"):
+        return ""
+    return line.replace('"', "") if line.startswith("# ") or line.count('"') % 2 else line
 
 
-def _count_words(lines: Sequence[str]) -> int:
-    return sum(1 for line in lines for _ in _TOKEN.finditer(line)) - len(lines)
+def _count_gaps(text: str) -> int:
+    """The runs of spaces and tabs, or a quick bound on them where that is within the limit."""
+    most = text.count(" ") + text.count("\t")
+    return most if most + limits.DATA_ROWS < limits.DATA_CELLS else sum(1 for _ in re.finditer(r"[ \t]+", text))
 
 
 def _drop_rule(lines: list[str]) -> None:
@@ -67,6 +72,8 @@ def _drop_rule(lines: list[str]) -> None:
 
 def _cells(line: str, separator: str) -> Row:
     if separator == " ":
+        if '"' not in line and line.isascii():
+            return line.split()
         return [inside or bare for inside, bare in _TOKEN.findall(line)]
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
@@ -83,17 +90,11 @@ def _separator(lines: Sequence[str]) -> str:
     """The one that leaves the most digits inside well-formed values: a wrong one cuts them, or runs them together."""
     sample = _sample(lines)
 
-    def score(separator: str) -> int:
-        digits: Counter[int] = Counter()
-        for line in sample:
-            row = _cells(line, separator)
-            digits[len(row)] += sum(sum(map(str.isdigit, cell)) for cell in row if is_value(cell))
-        return max((count for width, count in digits.items() if (width > 1) != (separator == ONE_COLUMN)), default=0)
-
-    scores = {separator: score(separator) for separator in (*_SEPARATORS, ONE_COLUMN)}
+    present = [mark for mark in _SEPARATORS if any(mark in line for line in sample)]
+    scores = {separator: _score(sample, separator) for separator in (*present, ONE_COLUMN)}
     best = max(scores, key=scores.__getitem__)
-    if not scores[best]:
-        return next((mark for mark in _SEPARATORS[:-1] if any(mark in line for line in sample)), ONE_COLUMN)
+    if not scores[best][0]:
+        return next((mark for mark in present if mark != " "), ONE_COLUMN)
     # `1,5` is one number or two. Only the heading can tell.
     whole = [is_value(line) for line in sample]
     first = whole.index(True) if any(whole) else None
@@ -101,13 +102,24 @@ def _separator(lines: Sequence[str]) -> str:
         return best
     above = sample[:first] or [line for line in lines[:_SAMPLED_LINES] if line.startswith("# ")][-1:]
     headings = [line[:_SAMPLED_LENGTH].lstrip("# ") for line in above]
-    if stamp(sample[first].strip()) and scores[ONE_COLUMN] >= scores[best]:
+    if stamp(sample[first].strip()) and scores[ONE_COLUMN][0] >= scores[best][0]:
         return ONE_COLUMN
     if headings and len(_cells(headings[-1], best)) == 1 and sum(whole) > len(sample[first:]) / 2:
         return best if best != ONE_COLUMN and _counts_rows(sample[first:], best) else ONE_COLUMN
     if best == ONE_COLUMN and any("," in line for line in sample[first:]):
         return "," if not headings or len(_cells(headings[-1], ",")) > 1 else best
     return best
+
+
+def _score(sample: Sequence[str], separator: str) -> tuple[int, bool]:
+    """The digits in values, in rows of one width. Then, to break a tie, whether some headings are as wide."""
+    rows = [_cells(line, separator) for line in sample]
+    digits: Counter[int] = Counter()
+    for row in rows:
+        if (len(row) > 1) != (separator == ONE_COLUMN):
+            digits[len(row)] += sum(sum(map(str.isdigit, cell)) for cell in row if is_value(cell))
+    width, count = digits.most_common(1)[0] if digits else (0, 0)
+    return count, width > 1 and any(len(row) == width and is_wordy(row) for row in rows)
 
 
 def _counts_rows(lines: Sequence[str], separator: str) -> bool:
