@@ -74,7 +74,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     names = {"__name__": "__main__"}
     for language, block in BLOCK.findall(page.read_text("utf-8")):
         if language == "ocp":
-            ocdsl.parse(block)
+            ocdsl.parse(block, folder="models")
             if named := re.match(r"# (\w+\.ocp):", block):
                 Path(named[1]).write_text(block, "utf-8")
         elif language == "python":

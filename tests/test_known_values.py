@@ -14,7 +14,7 @@ TOLERANCES = {"goddard_rocket": 2e-5}
 # These take many seconds each, so `benchmarks/run.py problems` runs them instead.
 RUGGED = {
     *("double_well", "dubins_gates", "fuel_tanks", "lorenz_lobes", "obstacle_docks", "optical_tweezers"),
-    *("many_lots", "duffing_resonance", "washboard_parity", "hill_climb_hire"),
+    *("many_lots", "duffing_resonance", "washboard_parity", "hill_climb_hire", "heated_rod"),
 }
 MODELS = [path for path in sorted([*shipped("models").glob("*.ocp"), *HERE.glob("*/*.ocp")]) if path.stem not in RUGGED]
 

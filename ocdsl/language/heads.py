@@ -16,10 +16,11 @@ class Given(sympy.AtomicExpr):
     __slots__ = ("name", "value")
     is_commutative = True
 
-    def __new__(cls, name: str, value: Any) -> "Given":
-        given = super().__new__(cls)
-        given.name, given.value = name, value
-        return given
+    def __new__(cls, *_: Any) -> "Given":
+        return super().__new__(cls)
+
+    def __init__(self, name: str, value: Any) -> None:
+        self.name, self.value = name, value
 
     def __getnewargs__(self) -> tuple[Any, ...]:
         return self.name, self.value

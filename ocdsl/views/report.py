@@ -135,6 +135,10 @@ def _model(solution: Record) -> Iterator[str]:
     model = replay_of(solution).model
     yield mathml(model)
     yield table(["param", "value"], [(Code(name), value) for name, value in solution.params.items()], "Overridden")
+    rows = [
+        (Code(name), len(values), number(values.min()), number(values.max())) for name, values in solution.data.items()
+    ]
+    yield table(["name", "values", "least", "greatest"], rows, "Data")
     lines = enumerate(model.source.text.rstrip("\n").split("\n"), 1)
     listing = "\n".join(f'<span data-line="{line}">{_as_read(content)}</span>' for line, content in lines)
     yield _folded("The model's text", f"<pre>{listing}</pre>")

@@ -29,6 +29,7 @@ import ocdsl
 problem = ocdsl.parse({STAIRS!r} + "param unused = 1")
 for method in ("plateau", "hybrid"):
     assert problem.solve(method, progress=lambda progress: progress.evaluations > 30).objective < -3
+assert problem.solve().feasible  # A search that is stopped may have to kill all its workers.
 assert state() == before, [(old, new) for old, new in zip(before, state()) if old != new]
 try:
     signal.raise_signal(signal.SIGINT)

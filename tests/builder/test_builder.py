@@ -122,7 +122,7 @@ def doubled(b):
         (lambda b: b.quadrature("right"), "'scheme' or 'left'"),
         (lambda b: b.minimize("x + 1"), "not str"),
         (lambda b: b.param("A", ["1"]), "not str"),
-        (lambda b: b.param("A", sympy.eye(2)), "2 by 2 matrix"),
+        (lambda b: b.let("A", sympy.eye(2)), "2 by 2 matrix"),
         (lambda b: b.param("a", float("nan")), "NaN"),
         (lambda b: b.minimize(y), "'y' was not declared"),
         (lambda b: b.minimize(sympy.gamma(x)), "SymPy's gamma"),

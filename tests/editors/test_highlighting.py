@@ -12,7 +12,7 @@ import pytest
 from pygments.token import Comment, Keyword, Name, Number, Operator, Text
 
 from ocdsl.editors.lexer import OcpLexer
-from ocdsl.language.vocabulary import CONSTANTS, FUNCTIONS, OPERATOR_WORDS, SPELLINGS, STATEMENTS
+from ocdsl.language.vocabulary import CONSTANTS, FUNCTIONS, LINKING_WORDS, OPERATOR_WORDS, SPELLINGS, STATEMENTS
 from ocdsl.resources import shipped
 
 TEXTMATE = json.loads((shipped("grammar") / "ocp.tmLanguage.json").read_text(encoding="utf-8"))
@@ -50,7 +50,7 @@ def test_both_highlight(line, word, token, scope):
 
 def test_the_vocabulary_has_every_keyword_of_the_grammar():
     grammar = (shipped("grammar") / "ocp.lark").read_text(encoding="utf-8")
-    assert set(re.findall(r'"(\w+)"i', grammar)) == {*STATEMENTS, *OPERATOR_WORDS}
+    assert set(re.findall(r'"(\w+)"i', grammar)) == {*STATEMENTS, *OPERATOR_WORDS, *LINKING_WORDS}
 
 
 def test_the_lexer_knows_every_character_of_the_shipped_models():

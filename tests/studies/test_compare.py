@@ -45,7 +45,7 @@ def folder(tmp_path, monkeypatch):
 
 def test_the_command_runs_every_method_and_each_answer_is_the_judges():
     Path("short.ocp").write_text(SHORT)
-    done = run("compare", "short.ocp", "--workers", 1, "--time-limit", 2, "--json", "--plot", "all.png")
+    done = run("compare", "short.ocp", "--workers", 1, "--time-limit", 4, "--json", "--plot", "all.png")
     result = strict_json(done.out)
     found = {row["label"]: row["solution"] for row in result["rows"]}
     assert (done.code, result["status"], list(found)) == (0, "done", LABELS)

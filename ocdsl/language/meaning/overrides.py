@@ -120,7 +120,9 @@ def _set_parts(numbers: Any, overrides: list[Override], evaluator: Evaluator) ->
             message = f"the param is {describe_shape(numbers.shape)}, and has no part {', '.join(map(str, index))}"
             raise _about(override.key, Mistake(message))
         shape = numbers[index].shape
-        if np.squeeze(given).shape != np.squeeze(numbers[index]).shape:
+        if given.shape != shape and (
+            given.size != numbers[index].size or given.shape[1:] not in ((), (1,)) or shape[1:] not in ((), (1,))
+        ):
             is_flat, count = max(len(shape), given.ndim) < 2, numbers[index].size
             expected = f"{count} number" + "s" * (count != 1) if is_flat else describe_shape(shape)
             message = f"expected {expected}, not {given.size if is_flat else describe_shape(given.shape)}"

@@ -49,7 +49,9 @@ def _runs_on(statement: Line, line: Line) -> bool:
     if len(statement.tokens) == 1 and statement_keyword(last):
         return is_deeper
     words = [token.word.lower() for token in line.tokens]
-    if (words[0] == "for" and _third(line) == "in") or (words[0] == "from" and line.tokens[-1].kind == "text"):
+    if (words[0] == "for" and _third(line) == "in" and ":" not in words[-1:]) or (
+        words[0] == "from" and line.tokens[-1].kind == "text"
+    ):
         return True
     if line.indent == 0 or not (words[0] in BINARY_OPERATORS or words[:2] == ["not", "in"]):
         return False

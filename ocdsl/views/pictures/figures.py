@@ -85,7 +85,7 @@ def _side_by_side(
     tracks: Sequence[Track], ranked: Sequence[Track], terrains: Sequence[Terrain], panel: Panel, title: str
 ) -> Figure:
     """A plane for each track, over its controls: in one plane, paths that wind or coincide would hide each other."""
-    controls = [strip for strip in strips(terrains[0].structure) if strip.is_control][:_CONTROLS_BELOW]
+    controls = [strip for strip in strips(terrains[0]) if strip.is_control][:_CONTROLS_BELOW]
     depth = math.ceil(len(tracks) / 4)
     across = math.ceil(len(tracks) / depth)
     width = _WIDTH * (1.25 if across == 4 else 1.0)
@@ -121,7 +121,7 @@ def _overlaid(
 ) -> Figure:
     """The plateaus beside the time series, or above them if there are several panels. The first track is on top."""
     structure = terrains[0].structure
-    series = strips(structure)
+    series = strips(terrains[0])
     is_beside = len(shown) == 1 and len(series) <= 8
     columns = 1 if is_beside or len(series) <= 3 else 2
     across = 3 if len(shown) == 3 else max(1, min(2, len(shown)))

@@ -104,7 +104,7 @@ def _span(axis: Node, terrains: Sequence[Terrain]) -> Interval:
     lower, upper = terrains[0].bounds(axis)
     low, high = extent([terrain.path(axis) for terrain in terrains]) or (0.0, 0.0)
     size = max(abs(low), abs(high))
-    if axis.op in ("variable", "integral") or high - low <= 1e-9 * size:
+    if axis.op in ("variable", "integral", "peak") or high - low <= 1e-9 * size:
         reach = size if size > 1e-6 else 1.0
         low, high = min(low, max(low - reach, lower)), max(high, min(high + reach, upper))
     near = (high - low) * (1.0 if axis.op == "state" else 3.0)

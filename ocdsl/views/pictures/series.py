@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ocdsl.analysis.structure import Structure, Unknowns
+from ocdsl.analysis.structure import Unknowns
+from ocdsl.results.record import Record
 from ocdsl.views.pictures.canvas import COLOURS, FAINT, INK, Key, Track, drawable, extent, literal, remark, tidy
+from ocdsl.views.pictures.data import Curve, Fit, drivers, fits
+from ocdsl.views.pictures.terrain import Terrain
 
 _MOST_STRIPS = 8
 """Of the states, and again of the controls."""
 _NAMED_LINES = 6
+_MOST_LINES = 12
 _NAMED_VARIABLES = 20
 _NEAR_BOUND = 1.5
 """A bound further off than this many times a curve's height would flatten the curve, and is only named."""
@@ -32,12 +36,21 @@ class Strip:
     unknowns: Unknowns
     indices: list[int]
     is_control: bool
+    curve: Curve | None = None
+    """Data, or a fitted expression, in place of any unknowns."""
+    fits: tuple[Fit, ...] = ()
 
 
-def strips(structure: Structure) -> list[Strip]:
-    graph = structure.graph
+def strips(terrain: Terrain) -> list[Strip]:
+    structure, graph, fitted = terrain.structure, terrain.structure.graph, fits(terrain)
     touched = {graph[leaf].data[0] for leaf in structure.singular if graph[leaf].op == "sample"}
-    return _strips(structure.states, "states", touched) + _strips(structure.controls, "controls", set())
+    states = [
+        replace(strip, fits=tuple(fit for fit in fitted if fit.state in strip.indices))
+        for strip in _strips(structure.states, "states", touched | {fit.state or 0 for fit in fitted})
+    ]
+    curves = [(fit.curve, (fit,)) for fit in fitted if fit.curve] + [(curve, ()) for curve in drivers(terrain)]
+    others = [Strip(curve.label, structure.states, [], False, curve, own) for curve, own in curves[:_MOST_STRIPS]]
+    return states + _strips(structure.controls, "controls", set()) + others
 
 
 def _strips(unknowns: Unknowns, kind: str, important: set[int]) -> list[Strip]:
@@ -54,7 +67,18 @@ def _strips(unknowns: Unknowns, kind: str, important: set[int]) -> list[Strip]:
 
 def draw_strip(axes: Axes, strip: Strip, tracks: Sequence[Track], marks_lambda: bool, key: Key) -> None:
     tidy(axes)
-    names, drawn = [strip.unknowns.names[index] for index in strip.indices], []
+    axes.set_ylabel(literal(strip.label, 16))
+    names, drawn = [strip.unknowns.names[index] for index in strip.indices], [fit.values for fit in strip.fits]
+    if len(names) > _MOST_LINES and all(name.startswith(f"{strip.label}[") for name in names):
+        _draw_image(axes, strip, tracks[0].solution)
+        return
+    for fit in strip.fits:
+        (key["measured"],) = axes.plot(fit.times, drawable(fit.values), "o", color=INK, markersize=3.5, zorder=4)
+    if strip.curve:
+        axes.plot(
+            strip.curve.times, drawable(strip.curve.values), color=COLOURS[1] if strip.fits else FAINT, linewidth=1.3
+        )
+        drawn.append(strip.curve.values)
     for track in reversed(tracks):
         solution = track.solution
         for position, name in enumerate(names):
@@ -77,12 +101,22 @@ def draw_strip(axes: Axes, strip: Strip, tracks: Sequence[Track], marks_lambda: 
     if 1 < len(names) <= _NAMED_LINES and not tracks[0].label:
         above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "borderpad": 0}
         axes.legend(fontsize=7, ncols=len(names), frameon=False, handlelength=1.2, columnspacing=1, **above)
-    axes.set_ylabel(literal(strip.label, 16))
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
     if covered := extent(drawn):
         _draw_bounds(axes, strip, *covered, key)
     else:
         remark(axes, "not finite")
+
+
+def _draw_image(axes: Axes, strip: Strip, solution: Record) -> None:
+    """A long vector: a row for each part."""
+    values, times = drawable(solution[strip.label]).T, solution.t
+    edges = times if strip.is_control else np.concatenate([times[:1], (times[:-1] + times[1:]) / 2, times[-1:]])
+    mesh = axes.pcolormesh(edges, np.arange(len(values) + 1) - 0.5, values, cmap="viridis", rasterized=True)
+    bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.0, 0.0, 0.015, 1.0)))
+    bar.ax.tick_params(labelsize=7, length=0)
+    axes.set_ylabel(literal(f"{strip.label}[i]", 16))
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
 def _draw_bounds(axes: Axes, strip: Strip, low: float, high: float, key: Key) -> None:

@@ -38,7 +38,7 @@ class Terrain:
         self.trajectory = trajectory = replay_of(solution).trajectory
         growth = step_by_step(structure, Grid(trajectory.times, solution.scheme), trajectory)[1]
         self._externals = {name: _forgiving(function) for name, function in functions_of(solution).items()}
-        self._answer = at_given_times(structure, trajectory, growth)
+        self.answer = at_given_times(structure, trajectory, growth)
 
     def name(self, axis: Node) -> str:
         structure = self.structure
@@ -55,7 +55,7 @@ class Terrain:
         """The answer along an axis: a value for each grid point, or only one if it does not change with time."""
         if axis.op in ("time", "state"):
             return self.solution.t if axis == TIME else self.trajectory.states[:, axis.data]
-        return np.array([self._answer.leaf(axis)], dtype=float)
+        return np.array([self.answer.leaf(axis)], dtype=float)
 
     def node(self, layer: Layer) -> int:
         """The position in `path` that a layer speaks of."""
@@ -109,7 +109,7 @@ class Terrain:
             given = dict(zip(axes, (xs[None, :], rows[:, None]), strict=False))
 
             def leaves(leaf: Node) -> Any:
-                return given[leaf] if leaf in given else self._answer.leaf(leaf)
+                return given[leaf] if leaf in given else self.answer.leaf(leaf)
 
             with np.errstate(all="ignore"):
                 return np.broadcast_to(read(Evaluation(graph, leaves, self._externals)), (len(rows), len(xs)))

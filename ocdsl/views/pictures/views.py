@@ -74,11 +74,14 @@ def choose_views(structure: Structure) -> list[View]:
 def _subjects(structure: Structure) -> Iterator[tuple[tuple[Node, ...], bool]]:
     """The leaves to draw against each other, and whether one jump or region holds them both."""
     graph, singular = structure.graph, set(structure.singular)
-    groups = [[graph[leaf] for leaf in jump.touches if leaf in singular] for jump in structure.jumps]
+    groups = [
+        [graph[leaf] for leaf in jump.touches if leaf in singular and graph[leaf].op != "at_step"]
+        for jump in structure.jumps
+    ]
     for part in structure.requirements:
         leaves = [graph[leaf] for leaf in graph.leaves([part])]
         is_region = len(leaves) == 2 and graph[part].op != "eq" and len(set(map(_moment, leaves))) == 1
-        if is_region and leaves[0].op == "sample":
+        if is_region and all(leaf.op == "sample" for leaf in leaves):
             groups.append(leaves)
     if not structure.steps and not groups:
         groups = [[Node("variable", (), index)] for index in range(min(2, len(structure.variables)))]

@@ -121,7 +121,7 @@ def test_an_expression_says_whether_it_is_a_vector():
         ("norm(XX)", "<expression>:1:6: `XX` is not declared"),
         ("x +", "<expression>:1:3: something is missing"),
         ("", "<expression>: the expression is empty"),
-        ("[0, 1]", "<expression>:1:1: expected a number"),
+        ("box(0, 1)", "<expression>:1:1: expected a number"),
         ("x + bad", "<expression>:1:1: `1 / 0` divides by zero"),
         ("f(x)", "<expression>:1:1: an external can only be called"),
     ],
