@@ -28,7 +28,7 @@ __all__ = [
     "sweep",
 ]
 
-# Loaded on first use: worker processes and `ocdsl --help` import this package, and must not wait for SymPy.
+# Loaded on first use: worker processes and `ocdsl --help` import this package, and must not wait for the compiler.
 _HOMES = {
     "Builder": "builder.builder",
     "Comparison": "studies.compare",

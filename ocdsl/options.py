@@ -30,6 +30,8 @@ class Progress:
     evaluations: int
     seconds: float
     stage: str
+    bound: float | None = None
+    gap: float | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Options:
     smooth_omitted: bool = False
     tau: float = 75.0
     verbose: bool = False
+    gap: float | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in ("method", METHODS), ("scheme", SCHEMES), ("pinning", PINNINGS):
@@ -59,6 +62,7 @@ class Options:
         self._require("workers", lambda v: v is None or (_is_whole(v) and 1 <= v <= 256), "from 1 to 256")
         self._require("time_limit", lambda v: v is None or _is_within(v, 0, math.inf), "a positive number of seconds")
         self._require("refine", lambda v: v is None or _is_within(v, 1e-11, 1), "a tolerance from 1e-10 to 1")
+        self._require("gap", lambda v: v is None or _is_within(v, -1e-300, 1e6), "a number from 0 up, such as 0.01")
         self._require("lambda_", lambda v: v is None or isinstance(v, Iterable), "a list of grid indices, or text")
         self._require("tau", lambda value: _is_within(value, 0.099, 1e6), "a number from 0.1 to 1e6")
         if self.lambda_ is not None and not isinstance(self.lambda_, str):

@@ -76,8 +76,8 @@ def _compile(
 class Problem:
     """A compiled model. It never changes, and can be solved many times and from several threads."""
 
-    def __init__(self, definition: Definition) -> None:
-        self._compiled = Compiled(definition)
+    def __init__(self, definition: Definition, like: Compiled | None = None) -> None:
+        self._compiled = Compiled(definition, like)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self._compiled.definition,)
@@ -98,8 +98,8 @@ class Problem:
         return self._compiled.warnings
 
     def with_params(self, params: Params) -> Problem:
-        """The same model with other params. It reuses this one's solvers where the structure allows."""
-        return Problem(self._compiled.definition.with_params(params))
+        """The same model with other params. It is compiled again only if they change its form."""
+        return Problem(self._compiled.definition.with_params(params), self._compiled)
 
     def check(self, *, lambda_: str | Sequence[int | str] | None = None) -> dict[str, Any]:
         """What the compiler found, as `ocdsl check --json` prints it."""
@@ -125,6 +125,7 @@ class Problem:
         start: Solution | PathLike | None = None,
         scheme: str = "rk4",
         refine: float | None = None,
+        gap: float | None = None,
         progress: Callable[[Progress], object] | None = None,
         checkpoint: PathLike | None = None,
         verbose: bool = False,

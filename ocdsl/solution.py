@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocdsl.errors import missing_extra
+from ocdsl.errors import UsageError, missing_extra
 from ocdsl.results import files
-from ocdsl.results.record import Array, Record
+from ocdsl.results.record import Array, Record, memory_of
 from ocdsl.views import pictures
 
 if TYPE_CHECKING:
@@ -30,6 +33,32 @@ class Solution(Record):
         from ocdsl.results.replay import replay_of
 
         return replay_of(self).sample(expression, self.t if times is None else times)
+
+    def shifted(self, steps: int = 1) -> Solution:
+        """A start for the next plan: this one without its first steps, and with its last values kept for as many.
+
+        Nothing has judged it, so it has the status `shifted` and no objective.
+        """
+        if not (isinstance(steps, Integral) and 0 <= steps < len(self.t)):
+            raise UsageError(f"steps must be a whole number from 0 to {len(self.t) - 1}, not {steps!r}")
+
+        def later(series: dict[str, Array]) -> dict[str, Array]:
+            return {name: np.append(values[steps:], values[-1:].repeat(steps)) for name, values in series.items()}
+
+        form, duals = memory_of(self) or (None, None)
+        kept = ("method", "lambda_", "t", "variables", "model", "params", "data", "steps", "scheme", "_functions")
+        return Solution(
+            **{name: getattr(self, name) for name in kept},
+            status="shifted",
+            feasible=False,
+            objective=math.nan,
+            violation=math.inf,
+            seconds=0.0,
+            evaluations=0,
+            states=later(self.states),
+            controls=later(self.controls),
+            _memory=(form, duals and replace(duals, age=duals.age + steps)),
+        )
 
     def to_dataframe(self) -> Any:
         """A pandas table with a row for each grid point. A control holds from its row on, so the last has none."""

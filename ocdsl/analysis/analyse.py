@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,39 +18,73 @@ from ocdsl.analysis.structure import Jump, Structure, Unknowns, Written
 from ocdsl.analysis.switching import times_to_keep
 from ocdsl.errors import Diagnostic
 from ocdsl.language.model import Formula, Model, Unknown
+from ocdsl.language.terms import Term
 from ocdsl.lookups import Table
 
 MAX_JUMPS = 1000
 _ROUNDINGS = frozenset({"floor", "ceil", "round", "sign", "mod"})
 
 
-def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[int]]:
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A flattened model. All that is left to work out from it depends on its numbers."""
+
+    flattener: Flattener
+    groups: dict[str, Unknowns]
+    dynamics: tuple[Written, ...]
+    path: tuple[Written, ...]
+    point: tuple[Written, ...]
+    objective: Written
+    terms: tuple[Written, ...]
+    cost: int
+    jumps: tuple[Jump, ...]
+    kinks: tuple[int, ...]
+    """Those written at given times."""
+    extra: tuple[int, ...] = ()
+
+    def revalued(self, changes: Mapping[Term, Any]) -> Outline | None:
+        flattener = self.flattener.revalued(changes)
+        return replace(self, flattener=flattener) if flattener else None
+
+
+def analyse(model: Model, extra: Sequence[Term] = ()) -> tuple[Structure, list[int]]:
     """The model's structure, and the nodes in it of some extra expressions."""
+    found = outline(model, extra)
+    return study(found), list(found.extra)
+
+
+def outline(model: Model, extra: Sequence[Term] = ()) -> Outline:
     flattener = Flattener(model)
-    graph = flattener.graph
 
     def written(formulas: Iterable[Formula]) -> tuple[Written, ...]:
         return tuple(Written(flattener.flatten(formula.expr), formula.span) for formula in formulas)
 
     dynamics, path, point = written(model.dynamics), written(model.path_constraints), written(model.point_constraints)
     objective, *terms = written([model.objective, *model.terms])
-    sign = 1 if model.sense == "minimize" else -1
-    cost = objective.node if sign > 0 else flattener.negative(objective.node)
-    running = [part.node for part in dynamics + path] + flattener.integrands + flattener.peaks
+    cost = objective.node if model.sense == "minimize" else flattener.negative(objective.node)
     jumps = _jumps(flattener, [cost, *(part.node for part in point)], point)
     groups = {
         "state": _unknowns(model.states, flattener),
         "control": _unknowns(model.controls, flattener),
         "variable": _unknowns(model.variables, flattener),
     }
-    extra_nodes = [flattener.flatten(expr) for expr in extra]
+    nodes = tuple(map(flattener.flatten, extra))
+    return Outline(
+        flattener, groups, dynamics, path, point, objective, tuple(terms), cost, jumps, _kinks(flattener), nodes
+    )
+
+
+def study(outline: Outline) -> Structure:
+    flattener, dynamics, path, point = outline.flattener.apart(), outline.dynamics, outline.path, outline.point
+    graph, model, groups = flattener.graph, flattener.model, dict(outline.groups)
+    running = [part.node for part in dynamics + path] + flattener.integrands + flattener.peaks
     forms = graph.affine_forms()
     implied = _tighten(graph, forms, groups, path + point)
     initial = _initial(flattener, forms, groups["state"], point, implied)
     roots, domains = _roots(flattener, running, groups)
-    horizon = None if model.horizon is None else flattener.nodes[model.horizon]
-    in_time = [node for node in extra_nodes if not _has_jumps_on_unknowns(graph, node)]
+    in_time = [node for node in outline.extra if not _has_jumps_on_unknowns(graph, node)]
     switches, bends = times_to_keep(flattener, running + in_time)
+
     structure = Structure(
         source=model.source,
         graph=graph,
@@ -59,13 +93,13 @@ def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[in
         states=groups["state"],
         controls=groups["control"],
         variables=groups["variable"],
-        horizon=horizon,
+        horizon=None if model.horizon is None else flattener.nodes[model.horizon],
         steps=model.steps,
         left_quadrature=model.quadrature == "left",
         dynamics=dynamics,
         integrands=tuple(flattener.integrands),
-        instants=tuple(flattener.instants),
         peaks=tuple(flattener.peaks),
+        instants=tuple(flattener.instants),
         switches=switches,
         bends=bends,
         initial=initial,
@@ -76,18 +110,18 @@ def analyse(model: Model, extra: Sequence[Any] = ()) -> tuple[Structure, list[in
         domains=frozenset(domain.node for domain in domains),
         reversals=frozenset(flattener.nodes[expr] for expr in model.reversals if expr in flattener.nodes),
         implied=frozenset(implied),
-        sign=sign,
-        objective=objective,
-        cost=cost,
-        terms=tuple(terms),
-        jumps=jumps,
-        singular=_singular(flattener, jumps, initial),
+        sign=1 if model.sense == "minimize" else -1,
+        objective=outline.objective,
+        cost=outline.cost,
+        terms=outline.terms,
+        jumps=outline.jumps,
+        singular=_singular(flattener, [*outline.kinks, *(jump.node for jump in outline.jumps)], initial),
         slopes={},
         kink_ranges={},
         table_spans={},
-        kink_slots=_kink_slots(graph),
+        kink_slots={},
     )
-    return _with_monotony(structure), extra_nodes
+    return with_kinks_studied(structure)
 
 
 def _has_jumps_on_unknowns(graph: Graph, root: int) -> bool:
@@ -110,6 +144,7 @@ def _unknowns(unknowns: Sequence[Unknown], flattener: Flattener) -> Unknowns:
         np.array([unknown.upper for unknown in unknowns], dtype=float),
         spans,
         spans,
+        (False,) * len(unknowns),
     )
 
 
@@ -207,7 +242,7 @@ def _jumps(flattener: Flattener, roots: list[int], point: Iterable[Written]) -> 
             found[node] = Jump(node, switch, span, argument, touches)
 
     for expr, node in flattener.nodes.items():
-        head = type(expr).__name__
+        head = expr.head
         if head in ("lookup", "pick") and graph[node].op == "cases" and node in used:
             note(node, node, model.origins.get(expr, model.objective.span), flattener.nodes[expr.args[1]])
         if (head not in _ROUNDINGS or not graph[node].args) and (head not in JUMPS or graph[node].op != head):
@@ -228,25 +263,30 @@ def _jumps(flattener: Flattener, roots: list[int], point: Iterable[Written]) -> 
     return tuple(jumps)
 
 
-def _singular(flattener: Flattener, jumps: Iterable[Jump], initial: Array) -> tuple[int, ...]:
-    graph, model = flattener.graph, flattener.model
-    # Read from SymPy, since the graph no longer shows a kink that was taken apart in a comparison.
+def _kinks(flattener: Flattener) -> tuple[int, ...]:
+    model = flattener.model
+    # Read from the terms, since the graph no longer shows a kink that was taken apart in a comparison.
     seen = {formula.expr for formula in (model.objective, *model.point_constraints)}
     pending, kinks = list(seen), []
     while pending:
         expr = pending.pop()
-        head = type(expr).__name__
+        head = expr.head
         if (head in KINKS or (head == "lookup" and expr.args[0].name == "interp")) and expr in model.origins:
             kinks.append(flattener.nodes[expr])
         elif head not in ("integral", "peak"):
             pending += [arg for arg in expr.args if arg not in seen]
             seen.update(expr.args)
+    return tuple(kinks)
+
+
+def _singular(flattener: Flattener, rough: list[int], initial: Array) -> tuple[int, ...]:
+    graph = flattener.graph
 
     def is_fixed(leaf: int) -> bool:
         op, _, data = graph[leaf]
         return op == "sample" and flattener.instants[data[1]] == 0 and not np.isnan(initial[data[0]])
 
-    return tuple(leaf for leaf in graph.leaves(kinks + [jump.node for jump in jumps]) if not is_fixed(leaf))
+    return tuple(leaf for leaf in graph.leaves(rough) if not is_fixed(leaf))
 
 
 def _kink_slots(graph: Graph) -> dict[int, int]:
@@ -254,7 +294,8 @@ def _kink_slots(graph: Graph) -> dict[int, int]:
     return {node: min(graph.add_param(0.0), graph.add_param(0.0)) for node in kinks}
 
 
-def _with_monotony(structure: Structure) -> Structure:
+def with_kinks_studied(structure: Structure) -> Structure:
+    """With the slopes, the signs and the params that the rewriting of kinks needs."""
     graph = structure.graph
     ranges = enclose(graph, range(len(graph.nodes)), structure.leaf_range)
     rough = KINKS | JUMPS | {"integral", "peak"}
@@ -263,6 +304,7 @@ def _with_monotony(structure: Structure) -> Structure:
     return replace(
         structure,
         slopes={n: slopes(node, ranges) for n, node in enumerate(graph.nodes) if node.args and graph.holds[n] & rough},
+        kink_slots=_kink_slots(graph),
         table_spans={n: _to_knots(node.data, in_steps[node.args[0]]) for n, node in tables.items()},
         kink_ranges={
             n: (0.0 if ranges[n][0] >= 0 else -math.inf, 0.0 if ranges[n][1] <= 0 else math.inf)

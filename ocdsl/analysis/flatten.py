@@ -1,19 +1,20 @@
-"""SymPy expressions -> Graph: constants folded, `not` pushed inwards, every jump a `floor` or a `cases`."""
+"""Terms -> Graph: constants folded, `not` pushed inwards, every jump a `floor` or a `cases`."""
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import sympy
 
-from ocdsl.analysis.evaluation import STANDING, Evaluation
+from ocdsl.analysis.evaluation import STANDING, Evaluation, apply
 from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, UNKNOWNS, Graph, Node
 from ocdsl.errors import Span
-from ocdsl.language.heads import Given
 from ocdsl.language.meaning.constants import CLOSE
 from ocdsl.language.model import Model
+from ocdsl.language.terms import Term
 from ocdsl.lookups import Table
 
 _CONSTANT_ROUNDING = CLOSE / STANDING
@@ -40,6 +41,8 @@ class Flattener:
         self.negations: dict[int, int] = {}
         self.nodes: dict[Any, int] = {model.time: self.graph.add("time")}
         self._slots: dict[Node, int] = {}
+        self._decided: set[int] = set()
+        """The constants whose comparison has shaped the graph."""
         self._in_step: dict[int, int] = {}
         for param in model.params:
             self.nodes[param.symbol] = self._slot(Node("param", (), param.name), param.value)
@@ -68,19 +71,19 @@ class Flattener:
     def negative(self, node: int) -> int:
         return self._make("add", [node], (-1,))
 
-    def _convert(self, expr: Any) -> int:
-        if isinstance(expr, Given):
-            return self._slot(Node("param", (), expr.name), expr.value)
+    def _convert(self, expr: Term) -> int:
+        if expr.head == "given":
+            return self._slot(Node("param", (), expr.value[0]), expr.value[1])
         if not expr.args:
-            return self.number(expr.p / expr.q if expr.is_Rational else float(expr))
+            return self.number(float(expr.value))
         args = [self.nodes[arg] for arg in _operands(expr)]
-        head = type(expr).__name__
+        head = expr.head
         match head:
-            case "Add":
+            case "add":
                 return self._sum(args)
-            case "Mul":
+            case "mul":
                 return self._product(expr, args)
-            case "Pow":
+            case "pow":
                 return self._power(*args)
             case "floor":
                 return self._floor(args[0])
@@ -119,6 +122,39 @@ class Flattener:
             case "external":
                 return self.graph.add("external", args, (expr.args[0].name, self.model.external_shapes[expr]))
         return self._make(head, args)
+
+    def revalued(self, changes: Mapping[Term, Any]) -> Flattener | None:
+        """The same with other values for some leaves, unless a table that changes is a part of the graph's form."""
+        values, tables, graph = list(self.graph.values), {}, self.graph
+        for expr, node in self.nodes.items():
+            if expr in changes:
+                values[graph[node].data] = changes[expr]
+            elif expr.head in ("lookup", "pick") and (table := changes.get(expr.args[0])):
+                if graph[node].op != "feed":
+                    return None
+                tables[graph[node].data] = _from_both_ends(table) if expr.head == "pick" else table
+        with np.errstate(all="ignore"):
+            for key, slot in self._slots.items():
+                if key.args and any(
+                    graph[a].op == "param" and values[graph[a].data] != graph.constant(a) for a in key.args
+                ):
+                    if key.op in ("floor", "lookup"):
+                        return None
+                    operands = [
+                        values[graph[arg].data] if graph[arg].op == "param" else graph[arg].data for arg in key.args
+                    ]
+                    values[graph[slot].data] = float(apply(key, list(np.array(operands))))
+        other = self.apart(graph.copy(values, tables))
+        return other if all(other.graph.constant(node) == graph.constant(node) for node in self._decided) else None
+
+    def apart(self, graph: Graph | None = None) -> Flattener:
+        """A copy that can be added to."""
+        other = copy.copy(self)
+        vars(other).update(
+            {name: copy.copy(part) for name, part in vars(self).items() if isinstance(part, list | dict | set)}
+        )
+        vars(other).update(graph=graph or self.graph.copy())
+        return other
 
     def _at(self, node: int, instant: int) -> int:
         """A state, a control or a control's rate at a given time."""
@@ -162,10 +198,7 @@ class Flattener:
         if not is_timed:
             return self._staircase(x, table, is_pick)
         anchor, count = self._within_step(x), len(table.values)
-        if is_pick:
-            values = np.concatenate([table.values, table.values, table.values[-1:]])
-            table = Table("hold", [np.arange(-count, count + 1.0)], values)
-        feed = graph.add("feed", (x if table.degree else anchor, anchor), table)
+        feed = graph.add("feed", (x if table.degree else anchor, anchor), _from_both_ends(table) if is_pick else table)
         self.picks |= {feed: count} if is_pick else {}
         return feed
 
@@ -192,6 +225,7 @@ class Flattener:
             return node
         value = Evaluation(self.graph, lambda _: 0.0, rounding=_CONSTANT_ROUNDING)[node]
         if op in COMPARISONS:
+            self._decided.update(args)
             return self.graph.add("and" if value else "or")
         if all(self.graph[arg].op == "const" for arg in args):
             return self.number(value)
@@ -207,13 +241,13 @@ class Flattener:
         terms = [self.graph[arg].args[0] if minus else arg for arg, minus in zip(args, negated, strict=True)]
         return self._make("add", terms, tuple(-1 if minus else 1 for minus in negated))
 
-    def _product(self, expr: Any, args: list[int]) -> int:
+    def _product(self, expr: Term, args: list[int]) -> int:
         if len(args) == 2 and self.graph[args[0]] == Node("const", (), -1.0):
             return self.negative(args[1])
         factors, exponents = [], []
         for factor, arg in zip(expr.args, args, strict=True):
             # A true division: x / 10 and x * 0.1 differ in the last bit, and a floor can see that.
-            divides = isinstance(factor, sympy.Pow) and factor.args[1] is sympy.S.NegativeOne
+            divides = factor.head == "pow" and factor.args[1].value == -1
             factors.append(self.nodes[factor.args[0]] if divides else arg)
             exponents.append(-1 if divides else 1)
         return self._make("mul", factors, tuple(exponents))
@@ -320,6 +354,14 @@ class Flattener:
         return self._instant_numbers[fraction]
 
 
+def _from_both_ends(table: Table) -> Table:
+    """An index in time may count from the end, and may pass the end at the last instant."""
+    count = len(table.values)
+    return Table(
+        "hold", [np.arange(-count, count + 1.0)], np.concatenate([table.values, table.values, table.values[-1:]])
+    )
+
+
 def _position(nodes: list[int], node: int) -> int:
     """Where the node is in the list, which it joins if need be."""
     if node not in nodes:
@@ -327,5 +369,5 @@ def _position(nodes: list[int], node: int) -> int:
     return nodes.index(node)
 
 
-def _operands(expr: Any) -> tuple[Any, ...]:
-    return expr.args[1:] if type(expr).__name__ in ("external", "lookup", "pick") else expr.args
+def _operands(expr: Term) -> tuple[Any, ...]:
+    return expr.args[1:] if expr.head in ("external", "lookup", "pick") else expr.args

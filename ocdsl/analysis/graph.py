@@ -27,7 +27,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 RUNNING = frozenset({"state", "control", "previous", "pace", "time", "step_time"})
@@ -73,12 +73,12 @@ class Linear(NamedTuple):
 class Graph:
     """Nodes, each stored once."""
 
-    def __init__(self) -> None:
-        self.nodes: list[Node] = []
-        self.values: list[float] = []
-        self.holds: list[frozenset[str]] = []
+    def __init__(
+        self, nodes: Iterable[Node] = (), values: Iterable[float] = (), holds: Iterable[frozenset[str]] = ()
+    ) -> None:
+        self.nodes, self.values, self.holds = list(nodes), list(values), list(holds)
         """For each node, the kinds of leaf, kink and jump in it, and `inf` if it holds an infinite constant."""
-        self._numbers: dict[Node, int] = {}
+        self._numbers = {node: number for number, node in enumerate(self.nodes)}
 
     def __getitem__(self, node: int) -> Node:
         return self.nodes[node]
@@ -91,6 +91,11 @@ class Graph:
             own = frozenset({"inf"}) if math.isinf(self.constant(len(self.holds)) or 0.0) else _TRACKED & {op}
             self.holds.append(own.union(*(self.holds[arg] for arg in node.args)))
         return self._numbers[node]
+
+    def copy(self, values: list[float] | None = None, tables: Mapping[Any, Any] | None = None) -> Graph:
+        """With other values of the params, and other tables in the feeds."""
+        nodes = [n._replace(data=tables.get(n.data, n.data)) if tables and n.op == "feed" else n for n in self.nodes]
+        return Graph(nodes, self.values if values is None else values, self.holds)
 
     def add_param(self, value: float) -> int:
         """Its index in `values`."""
@@ -137,17 +142,17 @@ class Graph:
         """A node as a sum; a comparison counts as left minus right."""
         pending: dict[int, float] = defaultdict(float, {root: 1.0})
         weights, offset = {}, 0.0
-        for node in reversed(self.below([root], lambda n: [arg for arg, _ in self._linear_parts(n)])):
+        for node in reversed(self.below([root], lambda n: [arg for arg, _ in self.linear_parts(n)])):
             if (value := self.constant(node)) is not None:
                 offset += pending[node] * value
-            elif parts := self._linear_parts(node):
+            elif parts := self.linear_parts(node):
                 for arg, factor in parts:
                     pending[arg] += pending[node] * factor
             elif pending[node]:
                 weights[node] = pending[node]
         return Linear(weights, offset)
 
-    def _linear_parts(self, node: int) -> list[tuple[int, float]]:
+    def linear_parts(self, node: int) -> list[tuple[int, float]]:
         """The operands of a node that is linear in them, each with its factor."""
         op, args, data = self.nodes[node]
         if op == "add" or op in COMPARISONS:

@@ -1,4 +1,4 @@
-"""What the compiler found in a model. It holds no SymPy, and is what worker processes receive."""
+"""What the compiler found in a model. It is what worker processes receive."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ class Unknowns:
     upper: Array
     lower_spans: tuple[Span, ...]
     upper_spans: tuple[Span, ...]
+    is_whole: tuple[bool, ...]
 
     def __len__(self) -> int:
         return len(self.names)
@@ -48,6 +49,12 @@ class Unknowns:
             lower_spans=spans(self.lower_spans, low > self.lower[index]),
             upper_spans=spans(self.upper_spans, high < self.upper[index]),
         )
+
+    def with_another(self, span: Span, bounds: Interval, is_whole: bool) -> Unknowns:
+        """One more, which the model does not name."""
+        added = (f"#{len(self)}", span, None, bounds[0], bounds[1], span, span, is_whole)
+        pairs = zip((getattr(self, field.name) for field in fields(self)), added, strict=True)
+        return Unknowns(*(np.append(old, new) if isinstance(old, np.ndarray) else (*old, new) for old, new in pairs))  # type: ignore[arg-type]
 
     def clip(self, values: Array) -> Array:
         return np.clip(values, self.lower, self.upper)

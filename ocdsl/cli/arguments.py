@@ -62,6 +62,9 @@ method_options = together(
         "--scheme", type=click.Choice(SCHEMES), default="rk4", show_default=True, help="radau suits stiff models."
     ),
     click.option("--refine", type=float, metavar="TOL", help="Refine the grid until its error is below TOL."),
+    click.option(
+        "--gap", type=float, metavar="G", help="Stop once the answer is proven to be within G of the optimum."
+    ),
     lambda_option,
     click.option(
         "--pinning",

@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ocdsl.cli.terminal import printable
+from ocdsl.views import words
 
 if TYPE_CHECKING:
     from ocdsl import Solution
@@ -40,8 +41,7 @@ def _heading(text: str) -> Text:
 
 
 def solution_summary(solution: Solution) -> Iterator[Any]:
-    is_answer = solution.feasible and solution.status not in ("unbounded", "failed")
-    claim = f" ({solution.optimality})" if is_answer and solution.method != "uncontrolled" else ""
+    claim = f" ({words.claim(solution)})" if words.claim(solution) else ""
     headline = f"{solution.status}: objective {solution.objective:.7g}{claim}"
     yield Text(
         headline,
@@ -79,6 +79,8 @@ def solution_summary(solution: Solution) -> Iterator[Any]:
 def _facts(solution: Solution) -> Iterator[tuple[str, str]]:
     yield "method", f"{solution.method}, {solution.evaluations} evaluations in {solution.seconds:.1f} s"
     yield "ended", solution.reason
+    if proof := words.proof(solution):
+        yield "bound", proof
     yield "violation", f"{solution.violation:.2g} ({'feasible' if solution.feasible else 'not feasible'})"
     if (error := solution.discretisation) and error["state_error"] is not None:
         between = error["violation_between_points"] or 0.0
@@ -123,12 +125,13 @@ def sweep_summary(solutions: Sequence[Solution], names: Sequence[str]) -> Iterat
         values = [brief(value_text(swept(solution, name)), 30) for name in names]
         objective = f"{solution.objective:.7g}" if solution.feasible else ""
         seconds = f"{solution.seconds:.1f}" if solution.seconds else ""
-        rows.append([*values, solution.status, objective, brief(levels(solution), 50), seconds])
+        gap = "" if solution.gap is None else f"{solution.gap:.1e}"
+        rows.append([*values, solution.status, objective, brief(levels(solution), 50), seconds, gap])
         case = ", ".join(f"{name}={value}" for name, value in zip(names, values, strict=True))
         notes += [f"{case}: {solution.reason}"] * (solution.status == "failed")
         notes += [f"{case}: warning: {warning}" for warning in solution.warnings]
     plateau = "values of the jumps" if any(solution.jumps for solution in solutions) else ""
-    yield table([*names, "status", "objective", plateau, "seconds"], rows)
+    yield table([*names, "status", "objective", plateau, "seconds", "gap" * any(row[-1] for row in rows)], rows)
     if notes:
         yield "\n" + "\n".join(notes[:_SHOWN_NOTES])
     if len(notes) > _SHOWN_NOTES:
@@ -150,6 +153,7 @@ def findings_summary(found: dict[str, Any]) -> Iterator[Any]:
             facts.append(("switches", f"jumps in time switch at grid points {listed(found['switches'])}"))
         facts.append(("Ω", f"[{listed(found['omega'])}]: the grid points whose states stand in a jump or a kink"))
         facts.append(("Λ", f"[{listed(found['lambda'])}]: where the hybrid method pins the states"))
+    facts.append(("kind", words.kind(found)))
     facts.append(("method", f"auto takes {found['method']}"))
     yield Text("The model is valid.", style="bold green")
     yield table(["", ""], facts)

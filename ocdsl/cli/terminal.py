@@ -86,6 +86,8 @@ def is_live() -> bool:
 
 def _search_words(progress: Progress) -> str:
     best = "none yet" if progress.objective is None else f"{progress.objective:.7g}"
+    best += "" if progress.bound is None else f", bound {progress.bound:.7g}"
+    best += "" if progress.gap is None else f", gap {progress.gap:.1e}"
     return f"{progress.stage}: best {best}, {progress.evaluations} evaluations, {progress.seconds:.1f} s"
 
 

@@ -16,3 +16,5 @@ class Ending:
     conflicts: tuple[Span, ...] = ()
     notes: tuple[str, ...] = ()
     """Warnings about the search, beside those that the verdict itself gives."""
+    is_unchecked: bool = False
+    """Whether the accuracy is still to be measured, if anyone asks."""

@@ -1,19 +1,16 @@
-"""A checked model: scalar SymPy expressions, with a source span on everything.
+"""A checked model: scalar terms, with a source span on everything.
 
-An expression is a DAG of Symbol, Rational, pi, oo, unevaluated Add, Mul and Pow, SymPy's smooth functions and
-`heads.HEADS`. `-a` is Mul(-1, a), `a / b` is Mul(a, Pow(b, -1)) and `sqrt(a)` is Pow(a, 1/2). Vectors, `let`s
-and regions are expanded; params stay symbols, so that other values leave the structure alone.
+Vectors, `let`s and regions are expanded. Params stay symbols, so that other values leave the structure alone.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from sympy import Expr, Symbol
-
 from ocdsl.errors import Diagnostic, Source, Span
+from ocdsl.language.terms import Term
 
 
 @dataclass(frozen=True)
@@ -21,7 +18,7 @@ class Param:
     """One scalar of a param, named `k` or `A[0]`, or a fixed horizon."""
 
     name: str
-    symbol: Symbol
+    symbol: Term
     value: float
 
 
@@ -30,10 +27,10 @@ class Unknown:
     """One scalar of a state, control or variable, named `x` or `q[0]`, or a free horizon."""
 
     name: str
-    symbol: Symbol
+    symbol: Term
     lower: float
     upper: float
-    guess: Expr | None
+    guess: Term | None
     """Made of params, variables, the horizon and, for a state or control, the time."""
     span: Span = field(compare=False)
 
@@ -42,7 +39,7 @@ class Unknown:
 class Formula:
     """An expression or a condition, with the statement or term that it came from."""
 
-    expr: Expr
+    expr: Term
     span: Span = field(compare=False)
 
 
@@ -52,8 +49,8 @@ class Model:
 
     source: Source = field(compare=False)
     params: tuple[Param, ...]
-    time: Symbol
-    horizon: Symbol | None
+    time: Term
+    horizon: Term | None
     """The symbol of one of `params` if fixed, or of one of `variables` if free."""
     steps: int
     """0 without a horizon."""
@@ -72,19 +69,21 @@ class Model:
     terms: tuple[Formula, ...]
     """The objective's top-level terms as written, signs included; they add up to it."""
     externals: Mapping[str, Span] = field(compare=False)
-    external_shapes: Mapping[Expr, tuple[int | None, ...]] = field(compare=False)
+    external_shapes: Mapping[Term, tuple[int | None, ...]] = field(compare=False)
     """For each call of an external, the length of each argument as written; None for a scalar."""
-    origins: Mapping[Expr, Span] = field(compare=False)
+    origins: Mapping[Term, Span] = field(compare=False)
     """Where each call, power, quotient, comparison, `in`, `or`, `not` and `at` was first written.
 
     What the front end adds by itself, such as the norm in a ball or a polygon's edges, has no entry.
     """
-    reversals: frozenset[Expr] = field(compare=False)
+    reversals: frozenset[Term] = field(compare=False)
     """The comparisons whose sides were swapped to make `<=` or `<` of them."""
     warnings: tuple[Diagnostic, ...] = field(compare=False)
     matrices: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The params that are kept as NumPy arrays: matrices, and vectors made by `linspace` and the like."""
     data: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    revalue: Callable[[Mapping[str, Any]], Mapping[Term, Any] | None] = field(default=lambda _: None, compare=False)
+    """For new values of some params and data: the leaves that change, or None if more than numbers would."""
     overridden: frozenset[str] = field(default=frozenset(), compare=False)
     """The params, by their declared names, whose values were given from outside."""
     steps_overridden: bool = field(default=False, compare=False)

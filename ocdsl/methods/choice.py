@@ -59,7 +59,9 @@ def settle(structure: Structure, options: Options) -> Options:
     if options.refine and METHODS[method].is_baseline:
         raise UsageError(f"refine does not apply to the baseline `{method}`")
     limit = options.time_limit or (POLICY.baselines.blackbox_seconds if method == "blackbox" else None)
-    return replace(options, method=method, time_limit=limit)
+    return replace(
+        options, method=method, time_limit=limit, gap=POLICY.proving.gap if options.gap is None else options.gap
+    )
 
 
 def choose_lambda(

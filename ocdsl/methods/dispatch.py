@@ -12,6 +12,7 @@ from ocdsl.analysis.grid import Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.accuracy import accuracy_of
 from ocdsl.judge.ending import Ending
+from ocdsl.methods import shortcuts
 from ocdsl.methods.choice import METHODS
 from ocdsl.methods.hybrid import search as hybrid
 from ocdsl.search import diagnosis
@@ -45,10 +46,12 @@ class _Supervisor:
         self._method = METHODS[self._options.method]
         self._first = run.task.start or _anything(run.structure, run.grid)
         self.notes: list[str] = []
+        self._is_trusted = run.task.duals is not None and not self._options.refine
+        """Whether the scheme has served this model before, so that the accuracy check can wait until it is read."""
 
     def conduct(self) -> Ending:
         self._board.offer(self._first, listed=False)
-        return self._contradicted() or self._with_a_stable_scheme()
+        return self._contradicted() or (self._attempt() if self._is_trusted else self._with_a_stable_scheme())
 
     def _contradicted(self) -> Ending | None:
         found = contradictions(self._structure)
@@ -92,7 +95,7 @@ class _Supervisor:
         try:
             account = method.search(run)
             # An answer that no solve has converged to may only live on the tolerance.
-            if self._is_unconfirmed():
+            if self._is_unconfirmed() and not account.is_settled:
                 polish(run, self._board.best.verdict)
                 self._board.prefer_sound()
         except Stop as stop:
@@ -106,14 +109,16 @@ class _Supervisor:
             self.notes.append(
                 f"Refinement stopped at {run.grid.steps} steps without reaching the tolerance {tolerance:g}."
             )
+        if tolerance and not self._structure.jumps:
+            shortcuts.solve(run)
         if method.needs_nomad and run.workers.has_lost_nomad:
             ending = Ending("failed", "NOMAD finished no search; the answer is only the best point that was met")
         elif not self._board.best.verdict.feasible:
             ending = self._explained(ending)
-        elif method.solves_subproblems and not run.workers.converged:
+        elif method.solves_subproblems and not (run.workers.converged or account.is_settled):
             ending = Ending("failed", "IPOPT solved no subproblem; the answer is only a feasible point")
             self._name_invalid_number()
-        elif self._is_unconfirmed():
+        elif self._is_unconfirmed() and not account.is_settled:
             self.notes.append(
                 "No solve converged to this point. It is the best feasible one met, but may not be a local optimum."
             )
@@ -126,6 +131,8 @@ class _Supervisor:
         return best.verdict.feasible and not best.duals and not is_exempt
 
     def _measured(self, ending: Ending) -> Ending:
+        if self._is_trusted:
+            return replace(ending, is_unchecked=True)
         return replace(ending, accuracy=accuracy_of(self._structure, self._board.best.verdict, self._check))
 
     def _name_invalid_number(self) -> bool:
@@ -140,6 +147,10 @@ class _Supervisor:
         verdict = self._board.best.verdict
         if verdict.feasible:
             return ending
+        if self._board.bound == math.inf:
+            return Ending(
+                "infeasible", "it is proven that no point on this grid meets the constraints", conflicts=tuple(spans)
+            )
         if fault := diagnosis.breakdown(self._structure, verdict, self._check):
             self.notes.append(fault)
             return Ending("failed", "every trajectory that was tried broke down")

@@ -13,6 +13,7 @@ import numpy as np
 
 from ocdsl.analysis.cells import Cell, CellView, is_proven_best, plateau_of
 from ocdsl.analysis.grid import Array
+from ocdsl.methods import shortcuts
 from ocdsl.search.explorer import Explorer
 from ocdsl.search.jobs import Finding, Job
 from ocdsl.search.policy import POLICY
@@ -23,6 +24,8 @@ _POLICY = POLICY.levels
 
 
 def solve(run: Run) -> Account:
+    if account := shortcuts.solve(run):
+        return account
     search = Explorer(run)
     search.explore()
     was_cut_short = search.is_out_of_budget

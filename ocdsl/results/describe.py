@@ -14,9 +14,10 @@ from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS
 from ocdsl.analysis.grid import Array
 from ocdsl.analysis.structure import Jump, Structure, Unknowns
 from ocdsl.errors import Span
-from ocdsl.judge.accuracy import Accuracy
+from ocdsl.judge.accuracy import Accuracy, accuracy_of
 from ocdsl.judge.ending import Ending
 from ocdsl.judge.verdict import Candidate, Verdict
+from ocdsl.results.record import Deferred
 from ocdsl.transcribe.subproblem import Duals
 
 _LARGE_ERROR = 1e-3
@@ -25,13 +26,24 @@ _LISTED_PLATEAUS = 20
 
 
 def describe(
-    structure: Structure, best: Candidate, ending: Ending, plateaus: Iterable[Candidate] = ()
+    structure: Structure,
+    best: Candidate,
+    ending: Ending,
+    plateaus: Iterable[Candidate] = (),
+    proven: tuple[float | None, float | None] = (None, None),
 ) -> dict[str, Any]:
+    """`proven` are the bound and the gap."""
     verdict = best.verdict
     trajectory, point = verdict.trajectory, verdict.point
     is_answer = verdict.feasible and ending.status not in ("unbounded", "failed")
     is_proven = is_answer and bool(structure.jumps) and not structure.has_externals
-    is_proven = is_proven and is_proven_best(structure, plateau_of(structure, point), verdict.cost)
+    bound, gap = proven if ending.status not in ("unbounded", "failed") else (None, None)
+    is_closed = gap is not None and gap * max(1.0, abs(verdict.cost)) <= TOLERANCE * abs(verdict.cost)
+    is_proven = is_proven and (is_closed or is_proven_best(structure, plateau_of(structure, point), verdict.cost))
+
+    def accuracy() -> Accuracy | None:
+        return accuracy_of(structure, verdict) if ending.is_unchecked else ending.accuracy
+
     return {
         "status": ending.status,
         "reason": ending.reason,
@@ -39,6 +51,8 @@ def describe(
         "objective": verdict.objective,
         "violation": verdict.violation,
         "optimality": "proven best plateau" if is_proven else "best found",
+        "bound": bound,
+        "gap": gap,
         "stepwise": verdict.stepwise,
         "scheme": verdict.grid.scheme,
         "t": trajectory.times * structure.duration(trajectory.variables),
@@ -61,10 +75,10 @@ def describe(
             if gap.relative > verdict.tolerance
         ],
         "conflicts": [_place(span) for span in ending.conflicts],
-        "discretisation": _discretisation(structure, ending.accuracy) if ending.accuracy else None,
+        "discretisation": Deferred(lambda: (found := accuracy()) and _discretisation(structure, found)),
         "costates": _by_name(structure.states, structure.sign * best.duals.costates) if best.duals else {},
-        "multipliers": list(_multipliers(structure, best.duals)) if best.duals else [],
-        "warnings": [*ending.notes, *_warnings(structure, verdict, ending.accuracy)],
+        "multipliers": Deferred(lambda: list(_multipliers(structure, best.duals)) if best.duals else []),
+        "warnings": Deferred(lambda: [*ending.notes, *_warnings(structure, verdict, accuracy())]),
     }
 
 

@@ -46,6 +46,8 @@ _OPTIONAL = {
     "steps": (int, type(None)),
     "reason": str,
     "optimality": str,
+    "bound": (int, float, type(None)),
+    "gap": (int, float, type(None)),
     "seed": int,
     "warnings": list,
     "discretisation": (dict, type(None)),

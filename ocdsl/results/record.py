@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,13 @@ from ocdsl.externals import Functions
 from ocdsl.results import files
 
 Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """A field that is worked out when it is first read."""
+
+    compute: Callable[[], Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,6 +40,8 @@ class Record:
     variables: dict[str, float]
     reason: str = ""
     optimality: str = "best found"
+    bound: float | None = None
+    gap: float | None = None
     stepwise: bool = False
     terms: list[dict[str, Any]] = field(default_factory=list)
     jumps: list[dict[str, Any]] = field(default_factory=list)
@@ -52,6 +62,17 @@ class Record:
     seed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
     _functions: Functions = field(default_factory=dict)
+    _memory: Any = None
+    """What lets a solve in this process go on from here: the model's form, and the solver's multipliers."""
+
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name: str) -> Any:
+            value = super().__getattribute__(name)
+            if type(value) is Deferred:
+                with np.errstate(all="ignore"):
+                    value = self.__dict__[name] = value.compute()
+            return value
 
     def __getitem__(self, name: str) -> Any:
         """A state, a control or a variable. A vector has a column for each part."""
@@ -91,3 +112,7 @@ class Record:
 def functions_of(record: Record) -> Functions:
     """The external functions, which a record has only in the process that made it."""
     return record._functions  # noqa: SLF001
+
+
+def memory_of(record: Record) -> Any:
+    return record._memory  # noqa: SLF001

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocdsl.analysis.analyse import analyse, doubts
+from ocdsl.analysis.analyse import Outline, doubts, outline, study
+from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Source, UsageError
 from ocdsl.externals import Functions, supplied
 from ocdsl.judge.accuracy import accuracy_of
@@ -18,13 +20,16 @@ from ocdsl.judge.ending import Ending
 from ocdsl.judge.verdict import Candidate
 from ocdsl.language.meaning.arrays.data import Columns, Shelf, columns_for
 from ocdsl.language.meaning.compiler import compile_model
+from ocdsl.language.model import Model
+from ocdsl.language.reading.data import as_numbers
 from ocdsl.language.writing.printing import format_value
 from ocdsl.methods import choice
 from ocdsl.options import Options
 from ocdsl.results import files
 from ocdsl.results.describe import describe
-from ocdsl.results.record import Record
+from ocdsl.results.record import Record, memory_of
 from ocdsl.results.replay import discrepancies, rejudge, start_from
+from ocdsl.runner.watcher import proven
 from ocdsl.search.run import Run, Task
 
 Params = Mapping[str, Any]
@@ -61,16 +66,66 @@ class Definition:
         return replace(self, params=kept | new, sources=sources | {key: value.file for key, value in files.items()})
 
 
+class _Base(NamedTuple):
+    """What was really compiled."""
+
+    params: Params
+    model: Model
+    outline: Outline
+
+
 class Compiled:
-    def __init__(self, definition: Definition) -> None:
-        self.model = compile_model(
+    _base: _Base
+
+    def __init__(self, definition: Definition, like: Compiled | None = None) -> None:
+        """A problem that differs from `like` only in numbers that shape nothing is not compiled again."""
+        revalued = like and like._revalued(definition)  # noqa: SLF001
+        if like and revalued:
+            self._base, self.structure = like._base, revalued  # noqa: SLF001
+            self.definition = definition
+            return
+        model = compile_model(
             definition.source, definition.params, definition.steps, Shelf(definition.folder, definition.data)
         )
-        self.structure = analyse(self.model)[0]
-        functions = supplied(definition.functions, self.model.externals)
-        read = {name: values for name, values in self.model.data.items() if name not in self.model.overridden}
+        self._base = _Base(definition.params, model, outline(model))
+        self.structure = study(self._base.outline)
+        functions = supplied(definition.functions, model.externals)
+        read = {name: values for name, values in model.data.items() if name not in model.overridden}
         steps, data = definition.steps and int(definition.steps), {**definition.data, **read}
         self.definition = replace(definition, functions=functions, steps=steps, data=data)
+
+    def _news(self, definition: Definition) -> dict[str, Any]:
+        old = self._base.params
+        return {name: value for name, value in definition.params.items() if name not in old or old[name] is not value}
+
+    def _revalued(self, definition: Definition) -> Structure | None:
+        base = self._base
+        changes = base.model.revalue(self._news(definition)) if base.params.keys() <= definition.params.keys() else None
+        found = None if changes is None else base.outline.revalued(changes)
+        structure = found and study(found)
+        # A start outside its bounds is the compiler's to explain.
+        return (
+            structure if structure and (np.isnan(structure.initial) == np.isnan(self.structure.initial)).all() else None
+        )
+
+    @cached_property
+    def model(self) -> Model:
+        model, news = self._base.model, {name: as_numbers(value) for name, value in self._news(self.definition).items()}
+        if not news:
+            return model
+        parts = {
+            f"{name}[{at}]" if value.ndim else name: float(part)
+            for name, value in news.items()
+            if name not in {*model.data, *model.matrices}
+            for at, part in enumerate(value.flat)
+        }
+        return replace(
+            model,
+            params=tuple(replace(param, value=parts.get(param.name, param.value)) for param in model.params),
+            matrices={name: news.get(name, values) for name, values in model.matrices.items()},
+            data={name: news.get(name, values) for name, values in model.data.items()},
+            overridden=model.overridden | news.keys(),
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -89,13 +144,19 @@ class Compiled:
         options = choice.settle(structure, options)
         lambda_ = choice.choose_lambda(structure, structure.grid(), options.lambda_, options.smooth_omitted)
         first = None if start is None else start_from(start, structure)
-        return Run.of(Task(structure, options, self.definition.functions, first), lambda_, watch)
+        form, duals = (start and memory_of(start)) or (None, None)
+        duals = duals if duals and form == (structure.fingerprint, options.scheme) else None
+        return Run.of(Task(structure, options, self.definition.functions, first, duals), lambda_, watch)
 
     def fields(self, run: Run, ending: Ending) -> dict[str, Any]:
         """Those of the record of a run's best answer."""
         board, options = run.board, run.task.options
         return {
-            **describe(self.structure, board.best, ending, board.plateaus.values()),
+            **describe(self.structure, board.best, ending, board.plateaus.values(), proven(run)),
+            "_memory": (
+                (self.structure.fingerprint, board.grid.scheme),
+                board.best.duals if ending.status == "solved" else None,
+            ),
             **self._identity(),
             "method": options.method,
             "lambda_": board.lambda_,
@@ -103,7 +164,7 @@ class Compiled:
             "evaluations": run.workers.evaluations,
             "history": list(board.history),
             "seed": options.seed,
-            "options": files.plain(asdict(options)),
+            "options": files.plain(vars(options)),
         }
 
     def verified(self, record: Record) -> dict[str, Any]:
@@ -112,11 +173,11 @@ class Compiled:
         status = "solved" if verdict.feasible else "infeasible"
         ending = Ending(status, "the saved controls were replayed", accuracy_of(structure, verdict))
         described = describe(structure, Candidate(verdict, None), ending)
-        described["warnings"] += discrepancies(record, structure, verdict)
+        described["warnings"] = [*described["warnings"].compute(), *discrepancies(record, structure, verdict)]
         for name, values in record.data.items():
             if name in self.model.data and not np.array_equal(values, self.model.data[name]):
                 described["warnings"].append(f"The data {name} is not what it was. The new values were used.")
-        return described | self._identity()
+        return described | self._identity() | {"_memory": None}
 
     def _identity(self) -> dict[str, Any]:
         definition, model = self.definition, self.model

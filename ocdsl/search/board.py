@@ -33,6 +33,7 @@ class Board:
         self.plateaus: dict[Cell, Candidate] = {}
         self.history: list[dict[str, float]] = []
         """Each feasible improvement."""
+        self._bound = -math.inf
 
     @property
     def is_empty(self) -> bool:
@@ -50,6 +51,20 @@ class Board:
         return self._best.verdict.cost if self._best and self._best.verdict.feasible else math.inf
 
     @property
+    def bound(self) -> float:
+        """No feasible trajectory on this grid costs less. An answer that clearly does shows the proof to be unsound."""
+        excess = self._bound - self.cost if math.isfinite(self.cost) else 0.0
+        return -math.inf if excess > POLICY.proving.refuting * max(1.0, abs(self.cost)) else min(self._bound, self.cost)
+
+    @property
+    def gap(self) -> float:
+        """Infinite unless there is both an answer and a bound."""
+        return (self.cost - self.bound) / max(1.0, abs(self.cost)) if math.isfinite(self.cost) else math.inf
+
+    def prove(self, bound: float) -> None:
+        self._bound = max(self._bound, bound)
+
+    @property
     def lambda_(self) -> list[int]:
         return [self.grid.index(time) for time in self._pinned]
 
@@ -64,18 +79,21 @@ class Board:
 
         `listed` ones enter the table of plateaus. `pinned` are the times of the Λ that it came from.
         """
-        structure, before = self._structure, self._best
-        verdict = judge(structure, self.grid, trajectory, self._externals)
-        candidate = Candidate(verdict, duals)
+        before, verdict = self._best, judge(self._structure, self.grid, trajectory, self._externals)
+        self.confirm(verdict, duals, listed)
+        if pinned is not None and self._best is not before:
+            self._pinned = pinned
+        return verdict
+
+    def confirm(self, verdict: Verdict, duals: Duals | None, listed: bool = True) -> None:
+        """Keep a verdict of this board's if it is the best so far, with the duals of a solve that converged to it."""
+        structure, candidate = self._structure, Candidate(verdict, duals)
         if listed and verdict.feasible and structure.jumps and not structure.has_externals:
             plateau = replace(plateau_of(structure, verdict.point), enforced=())
             known = self.plateaus.get(plateau)
             if known is None or known.verdict.grid is not self.grid or _beats(candidate, known):
                 self.plateaus[plateau] = candidate
         self._keep(candidate)
-        if pinned is not None and self._best is not before:
-            self._pinned = pinned
-        return verdict
 
     def adopt(self, trajectory: Trajectory, duals: Duals | None = None) -> None:
         """Make a trajectory the answer, even if an earlier candidate was better."""
@@ -93,7 +111,7 @@ class Board:
     @contextmanager
     def moving_to(self, grid: Grid, trajectory: Trajectory) -> Iterator[None]:
         """Go on with another grid, whose verdicts start anew. If that is cut short, keep a feasible answer."""
-        old, self.grid = self.best, grid
+        old, self.grid, self._bound = self.best, grid, -math.inf
         self.adopt(trajectory)
         try:
             yield
@@ -105,6 +123,7 @@ class Board:
     def start_over(self, scheme: str, trajectory: Trajectory) -> None:
         """Forget all that another scheme has found."""
         self.grid, self.plateaus, self.history = replace(self.grid, scheme=scheme), {}, []
+        self._bound = -math.inf
         self.adopt(trajectory)
 
     def _keep(self, candidate: Candidate) -> None:
@@ -116,7 +135,7 @@ class Board:
             self._sound = _better(candidate, self._sound)
         if before != (self._cheapest, self._converged):
             self._best = self._with_duals(self._cheapest)
-        if self._cheapest is candidate:
+        if self._cheapest is candidate and not (before[0] and before[0].verdict is verdict):
             self._note_improvement(verdict)
 
     def _with_duals(self, cheapest: Candidate) -> Candidate:
@@ -150,4 +169,4 @@ def _beats(new: Candidate, old: Candidate) -> bool:
         is_suspect = not candidate.duals and not infeasible and candidate.verdict.violation > 0
         return infeasible, value + (POLICY.branching.tolerance_gain * abs(value) if is_suspect else 0.0), rest
 
-    return rank(new) < rank(old)
+    return rank(new) < rank(old) or (new.verdict is old.verdict and bool(new.duals))

@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ocdsl.analysis.convexity.kinds import LINEAR, kind_of
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.search.polish import own_subproblem
 from ocdsl.search.run import Run
-from ocdsl.solvers import recipes
+from ocdsl.solvers import highs, proofs, recipes
 from ocdsl.transcribe.subproblem import Duals, Scales
 
 _HOLDING = 1e-3
@@ -30,10 +31,13 @@ def conflicts(run: Run) -> list[Span]:
         return []
     request = own_subproblem(run, verdict)
     request = replace(request, form=replace(request.form, cost=(), soft_path=True))
-    outcome = run.workers.solve(recipes.least_infeasible, request, recipes.FINISH)
+    if kind_of(structure).name == LINEAR:
+        outcome = run.workers.solve(proofs.least_infeasible, request)
+    else:
+        outcome = run.workers.solve(recipes.least_infeasible, request, recipes.FINISH)
     if outcome is None or run.board.offer(outcome.trajectory).feasible:
         return []
-    if not outcome.converged and outcome.status != "Infeasible_Problem_Detected":
+    if not outcome.converged and outcome.status not in ("Infeasible_Problem_Detected", highs.INFEASIBLE):
         return []
     return sorted(set(_holding(structure, outcome.duals, request.scales)), key=lambda span: (span.line, span.column))
 

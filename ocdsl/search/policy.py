@@ -308,6 +308,24 @@ class Refinement:
 
 
 @dataclass(frozen=True)
+class Proving:
+    gap: float = 1e-6
+    gap_with_switches: float = 1e-4
+    """What counts as the global optimum, unless the user says."""
+    work: float = 5.0
+    """A proof that takes more gives way to the search, which is quicker to find a good answer."""
+    seconds: float = 120.0
+    """HiGHS stops then if there is no time limit, since closing a gap can take years."""
+    samples: int = 6
+    """A convex problem needs them only for its scales."""
+    margin: float = 1e-7
+    least_margin: float = 4e-9
+    """For a last solve, if the margin is what keeps the gap open. The judge rounds at 1e-9."""
+    refuting: float = 1e-4
+    """More than an answer can gain, relatively, from the constraints' tolerance."""
+
+
+@dataclass(frozen=True)
 class Policy:
     budgets: Budgets = Budgets()
     starts: Starts = Starts()
@@ -319,6 +337,7 @@ class Policy:
     hybrid: Hybrid = Hybrid()
     baselines: Baselines = Baselines()
     refinement: Refinement = Refinement()
+    proving: Proving = Proving()
 
 
 POLICY = Policy()

@@ -14,6 +14,7 @@ from ocdsl.options import Options
 from ocdsl.search.board import Board
 from ocdsl.search.clock import Clock
 from ocdsl.search.workers import Workers
+from ocdsl.transcribe.subproblem import Duals
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,8 @@ class Task:
     options: Options
     externals: Externals
     start: Trajectory | None = None
+    duals: Duals | None = None
+    """Those of the start, if it is a converged answer to the same model with other numbers."""
 
     def random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, *stream])
@@ -65,3 +68,5 @@ class Account:
 
     reason: str
     notes: tuple[str, ...] = ()
+    is_settled: bool = False
+    """Whether the answer needs no solve to confirm it."""

@@ -26,20 +26,27 @@ def scales_near(run: Run, trajectory: Trajectory) -> Scales:
     own = nothing.fitted(structure, trajectory, 0.0)
     sizes = np.concatenate([own.states, own.controls, own.variables])
     is_moving = sizes.min(initial=1.0) > _POLICY.standing * sizes.max(initial=0.0)
-    return own if is_moving else Survey(run.task, run.grid, run.clock.check).scales.fitted(structure, trajectory, 1.0)
+    return (
+        own
+        if is_moving
+        else Survey(run.task, run.grid, run.clock.check, is_brief=True).scales.fitted(structure, trajectory, 1.0)
+    )
 
 
 class Survey:
-    def __init__(self, task: Task, fine: Grid, check: Callable[[], None]) -> None:
+    def __init__(self, task: Task, fine: Grid, check: Callable[[], None], is_brief: bool = False) -> None:
+        """A brief one finds scales and a start, but no search grid."""
         self._task, self.structure, self._fine, self._check = task, task.structure, fine, check
-        required = task.structure.required_times
+        required = () if is_brief else task.structure.required_times
         pilot = fine if fine.steps <= _POLICY.pilot_steps else fine.thinned(fine.steps / _POLICY.pilot_steps, required)
         if fine.scheme != "rk4" and fine.steps > 2 * _POLICY.coarse_steps:
             pilot = fine.thinned(fine.steps / _POLICY.coarse_steps, required)
         self.magnitudes = Magnitudes(self.structure, pilot, check)
-        self.coarse = self._coarse_grid(pilot)
+        self.coarse = pilot if is_brief else self._coarse_grid(pilot)
         random = task.random(0)
-        drawn = [self._draw(self.coarse, random) for _ in range(_POLICY.samples)]
+        drawn = [
+            self._draw(self.coarse, random) for _ in range(POLICY.proving.samples if is_brief else _POLICY.samples)
+        ]
         self.samples = self._ranked([sample for sample in drawn if sample[0].is_finite])
         """Simulated trajectories on the coarse grid, the most promising first."""
         self.scales = self._scales(self.samples)

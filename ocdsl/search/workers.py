@@ -60,6 +60,15 @@ class Workers:
     def solve(self, task: Callable[..., Any], request: Subproblem, *arguments: Any) -> Outcome | None:
         return self.outcome(self.submit(task, request, *arguments))
 
+    def follow(self, hear: Callable[[Any], None], task: Callable[..., Any], *arguments: Any) -> Outcome | None:
+        """A solve that may take any time, and that has news on the way. `hear` gets each piece in this thread."""
+        future = self._pool.submit(task, *arguments)
+        while not (wait([future], _POLL_SECONDS).done and self._pool.news.empty()):
+            while not self._pool.news.empty():
+                hear(self._pool.news.get())
+            self._clock.check()
+        return self.outcome(future)
+
     def poll(self, search: nomad.Search, blackbox: nomad.Blackbox) -> None:
         """One run of NOMAD."""
         self._polls.append(nomad.minimise(search, blackbox, self._clock.check, self._verbose))

@@ -23,6 +23,7 @@ _SLEEVE_PRICES = (1.0, 1e1, 1e2, 1e3, 1e5, 1e7)
 _ROUGH_PLAY, _FINE_PLAY = 3e-4, 1e-8
 _SLIVER = 1e-10
 """The width, relative to its scale, of the band that stands in for an equality that may repeat others."""
+_RESUMING_PUSH = 1e-9
 _OFF_COURSE = 1e-4
 _HARMLESS_MISS = 0.03
 """Relative to the margin. The barrier leaves every miss a little above zero."""
@@ -40,6 +41,8 @@ class Effort:
     """Of the cost, against the constraints."""
     is_warm: bool = False
     """Whether the start is near an answer, and so has its scales."""
+    resumes: bool = False
+    """Whether to go on from the start's multipliers, if it has any."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,10 @@ def _solver(nlp: Nlp, effort: Effort) -> Any:
             "mumps_mem_percent": 100,
             "min_refinement_steps": 0,
         }
+        if effort.resumes:
+            pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+            options |= {f"warm_start_{push}": _RESUMING_PUSH for push in pushes}
+            options |= {"warm_start_init_point": "yes", "mu_strategy": "adaptive"}
         quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False, "error_on_fail": False}
         lean = {"calc_lam_p": False, "no_nlp_grad": True}
         settings = {**nlp.derivatives, **quiet, **lean, "ipopt": options}
@@ -143,11 +150,12 @@ def _solve(
     lower[layout.misses], upper[layout.misses] = prices.lower, prices.upper
     if start is None:
         start = origin.copy()
-        rows = instance.evaluate(origin)[1][layout.miss_rows]
-        start[layout.misses] = np.nan_to_num(layout.miss_signs * (instance.row_upper[layout.miss_rows] - rows))
+        start[layout.misses] = instance.misses_at(origin) if np.any(prices.upper) else 0.0
     # The barrier has terms for every step, and the cost must outweigh them on any grid.
     factor = effort.weight * max(instance.request.grid.steps, 10) / (prices.size or instance.cost_size)
-    solver = _solver(instance.nlp, effort)
+    duals = instance.start_duals() if effort.resumes else None
+    solver = _solver(instance.nlp, effort if duals else replace(effort, resumes=False))
+    warm = {"lam_g0": duals[0] * instance.row_size * factor, "lam_x0": duals[1] * size * factor} if duals else {}
     row_lower, row_upper = _row_bounds(instance, int(np.sum(lower < upper)), start if hold_sides else None)
     result = solver(
         x0=(np.clip(start, lower, upper) - origin) / size,
@@ -156,6 +164,7 @@ def _solve(
         ubx=(upper - origin) / size,
         lbg=row_lower,
         ubg=row_upper,
+        **warm,
     )
     stats = solver.stats()
     scaled, row_duals, bound_duals = (result[name].full().ravel() for name in ("x", "lam_g", "lam_x"))

@@ -14,6 +14,7 @@ from typing import Any
 
 from ocdsl.errors import OcdslError
 from ocdsl.solvers.cores import cores
+from ocdsl.solvers.news import News
 from ocdsl.solvers.processes import Child, ChildDied
 
 _WORKER = "ocdsl.solvers.worker"
@@ -97,6 +98,7 @@ class Pool:
 
     def __init__(self, structure: Any, workers: int, verbose: bool, private: bool = False) -> None:
         self.lost = 0
+        self.news: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.start_error: OcdslError | None = None
         self._structure, self._workers, self._verbose = structure, workers, verbose
         self._is_private = private or verbose
@@ -200,7 +202,9 @@ class Pool:
             with self._using(child):
                 child.allow(patience)
                 child.send(message)
-                result, fault = child.receive()
+                while isinstance(reply := child.receive(), News):
+                    self.news.put(reply.content)
+                result, fault = reply
                 child.allow(math.inf)
         except Exception:
             # After a message that would not pickle, too: the child may never have been given the structure.

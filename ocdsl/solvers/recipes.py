@@ -28,6 +28,11 @@ POLISH = Effort(tolerance=1e-8, iterations=300, barrier=1e-1, push=1e-2, is_warm
 """From a coarse answer. A large barrier lets the switching times of the controls move quickly."""
 FINISH = Effort(tolerance=1e-8, iterations=300, barrier=1e-3, push=1e-3, is_warm=True)
 THOROUGH = Effort(tolerance=1e-8, iterations=1000, barrier=1e-1, push=1e-2)
+RESUME = Effort(tolerance=1e-8, iterations=60, barrier=1e-3, push=1e-3, is_warm=True, resumes=True)
+"""From the answer to nearly the same problem."""
+CONVEX = Effort(tolerance=1e-9, iterations=300, barrier=1e-1, push=1e-2, is_warm=True)
+EXACTING = Effort(tolerance=1e-11, iterations=100, barrier=1e-5, push=1e-5, is_warm=True)
+"""Closes what is left of a gap."""
 SKETCH = Effort(tolerance=1e-2, iterations=8, barrier=1e-3, push=1e-3, is_warm=True)
 
 _PRICE = 10.0
@@ -62,11 +67,11 @@ class Plan:
 
 def minimise(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
     """The least cost. Where the constraints at given times are out of reach, the nearest point instead."""
-    outcome = _minimise(Instance(structure, request), plan)
+    outcome = solved(Instance(structure, request), plan)[0]
     if not outcome.converged and outcome.status != DIVERGING and _rests_on_bare_kink(structure, request, outcome):
         # IPOPT cannot come to rest on a kink that is left as it was written.
         sleeved = replace(request, form=replace(request.form, sleeves=Sleeves.ALL))
-        again = _minimise(Instance(structure, sleeved), plan)
+        again = solved(Instance(structure, sleeved), plan)[0]
         outcome = replace(again if again.converged else outcome, work=outcome.work + again.work)
     return outcome
 
@@ -101,7 +106,8 @@ def _rests_on_bare_kink(structure: Structure, request: Subproblem, outcome: Outc
     return False
 
 
-def _minimise(instance: Instance, plan: Plan) -> Outcome:
+def solved(instance: Instance, plan: Plan) -> tuple[Outcome, Array]:
+    """The outcome, and all the unknowns where IPOPT ended."""
     solves = []
     if plan.hard or not len(instance.layout.misses):
         solves.append(solve(instance, plan.effort, _HELD))
@@ -116,7 +122,7 @@ def _minimise(instance: Instance, plan: Plan) -> Outcome:
     if outcome.converged and needs_last_step and (met := project(instance, point)) is not None:
         outcome = replace(outcome, trajectory=instance.unpack(met), cost=instance.evaluate(met)[0])
         outcome = replace(outcome, levels=instance.levels(met), penalty=0, miss=0, infeasibility=0, is_reached=True)
-    return replace(outcome, work=sum(each.work for each, _ in solves))
+    return replace(outcome, work=sum(each.work for each, _ in solves)), point
 
 
 def _is_squeezed(outcome: Outcome, request: Subproblem) -> bool:

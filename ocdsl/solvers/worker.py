@@ -9,7 +9,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-import ocdsl.solvers.recipes  # noqa: F401  (loaded while the parent is still compiling)
+import ocdsl.solvers.proofs  # noqa: F401  (loaded while the parent is still compiling)
+from ocdsl.solvers.news import CHANNEL
 
 # Here, so that it is a part of the start, and counts against no task's time.
 ca.load_nlpsol("ipopt")
@@ -17,6 +18,7 @@ ca.load_nlpsol("ipopt")
 
 def serve(receive: Callable[[], Any], send: Callable[[Any], None]) -> None:
     np.seterr(all="ignore")
+    CHANNEL.set(send)
     structure = None
     while True:
         replacement, task, arguments = receive()

@@ -30,7 +30,7 @@ _FORMAT_1_OPTIONS = (
     *("method", "seed", "time_limit", "workers", "scheme", "refine", "lambda_", "pinning", "adapt_lambda"),
     *("move_lambda", "surrogate", "reachability", "smooth_omitted", "tau", "verbose"),
 )
-_LATER_FIELDS = ("data", "sources")
+_LATER_FIELDS = ("data", "sources", "bound", "gap")
 _FORMAT_1_VERSIONS = ("0.1.0", "")
 
 
@@ -53,6 +53,8 @@ def first_keys(cases: Cases, grid: list[Case]) -> Iterator[list[str]]:
         return
     options = {name: cases.options[name] for name in _FORMAT_1_OPTIONS}
     start = cases.start and {key: value for key, value in cases.start.to_dict().items() if key not in _LATER_FIELDS}
+    if start:
+        start["options"] = {key: value for key, value in start["options"].items() if key in _FORMAT_1_OPTIONS}
     functions = {name: _pickled(function, True) for name, function in _functions(cases).items()}
     for version in _FORMAT_1_VERSIONS:
         common = _digest([version, *_model(cases), functions, options, start])

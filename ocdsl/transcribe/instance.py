@@ -237,6 +237,10 @@ class Instance:
         idle = self._is_constant & ~np.isin(np.arange(self.nlp.height), layout.miss_rows)
         return np.where(idle, -np.inf, lower), np.where(idle, np.inf, upper)
 
+    def targets(self) -> Array:
+        """The rows' upper bounds with no room and no margin at all."""
+        return np.where(self.layout.is_equality | np.isinf(self.row_upper), self.row_upper, 0.0)
+
     def true_limits(self) -> tuple[Array, Array, Array]:
         """The lower and upper bounds, and the rows' upper ones, with no room and no margin that can be spared."""
         layout, lower, upper = self.layout, self.lower.copy(), self.upper.copy()
@@ -258,7 +262,25 @@ class Instance:
             {int(node): rows[layout.row_nodes == node] for node in np.unique(layout.row_nodes) if node >= 0},
             self.unpack(bounds),
             self.cost_size,
+            (rows, bounds),
         )
+
+    def start_duals(self) -> tuple[Array, Array] | None:
+        """The multipliers that came with the start, if they fit, moved on by as many steps as it was."""
+        given = self.request.duals
+        if given is None or tuple(map(len, given.raw)) != (self.layout.height, self.layout.width):
+            return None
+        layout, (rows, bounds) = self.layout, (part.copy() for part in given.raw)
+        for placement in (layout.step, layout.paths[0]) if given.age else ():
+            later = np.minimum(np.arange(placement.count) + given.age, placement.count - 1)
+            rows[placement.rows] = given.raw[0][placement.rows[later]]
+            bounds[placement.columns] = given.raw[1][placement.columns[later]]
+        return rows, bounds
+
+    def misses_at(self, point: Array) -> Array:
+        layout = self.layout
+        rows = self.evaluate(point)[1][layout.miss_rows]
+        return np.nan_to_num(layout.miss_signs * (self.row_upper[layout.miss_rows] - rows))
 
     def levels(self, point: Array) -> dict[int, float]:
         placement = self.layout.point

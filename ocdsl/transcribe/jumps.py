@@ -37,6 +37,10 @@ class Form:
     fixed: tuple[int, ...] = ()
     """Floors that keep their bands, but whose levels are given numbers, so that nothing is differentiated by them."""
     sleeves: Sleeves = Sleeves.USUAL
+    ignored: tuple[int, ...] = ()
+    """Comparisons that are not imposed, although a condition or a branch holds them."""
+    bands: tuple[tuple[int, int], ...] = ()
+    """Sides of floors' bands that are imposed, although nothing else here holds those floors."""
 
 
 class JumpLowering(Lowering):
@@ -51,11 +55,13 @@ class JumpLowering(Lowering):
         self._frozen = dict(zip(form.frozen, given, strict=False))
         self._levels = dict(zip(form.fixed, given[len(form.frozen) :], strict=True))
         self._sides: set[Demand] = set()
-        self._imposed: set[int] = set()
+        self._imposed = set(form.ignored)
         self._chosen: list[int] = []
 
     def impose_all(self) -> None:
         """Add the form's conditions, and those of every branch that the cost or a condition goes through."""
+        for floor, side in self._form.bands:
+            self._band(floor, (side,), [self.value(self.graph[floor].args[0], side)])
         pending = [(c, False) for c in self._form.conditions] + [(c, True) for c in self._form.edges]
         edges = {self.graph[part]: part for part in self.graph.conjuncts(self._form.edges)}
         for (op, args, _), part in edges.items():

@@ -41,6 +41,7 @@ class Layout:
         lifted = tuple((leaf.data, direction) for leaf, direction in reads if leaf.op == "integral")
         self.totals, self.total_rows = self._columns(1, len(lifted))[0], self._rows(1, len(lifted))[0]
         """Sums over the steps that are unknowns of their own, each with the row that makes it so."""
+        self.integral_rows = [(index, int(row)) for (index, _), row in zip(lifted, self.total_rows, strict=True)]
         self._extras = {(Node("integral", (), i), way): c for (i, way), c in zip(lifted, self.totals, strict=True)}
         self.paces = {self._extra(read): self._step_of(read[0]) for read in reads if key_of(read[0])[0] == "pace"}
         """By column, the step whose pace it holds."""

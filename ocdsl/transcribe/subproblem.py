@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -56,6 +57,8 @@ class Subproblem:
     targets: tuple[float, ...] = ()
     margin: float = 0.0
     """How far inside each edge the answer stays, relative to the row's scale."""
+    duals: Duals | None = None
+    """Those of the start, if it was an answer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,10 @@ class Duals:
     bounds: Trajectory
     """Positive at an upper bound and negative at a lower one."""
     cost_scale: float
+    raw: tuple[Array, Array]
+    """Those of all rows and of all unknowns, in the subproblem's own order."""
+    age: int = 0
+    """By how many steps the trajectory has been shifted since."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,3 +100,5 @@ class Outcome:
     """Whether it roughly follows the dynamics, even if it did not converge."""
     is_reached: bool
     """Whether it misses nothing. Only the margin of a closed edge may have been given up."""
+    bound: float = -math.inf
+    """Proven for the cost of the subproblem with no margins, if it is convex. Infinite if it is infeasible."""

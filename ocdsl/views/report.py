@@ -14,7 +14,7 @@ from ocdsl.language.reading.tokens import UNICODE_LINE_ENDS
 from ocdsl.language.writing.typesetting import mathml
 from ocdsl.results.findings import findings
 from ocdsl.results.replay import replay_of
-from ocdsl.views import tables
+from ocdsl.views import tables, words
 from ocdsl.views.pictures.canvas import render
 from ocdsl.views.pictures.figures import history_figure, model_name, solution_figure
 from ocdsl.views.tables import Code, code, number, table, text
@@ -163,7 +163,7 @@ def _findings(solution: Record) -> Iterator[str]:
             rows.append(("jumps in time switch at", _listed(found["switches"])))
         rows.append(("Ω, the grid points in a jump or a kink", _listed(found["omega"])))
         rows.append(("Λ, the grid points that split the problem", _listed(solution.lambda_)))
-    yield table([], rows)
+    yield table([], [*rows, ("kind", words.kind(found))])
     jumps = [(jump["line"], code(jump["text"]), _listed(list(map(_touch, jump["touches"])))) for jump in found["jumps"]]
     yield table(["line", "jump", "touches"], jumps, "Jumps")
     # A report is passed on, so it does not say in which folder the model was.

@@ -8,6 +8,7 @@ from html import escape
 from typing import Any
 
 from ocdsl.results.record import Record
+from ocdsl.views import words
 
 _EDGES = {"closed": "on a closed edge", "open": "just inside an open edge"}
 _SHOWN_STATES = 12
@@ -55,9 +56,10 @@ def code(source: str, length: int = 90) -> Code:
 
 
 def facts(solution: Record) -> Iterator[tuple[str, str]]:
-    is_claimed = solution.feasible and solution.method != "uncontrolled" and solution.status != "unbounded"
     yield "status", f"{solution.status}: {solution.reason}" if solution.reason else solution.status
-    yield "objective", number(solution.objective) + (f" ({solution.optimality})" if is_claimed else "")
+    yield "objective", number(solution.objective) + (f" ({words.claim(solution)})" if words.claim(solution) else "")
+    if proof := words.proof(solution):
+        yield "bound", proof
     yield "violation", f"{number(solution.violation, 2)} ({'feasible' if solution.feasible else 'not feasible'})"
     yield "method", f"{solution.method}, {solution.evaluations} evaluations in {solution.seconds:.1f} s"
 

@@ -4,6 +4,7 @@ import math
 import operator
 
 from ocdsl.errors import Source
+from ocdsl.language.meaning.arrays.data import Shelf
 from ocdsl.language.meaning.compiler import compile_expression, compile_model
 from ocdsl.resources import shipped
 
@@ -21,9 +22,9 @@ minimize integral(u^2) - x(T)
 SHIPPED = sorted(shipped("models").glob("*.ocp"))
 
 _MEANINGS = {
-    "Add": lambda *terms: sum(terms),
-    "Mul": lambda *factors: math.prod(factors),
-    "Pow": operator.pow,
+    "add": lambda *terms: sum(terms),
+    "mul": lambda *factors: math.prod(factors),
+    "pow": operator.pow,
     "abs": abs,
     "min": min,
     "max": max,
@@ -42,7 +43,7 @@ _MEANINGS = {
 
 
 def compiled(text, params=None, steps=None):
-    return compile_model(Source("model.ocp", text), params, steps)
+    return compile_model(Source("model.ocp", text), params, steps, Shelf(shipped("models")))
 
 
 def expression(text, model=CART):
@@ -58,13 +59,15 @@ def values_of(model):
 def shape(expr):
     """An expression as nested text, in the order in which it is stored."""
     if not expr.args:
-        return str(expr)
-    return f"{type(expr).__name__}({', '.join(map(shape, expr.args))})"
+        return {math.pi: "pi", math.inf: "oo"}.get(expr.value, str(expr))
+    return (
+        f"{expr.head.title() if expr.head in ('add', 'mul', 'pow') else expr.head}({', '.join(map(shape, expr.args))})"
+    )
 
 
 def evaluate(expr, **symbols):
     """The value of an expression, worked out without the compiler's own arithmetic."""
     if not expr.args:
-        return symbols[expr.name] if expr.is_Symbol else float(expr)
-    name = type(expr).__name__
+        return symbols[expr.name] if expr.head == "symbol" else float(expr.value)
+    name = expr.head
     return (_MEANINGS.get(name) or getattr(math, name))(*(evaluate(arg, **symbols) for arg in expr.args))

@@ -64,7 +64,7 @@ def check_starts(
         for start, given in (pair[::step] for pair in equations for step in (1, -1)):
             if given.is_constant and is_start(start, horizon) and start.args[0] in bounds:
                 lower, upper = bounds[start.args[0]]
-                if not is_close(given.value, min(max(given.value, lower), upper)):
+                if not is_close(given.glance, min(max(given.glance, lower), upper)):
                     state = start.args[0]
                     report.error(
                         f"`{state.expr.name}` starts at {given.value:g}, outside its bounds [{lower:g}, {upper:g}]",

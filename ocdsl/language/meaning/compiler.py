@@ -6,8 +6,6 @@ from functools import cache
 from numbers import Real
 from typing import Any, Literal
 
-from sympy import Expr
-
 from ocdsl.errors import Source
 from ocdsl.language import limits
 from ocdsl.language.meaning import statements
@@ -19,12 +17,14 @@ from ocdsl.language.meaning.evaluator import Evaluator
 from ocdsl.language.meaning.graph import CONTROL, EXTERNAL, RUNNING, STATE, VARIABLE, Graph, Node, below
 from ocdsl.language.meaning.names import Declaration, Names, has_prime, mentions
 from ocdsl.language.meaning.overrides import read_overrides
-from ocdsl.language.meaning.values import Constants, parts, varying_parts
+from ocdsl.language.meaning.revaluation import Revaluation
+from ocdsl.language.meaning.values import Constants, Value, parts, varying_parts
 from ocdsl.language.model import Formula, Model, Param, Unknown
 from ocdsl.language.reading.disguises import warn_of_disguises
 from ocdsl.language.reading.parser import parse_document, parse_expression
 from ocdsl.language.reading.places import Mistake, Place, Report, in_order
 from ocdsl.language.reading.syntax import Statement, Tree
+from ocdsl.language.terms import Term
 
 
 def compile_model(
@@ -39,7 +39,7 @@ def compile_model(
 
 def compile_expression(
     source: Source, params: Mapping[str, object] | None, text: str, shelf: Shelf | None = None
-) -> tuple[tuple[Expr, ...], bool]:
+) -> tuple[tuple[Term, ...], bool]:
     """The parts of an expression or condition in the scope of a model, and whether it is a vector."""
     compilation = _Compilation(source, params or {}, shelf or Shelf())
     evaluator, report = compilation.evaluator, compilation.report
@@ -110,7 +110,7 @@ class _Compilation:
         spans = {place: place.span for place in {place for _, place in origins}}
         return Model(
             source=self.source,
-            params=tuple(Param(node.expr.name, node.expr, node.value) for node in self._symbols(0)),
+            params=tuple(Param(node.expr.name, node.expr, node.glance) for node in self._symbols(0)),
             time=evaluator.time.expr,
             horizon=evaluator.horizon.expr if evaluator.horizon else None,
             steps=step_count,
@@ -135,6 +135,7 @@ class _Compilation:
             warnings=in_order(report.warnings),
             matrices=self._arrays("param"),
             data=self._arrays("data"),
+            revalue=Revaluation(self.graph, self._settable()),
             overridden=frozenset(declaration.name for declaration in self.overrides),
             steps_overridden=steps is not None and step_count > 0,
         )
@@ -151,7 +152,10 @@ class _Compilation:
 
     def _arrays(self, keyword: str) -> dict[str, Any]:
         values = self.evaluator.values.items()
-        return {d.name: value.numbers for d, value in values if d.kind == keyword and isinstance(value, Constants)}
+        return {d.name: value.glance for d, value in values if d.kind == keyword and isinstance(value, Constants)}
+
+    def _settable(self) -> dict[str, Value]:
+        return {d.name: value for d, value in self.evaluator.values.items() if d.kind in ("param", "data")}
 
     def _rate_of(self, state: Node) -> Node:
         if not hasattr(self, "_equations"):

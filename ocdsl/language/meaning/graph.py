@@ -5,16 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
-from functools import cache
-from typing import Any
-
-import sympy
+from typing import Any, TypeVar
 
 from ocdsl.functions import BUILTINS
 from ocdsl.language import limits
-from ocdsl.language.heads import HEADS, Given
 from ocdsl.language.meaning.constants import fold
 from ocdsl.language.reading.places import Mistake, Place, TooMuchWork
+from ocdsl.language.terms import Term, term
 from ocdsl.lookups import Table
 
 # What a node holds. A state inside `at` or `integral` does not count as STATE.
@@ -24,29 +21,54 @@ RUNNING = STATE | CONTROL | TIME
 
 CONDITIONS = frozenset({"le", "lt", "eq", "and", "or", "not"})
 _JUMPS = frozenset(name for name, row in BUILTINS.items() if row.kind == "jump")
-_ARITHMETIC = {"add": sympy.Add, "mul": sympy.Mul, "pow": sympy.Pow}
+Derived = TypeVar("Derived")
 _INFINITY_HINT = "Infinity may only be a bound, a side of an inequality, or the value of a param or a case."
+
+
+Formula = tuple[Callable[..., Any], Sequence[Any]]
+"""How a constant follows from others: a function of their numbers, and those values."""
 
 
 class Node:
     """One scalar expression or condition."""
 
-    __slots__ = ("args", "depth", "expr", "fault", "holds", "op", "origin", "size", "value")
+    __slots__ = ("args", "depth", "expr", "fault", "formula", "glance", "holds", "is_consulted", "op", "origin", "size")
 
     def __init__(
-        self, op: str, args: tuple[Node, ...], expr: Any, holds: int, value: float, fault: Mistake | None = None
+        self,
+        op: str,
+        args: tuple[Node, ...],
+        expr: Term,
+        holds: int,
+        value: float,
+        fault: Mistake | None = None,
+        formula: Formula | None = None,
     ) -> None:
         self.op = op
         self.args = args
         self.expr = expr
         self.holds = holds
-        self.value = value
-        """NaN unless constant."""
+        self.glance = value
+        """The value, for a use that `Revaluation` repeats or that does not depend on it."""
+        self.is_consulted = False
+        self.formula = formula
         self.size: int = 1 + sum(arg.size for arg in args)
         self.depth: int = 1 + max((arg.depth for arg in args), default=-1)
         self.origin: Place | None = None
         self.fault = fault
         """A bad constant within. It is raised on use, since it may lie in a case that is not taken."""
+
+    @property
+    def value(self) -> float:
+        """NaN unless constant. Reading it notes that the model's form may rest on it."""
+        self.is_consulted = True
+        return self.glance
+
+    @property
+    def table(self) -> Table:
+        """Like `value`."""
+        self.is_consulted = True
+        return self.expr.value
 
     def note_origin(self, place: Place) -> None:
         """The first place counts."""
@@ -63,7 +85,7 @@ class Node:
         return self
 
     def finite(self) -> Node:
-        if math.isinf(self.checked().value):
+        if math.isinf(self.checked().glance):
             raise Mistake("this value must be finite", hint=_INFINITY_HINT)
         return self
 
@@ -74,6 +96,8 @@ class Graph:
     def __init__(self, work: int, has_fixed_horizon: bool) -> None:
         self._work, self._allowance = work, limits.MOST_WORK - work
         self._anonymous = 0
+        self.derived: list[Any] = []
+        """Each constant that follows from others, after those."""
         self._foreseeable = TIME if has_fixed_horizon else 0
         self._nodes: dict[Any, Node] = {}
         self.place: Place | None = None
@@ -82,8 +106,8 @@ class Graph:
         self.reversals: set[Node] = set()
         self.zero = self.number(Fraction(0))
         self.minus_one = self.number(Fraction(-1))
-        self.pi = Node("number", (), sympy.pi, 0, math.pi)
-        self.infinity = Node("number", (), sympy.oo, 0, math.inf)
+        self.pi = Node("number", (), term("number", (), math.pi), 0, math.pi)
+        self.infinity = Node("number", (), term("number", (), math.inf), 0, math.inf)
 
     def move_to(self, place: Place) -> None:
         self.place = place
@@ -101,14 +125,21 @@ class Graph:
         self._anonymous += 1
         return f"#{self._anonymous}"
 
-    def given(self, name: str, value: float) -> Node:
+    def given(self, name: str, value: float, formula: Formula) -> Node:
         self.spend(2)
-        return Node("given", (), Given(name, value), 0, value)
+        return self.note_derived(Node("given", (), term("given", (), (name, value)), 0, value, formula=formula))
 
-    def table(self, table: Table) -> Node:
-        if table not in self._nodes:
-            self._nodes[table] = Node("table", (), Given(table.kind, table), 0, math.nan)
-        return self._nodes[table]
+    def table(self, table: Table, formula: Formula) -> Node:
+        key = (table, *formula[1])
+        if key not in self._nodes:
+            self._nodes[key] = self.note_derived(
+                Node("table", (), term("table", (), table), 0, math.nan, formula=formula)
+            )
+        return self._nodes[key]
+
+    def note_derived(self, constant: Derived) -> Derived:
+        self.derived.append(constant)
+        return constant
 
     def spend(self, work: int) -> None:
         self._work -= work
@@ -122,13 +153,12 @@ class Graph:
 
     def number(self, value: Fraction) -> Node:
         if value not in self._nodes:
-            rational = sympy.Rational(value.numerator, value.denominator)
-            self._nodes[value] = Node("number", (), rational, 0, float(value))
+            self._nodes[value] = Node("number", (), term("number", (), value), 0, float(value))
         return self._nodes[value]
 
     def symbol(self, name: str, holds: int, value: float = math.nan) -> Node:
         self.spend(4)
-        return Node("symbol", (), sympy.Symbol(name, real=True), holds, value)
+        return Node("symbol", (), term("symbol", (), name), holds, value)
 
     def make(self, op: str, *args: Node) -> Node:
         self.spend(1 + len(args) // 4)
@@ -169,11 +199,11 @@ class Graph:
         value, fault = math.nan, next((arg.fault for arg in live if arg.fault), None)
         if fault is None:
             if not holds:
-                value = live[-1].value if op == "cases" else self._value(op, args)
+                value = live[-1].glance if op == "cases" else self.fold(op, args, lambda node: node.glance)
             fault = self._fault(op, args, not holds, value)
-        node = Node(op, args, _unevaluated(op, args), holds, value, fault)
+        node = Node(op, args, term(op, tuple(arg.expr for arg in args)), holds, value, fault)
         _check_limits(node)
-        return node
+        return node if holds else self.note_derived(node)
 
     def _holds(self, op: str, args: tuple[Node, ...]) -> int:
         if op in ("at", "integral", "peak"):
@@ -189,14 +219,12 @@ class Graph:
                 holds |= JUMP
         return holds
 
-    def _value(self, op: str, args: tuple[Node, ...]) -> float:
+    def fold(self, op: str, args: tuple[Node, ...], value_of: Callable[[Node], Any]) -> float:
         if op in ("lookup", "pick"):
-            return float(args[0].expr.value(*(arg.value for arg in args[1:])))
+            return float(args[0].expr.value(*map(value_of, args[1:])))
         if op == "share":
-            return args[0].value / args[1].value
-        if op == "mul":
-            return self.product(args, lambda node: node.value)
-        return fold(op, [arg.value for arg in args])
+            return value_of(args[0]) / value_of(args[1])
+        return self.product(args, value_of) if op == "mul" else fold(op, list(map(value_of, args)))
 
     def product(self, factors: Sequence[Node], value_of: Callable[[Node], Any]) -> Any:
         value = 1.0
@@ -212,11 +240,11 @@ class Graph:
             return None
         hint = ""
         for arg in args:
-            if math.isinf(arg.value):
+            if math.isinf(arg.glance):
                 problem, hint = "computes with infinity", _INFINITY_HINT
                 break
         else:
-            if (op == "pow" and args[0].value == 0 > args[1].value) or (op == "mod" and args[1].value == 0):
+            if (op == "pow" and args[0].glance == 0 > args[1].value) or (op == "mod" and args[1].value == 0):
                 problem = "divides by zero"
             elif not is_constant or math.isfinite(value):
                 return None
@@ -249,23 +277,6 @@ def _live_arguments(args: tuple[Node, ...]) -> list[Node]:
         if condition.value == 1:
             return live
     return [*live, args[-1]]
-
-
-def _unevaluated(op: str, args: tuple[Node, ...]) -> Any:
-    """What `evaluate=False` gives, without SymPy's global cache, which compares shared terms as trees."""
-    head = _ARITHMETIC.get(op) or HEADS.get(op) or getattr(sympy, op)
-    expr: Any = sympy.Basic.__new__(head, *[arg.expr for arg in args])
-    if op in _ARITHMETIC:
-        expr.is_commutative = True
-    else:
-        expr.nargs = _argument_counts(head)
-    hash(expr)  # Cached from the leaves up, so that hashing never recurses.
-    return expr
-
-
-@cache
-def _argument_counts(head: Any) -> Any:
-    return head.nargs
 
 
 def below(roots: Iterable[Node], wanted: Callable[[Node], object]) -> list[Node]:

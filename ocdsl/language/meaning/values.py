@@ -6,12 +6,13 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from ocdsl.language import limits
-from ocdsl.language.meaning.graph import CONDITIONS, Graph, Node
+from ocdsl.language.meaning.graph import CONDITIONS, Formula, Graph, Node
 from ocdsl.language.reading.places import Mistake, Place
 from ocdsl.language.reading.syntax_errors import DECIMAL_HINT
 
@@ -26,27 +27,44 @@ class Matrix:
 class Constants:
     """A constant vector or matrix, kept as numbers. A part becomes a node only when an expression uses it."""
 
-    def __init__(self, graph: Graph, numbers: Any, name: str | None = None, is_whole: bool = False) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        numbers: Any,
+        name: str | None = None,
+        is_whole: bool = False,
+        formula: Formula | None = None,
+    ) -> None:
         """With `is_whole`, the parts are whole numbers that count as written out."""
         check_size(numbers.size)
         graph.spend(numbers.size // 1000)
-        self.numbers, self.name = numbers, name or graph.new_name()
+        self.glance, self.name, self.formula = numbers, name or graph.new_name(), formula
+        self.is_consulted = False
+        """Like a node's."""
+        graph.note_derived(self)
         self._graph, self.is_whole = graph, is_whole
         self._nodes: dict[tuple[int, ...], Node] = {}
 
+    @property
+    def numbers(self) -> Any:
+        self.is_consulted = True
+        return self.glance
+
     def part(self, *index: int) -> Node:
         if index not in self._nodes:
-            value, name = float(self.numbers[index]), self.name + "".join(f"[{at}]" for at in index)
+            value, name = float(self.glance[index]), self.name + "".join(f"[{at}]" for at in index)
             self._nodes[index] = (
-                self._graph.number(Fraction(value)) if self.is_whole else self._graph.given(name, value)
+                self._graph.number(Fraction(value))
+                if self.is_whole
+                else self._graph.given(name, value, (itemgetter(index), [self]))
             )
         return self._nodes[index]
 
     def written_out(self) -> Numeric | Matrix:
-        check_length(max(self.numbers.shape))
-        if self.numbers.ndim == 1:
-            return tuple(map(self.part, range(len(self.numbers))))
-        height, width = self.numbers.shape
+        check_length(max(self.glance.shape))
+        if self.glance.ndim == 1:
+            return tuple(map(self.part, range(len(self.glance))))
+        height, width = self.glance.shape
         self._graph.spend(height * width // 4)
         return Matrix(tuple(tuple(self.part(row, column) for column in range(width)) for row in range(height)))
 
@@ -144,7 +162,7 @@ def check_size(size: float) -> None:
 
 def shape_of(value: Shaped) -> tuple[int, ...]:
     if isinstance(value, Constants):
-        return value.numbers.shape
+        return value.glance.shape
     if isinstance(value, Matrix):
         return len(value.rows), len(value.rows[0])
     return (len(value),) if isinstance(value, tuple) else ()
@@ -158,6 +176,13 @@ def numbers_of(constant: Shaped) -> Any:
     if isinstance(constant, Constants):
         return constant.numbers
     return np.array([part.checked().value for part in parts(constant)], dtype=float).reshape(shape_of(constant))
+
+
+def glance_at(constant: Shaped) -> Any:
+    """`numbers_of`, for a use that `Revaluation` repeats."""
+    if isinstance(constant, Constants):
+        return constant.glance
+    return np.array([part.checked().glance for part in parts(constant)], dtype=float).reshape(shape_of(constant))
 
 
 def stacked(rows: Sequence[Shaped], place: Place | None = None) -> Shaped:

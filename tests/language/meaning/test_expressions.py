@@ -1,12 +1,10 @@
 import math
 
 import pytest
-import sympy
 from language.support import CART, compiled, evaluate, expression, shape, values_of
 
 from ocdsl.errors import ModelError, Source
 from ocdsl.functions import BUILTINS
-from ocdsl.language.heads import HEADS
 from ocdsl.language.meaning.compiler import compile_expression
 
 
@@ -80,13 +78,6 @@ def test_each_builtin_folds_to_what_its_expression_means(name):
 )
 def test_expressions_stay_as_written(text, stored):
     assert shape(expression(text)) == stored
-
-
-def test_expressions_are_those_that_sympy_builds_unevaluated():
-    x = sympy.Symbol("x", real=True)
-    expected = sympy.Add(sympy.sin(x), HEADS["abs"](x, evaluate=False), evaluate=False)
-    assert expression("sin(x) + abs(x)") == expected
-    assert expression("sin(x) * x^2").diff(x).subs(x, 1) == sympy.cos(1) + 2 * sympy.sin(1)
 
 
 def test_equal_expressions_are_one_object():

@@ -110,7 +110,7 @@ def test_a_bound_that_is_no_constant_becomes_a_constraint():
 def test_a_free_horizon_is_a_variable_that_is_never_negative():
     model = compiled(CART.replace("T = 10", "T in [-inf, inf]") + "guess T = 3\nx(T/2 + T/4) <= 1")
     (horizon,) = model.variables
-    assert (horizon.symbol, horizon.lower, horizon.guess) == (model.horizon, 0, 3)
+    assert (horizon.symbol, horizon.lower, horizon.guess.value) == (model.horizon, 0, 3)
 
 
 @pytest.mark.parametrize("equations", ["X' = (v, k * u)", "(v, x)' = (k * u, v)", "X[1]' = k * u\nx'(t) = v(t)"])

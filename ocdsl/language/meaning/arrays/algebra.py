@@ -16,8 +16,8 @@ from ocdsl.language.meaning.values import (
     check_size,
     describe,
     describe_shape,
+    glance_at,
     holds,
-    numbers_of,
     parts,
     shape_of,
 )
@@ -43,7 +43,7 @@ def is_numbers(values: Sequence[Shaped]) -> bool:
 
 def computed(graph: Graph, compute: Callable[..., Any], values: Sequence[Shaped], keeps_whole: bool = False) -> Shaped:
     """What a NumPy function makes of constants. With `keeps_whole`, it only moves their parts about."""
-    inputs = list(map(numbers_of, values))
+    inputs = list(map(glance_at, values))
     with np.errstate(all="ignore"):
         numbers = np.asarray(compute(*inputs), dtype=float)
     is_bad = np.isnan(numbers) | (np.isinf(numbers) & all(np.isfinite(given).all() for given in inputs))
@@ -52,9 +52,9 @@ def computed(graph: Graph, compute: Callable[..., Any], values: Sequence[Shaped]
         subject = graph.place.quoted if graph.place else "this"
         raise Mistake(f"{subject} is not a finite real number{where}", hint="Check the data and params in it.")
     if numbers.ndim == 0:
-        return graph.given(graph.new_name(), float(numbers))
+        return graph.given(graph.new_name(), float(numbers), (compute, values))
     is_whole = keeps_whole and all(isinstance(value, Constants) and value.is_whole for value in values)
-    return Constants(graph, numbers, is_whole=is_whole)
+    return Constants(graph, numbers, is_whole=is_whole, formula=(compute, values))
 
 
 def rearranged(graph: Graph, arrange: Callable[..., Any], values: Sequence[Shaped]) -> Shaped:

@@ -85,7 +85,7 @@ def is_whole(root: Node) -> bool:
 
     for node in below([root], lambda node: node.holds):
         if node.op in ("lookup", "pick"):
-            table = node.args[0].expr.value
+            table = node.args[0].table
             known[node] = table.kind == "hold" and not np.any(table.values % 1)
         elif node.op == "cases":
             known[node] = all(map(of, (*node.args[1::2], node.args[-1])))

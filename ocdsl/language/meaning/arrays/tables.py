@@ -8,7 +8,7 @@ import numpy as np
 from ocdsl.language import limits
 from ocdsl.language.meaning.arrays.algebra import elementwise
 from ocdsl.language.meaning.graph import Graph, Node
-from ocdsl.language.meaning.values import Operand, Pair, Shaped, describe_shape, holds, numbers_of, parts, shape_of
+from ocdsl.language.meaning.values import Operand, Pair, Shaped, describe_shape, glance_at, holds, parts, shape_of
 from ocdsl.language.reading.places import Mistake
 from ocdsl.lookups import Table
 
@@ -60,14 +60,15 @@ def _knots(kind: str, axis: Operand, shape: tuple[int, ...], values: Operand) ->
 
 
 def looked_up(graph: Graph, op: str, kind: str, point: Sequence[Node], knots: Sequence[Any], values: Shaped) -> Node:
-    def of(numbers: Any) -> Node:
+    def of(numbers: Any, sources: Sequence[Shaped] = ()) -> Node:
         graph.spend(numbers.size // 1000)
-        return graph.written(graph.make(op, graph.table(Table(kind, knots, numbers)), *point))
+        table = graph.table(Table(kind, knots, numbers), (lambda new=numbers: Table(kind, knots, new), sources))
+        return graph.written(graph.make(op, table, *point))
 
     if not holds(values):
-        if kind != "hold" and not np.isfinite(numbers_of(values)).all():
+        if kind != "hold" and not np.isfinite(glance_at(values)).all():
             raise Mistake(f"the values of `{kind}` must be finite", hint="To forbid a range, write a constraint.")
-        return of(numbers_of(values))
+        return of(glance_at(values), [values])
     if len(parts(values)) > limits.UNKNOWN_TABLE:
         message = f"this table holds too many unknowns: the limit is {limits.UNKNOWN_TABLE}"
         raise Mistake(message, hint="Something that changes freely with time is a `control`.")

@@ -1,0 +1,194 @@
+"""Branch and bound with convex relaxations alone, on the full grid. Each is solved once, and its bound is true."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections import deque
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ocdsl.analysis.cells import Cell, CellView, plateau_of
+from ocdsl.analysis.convexity.curvature import Curvature, Shape
+from ocdsl.analysis.convexity.relaxation import Relaxation, relaxation_of
+from ocdsl.analysis.grid import Trajectory
+from ocdsl.judge.verdict import Verdict
+from ocdsl.search.jobs import subproblem_of
+from ocdsl.search.policy import POLICY
+from ocdsl.search.run import Run
+from ocdsl.search.survey import Survey, scales_near
+from ocdsl.solvers import proofs, recipes
+from ocdsl.solvers.ipopt import Effort
+from ocdsl.transcribe.sheet import Sleeves
+from ocdsl.transcribe.subproblem import Outcome, Scales, Subproblem
+
+_POLICY = POLICY.proving
+
+
+@dataclass(frozen=True, eq=False)
+class _Branch:
+    cell: Cell
+    start: Trajectory
+    bound: float
+    effort: Effort = recipes.CONVEX
+    margin: float = _POLICY.margin
+    is_second_try: bool = False
+
+
+class Prover:
+    def __init__(self, run: Run) -> None:
+        self._run, self._board, self._structure = run, run.board, run.structure
+        self._gap, start = run.task.options.gap or 0.0, run.task.start
+        if start is None:
+            survey = Survey(run.task, run.grid, run.clock.check, is_brief=True)
+            self.scales, self.start = survey.scales, survey.start(0)
+        else:
+            self.scales, self.start = scales_near(run, start), start
+        self._queue: list[tuple[float, int, _Branch]] = []
+        self._order = itertools.count()
+        self._settled = math.inf
+        """The least bound of the cells that are done with."""
+        self._scale = 1.0
+
+    @property
+    def _cutoff(self) -> float:
+        """The gap is counted against 1 for a small cost, which must not end the search where all costs are small."""
+        cost = self._board.cost
+        return cost - self._gap * max(min(1.0, self._scale), abs(cost)) if math.isfinite(cost) else cost
+
+    def search(self) -> bool:
+        """Whether the gap was closed, or the problem shown to be infeasible."""
+        run, limit = self._run, self._run.workers.work + _POLICY.work
+        run.clock.enter("solving")
+        self._push(_Branch(self._reach(), self.start, -math.inf, recipes.RESUME if run.task.duals else recipes.CONVEX))
+        flight: deque[tuple[_Branch, CellView, Relaxation, Future[Any]]] = deque()
+        while self._queue or flight:
+            while self._queue and len(flight) < POLICY.branching.in_flight:
+                branch = heapq.heappop(self._queue)[2]
+                is_dropped = run.workers.work > limit and not branch.is_second_try
+                if is_dropped or (branch.bound >= self._cutoff and self._board.best.duals):
+                    self._settled = min(self._settled, branch.bound)
+                elif not (view := CellView(self._structure, branch.cell)).is_solvable:
+                    self._divide(branch, view.divide(None, {}))
+                else:
+                    relaxation = relaxation_of(view)
+                    flight.append((branch, view, relaxation, self._submit(branch, view, relaxation)))
+            if flight:
+                *job, future = flight[0]
+                self._learn(*job, run.workers.outcome(future))  # type: ignore[arg-type, call-arg]
+                run.workers.count()
+                flight.popleft()
+            waiting = [*(job[0].bound for job in flight), *(entry[2].bound for entry in self._queue[:1])]
+            self._board.prove(min([self._settled, *waiting]))
+        return self._board.bound >= self._cutoff
+
+    def polish(self, verdict: Verdict) -> None:
+        """Solve within a candidate's plateau, for its multipliers."""
+        self.visit(plateau_of(self._structure, verdict.point), verdict.trajectory)
+
+    def visit(self, cell: Cell, start: Trajectory) -> None:
+        view = CellView(self._structure, cell)
+        if view.is_solvable and (relaxation := relaxation_of(view)).is_whole:
+            outcome = self._run.workers.outcome(self._submit(_Branch(cell, start, -math.inf), view, relaxation))
+            if outcome and outcome.converged and outcome.is_reached:
+                self._board.offer(outcome.trajectory, outcome.duals)
+
+    def _push(self, branch: _Branch) -> None:
+        branch = replace(branch, bound=max(branch.bound, CellView(self._structure, branch.cell).bound))
+        if branch.bound < math.inf:
+            heapq.heappush(self._queue, (branch.bound, next(self._order), branch))
+
+    def _divide(self, branch: _Branch, cells: list[Cell], view: CellView | None = None) -> None:
+        for cell in cells:
+            added = view.added_cost(CellView(self._structure, cell)) if view and math.isfinite(branch.bound) else 0.0
+            self._push(_Branch(cell, branch.start, branch.bound + added))
+        if not cells:
+            self._settled = min(self._settled, branch.bound)
+
+    def _request(self, branch: _Branch, view: CellView, relaxation: Relaxation) -> Subproblem:
+        scales: Scales = self.scales
+        if branch.is_second_try:
+            scales = scales.fitted(self._structure, branch.start, POLICY.branching.least_scale)
+        request = subproblem_of(view, self._run.grid, branch.start, scales, branch.margin)
+        form = replace(
+            request.form,
+            cost=relaxation.terms,
+            edges=relaxation.edges,
+            ignored=relaxation.ignored,
+            bands=relaxation.bands,
+            sleeves=Sleeves.NONE,
+        )
+        return replace(request, form=form, duals=self._run.task.duals if branch.effort.resumes else None)
+
+    def _submit(self, branch: _Branch, view: CellView, relaxation: Relaxation) -> Future[Any]:
+        is_hard = not self._structure.jumps or branch.is_second_try
+        plan = recipes.Plan(branch.effort, is_hard, self._cutoff - relaxation.rest, exact=branch.is_second_try)
+        return self._run.workers.submit(
+            proofs.certify, self._request(branch, view, relaxation), plan, relaxation.is_linear
+        )
+
+    def _reach(self) -> Cell:
+        """A floor that the cost is not convex in needs a finite range to be halved in: how far its argument can go."""
+        cell, view, run = Cell(), CellView(self._structure, Cell()), self._run
+        if not view.floors or not view.is_solvable:
+            return cell
+        relaxation, curvature, jobs = relaxation_of(view), Curvature(self._structure, view.ranges), []
+        for floor, side in itertools.product(relaxation.loose_floors, (1, -1)):
+            argument = view.graph[floor].args[0]
+            if math.isinf(view.ranges[floor][side < 0]) and Shape.CONVEX in curvature.of(argument).times(side):
+                aim = replace(relaxation, terms=((argument, side),), rest=-math.inf)
+                jobs.append((floor, side, self._submit(_Branch(cell, self.start, -math.inf), view, aim)))
+        ranges = {floor: list(view.ranges[floor]) for floor, *_ in jobs}
+        for floor, side, future in jobs:
+            if (outcome := run.workers.outcome(future)) and math.isfinite(outcome.bound):
+                ranges[floor][side < 0] = float(
+                    math.floor(side * (outcome.bound - _POLICY.gap * max(1, abs(outcome.bound))))
+                )
+        for floor, (low, high) in ranges.items():
+            cell = cell.within(floor, low, high)
+        return cell
+
+    def _learn(self, branch: _Branch, view: CellView, relaxation: Relaxation, outcome: Outcome | None) -> None:
+        if outcome is None:
+            return self._divide(branch, [])
+        if outcome.bound == math.inf:
+            return None
+        is_solved, self._scale = outcome.converged and outcome.is_reached, outcome.cost_scale
+        bound, start = max(branch.bound, outcome.bound + relaxation.rest), outcome.trajectory
+        branch = replace(branch, bound=bound, start=start if outcome.converged else branch.start)
+        verdict = self._board.offer(start, listed=is_solved)
+        tie = POLICY.branching.same_value * (abs(outcome.cost) + POLICY.branching.fine_scale_share * outcome.cost_scale)
+        is_leaf = is_solved and relaxation.is_whole and verdict.feasible and verdict.cost <= outcome.cost + tie
+        if is_leaf:
+            self._board.confirm(verdict, outcome.duals)
+        if bound >= self._cutoff and (self._board.best.duals or not is_solved):
+            return self._divide(branch, [])
+        if relaxation.loose_floors:
+            return self._divide(branch, _halves(view, relaxation.loose_floors))
+        cells = (
+            []
+            if is_leaf
+            else view.divide(verdict.point, outcome.levels)
+            if is_solved and relaxation.is_whole
+            else view.divide_at(verdict.point)
+        )
+        if cells or branch.is_second_try or outcome.status == recipes.DIVERGING:
+            is_plain = relaxation.is_whole and bound == outcome.bound
+            return self._divide(branch, cells, view if is_plain else None)
+        # What is left is the solver's tolerance, the margin, or scales that were far off.
+        effort, margin = (recipes.EXACTING, _POLICY.least_margin) if is_leaf else (recipes.CONVEX, branch.margin)
+        return self._push(replace(branch, effort=effort, margin=margin, is_second_try=True))
+
+
+def _halves(view: CellView, floors: tuple[int, ...]) -> list[Cell]:
+    floor = max(floors, key=lambda node: view.ranges[node][1] - view.ranges[node][0])
+    low, high = view.ranges[floor]
+    if math.isinf(low) and math.isinf(high):
+        middle = 0.0
+    elif math.isinf(low) or math.isinf(high):
+        middle = low + max(1.0, abs(low)) if math.isinf(high) else high - max(1.0, abs(high))
+    else:
+        middle = float(math.floor((low + high) / 2))
+    return [view.cell.within(floor, low, middle), view.cell.within(floor, middle + 1, high)]
