@@ -59,7 +59,7 @@ def rivals(seeds=20):
         row(name, value(known_value(name)), worst(name, runs), successes(name, runs), *ours, *theirs)
 
 
-def problems(seeds=1):
+def problems(seeds=3):
     """The default method on the harder problems, whose values come from exhaustive/search.py."""
     header("Problem", "Reference", "Worst seed", "Seeds at best", "Median s", "Most s")
     for name in ["dartboard", *sorted(path.stem for path in (ROOT / "tests" / "problems").glob("*.ocp"))]:

@@ -15,7 +15,6 @@ from ocdsl.errors import Source, UsageError
 from ocdsl.externals import Functions
 from ocdsl.language.reading.decoding import read_source
 from ocdsl.language.writing.printing import format_model
-from ocdsl.language.writing.typesetting import latex_lines
 from ocdsl.methods import choice
 from ocdsl.options import Options, Progress
 from ocdsl.results.checkpoint import Checkpoint
@@ -90,6 +89,8 @@ class Problem:
         return f"<Problem {self._compiled.model.source.name}>"
 
     def _repr_latex_(self) -> str:
+        from ocdsl.language.writing.typesetting import latex_lines
+
         return r"$$\begin{array}{l}" + r" \\ ".join(latex_lines(self._compiled.model)) + r"\end{array}$$"
 
     @property

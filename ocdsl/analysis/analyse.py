@@ -297,6 +297,8 @@ def _kink_slots(graph: Graph) -> dict[int, int]:
 def with_kinks_studied(structure: Structure) -> Structure:
     """With the slopes, the signs and the params that the rewriting of kinks needs."""
     graph = structure.graph
+    if not any(node.op in KINKS | JUMPS | {"peak"} for node in graph.nodes):
+        return replace(structure, slopes={}, kink_ranges={}, kink_slots={}, table_spans={})
     ranges = enclose(graph, range(len(graph.nodes)), structure.leaf_range)
     rough = KINKS | JUMPS | {"integral", "peak"}
     tables = {n: node for n, node in enumerate(graph.nodes) if node.op == "interp" and len(node.args) == 1}

@@ -138,7 +138,11 @@ class Structure:
     """For each kink that may need a sleeve in a subproblem, the param for its width. The next is for its price."""
 
     def grid(self, scheme: str = "rk4") -> Grid:
-        return Grid.uniform(self.steps, self.required_times, scheme)
+        return Grid(self._times, scheme)
+
+    @cached_property
+    def _times(self) -> Array:
+        return Grid.uniform(self.steps, self.required_times).times
 
     @property
     def required_times(self) -> tuple[float, ...]:

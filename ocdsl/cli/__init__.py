@@ -13,13 +13,13 @@ from collections.abc import Sequence
 from ocdsl.cli import signals
 
 
-def run(arguments: Sequence[str] | None = None) -> int:
+def run(arguments: Sequence[str] | None = None, owns_process: bool = False) -> int:
     """Run a command, and give its exit code."""
     with signals.handled():
         try:
             from ocdsl.cli.group import invoke
 
-            return invoke(arguments)
+            return invoke(arguments, owns_process)
         except (Exception, KeyboardInterrupt) as error:
             # Libraries turn an interrupt into other errors, above all while they are being imported.
             was_signalled = signals.was_interrupted()
@@ -39,9 +39,9 @@ def main() -> None:
         _prepare_streams()
         # The matrices here are small, and the cores are the workers'.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        # Importing SymPy and SciPy makes many objects and no garbage.
+        # Importing makes many objects and no garbage.
         gc.set_threshold(200_000, 20, 100)
-        code = run()
+        code = run(owns_process=True)
     gc.freeze()
     sys.exit(code)
 

@@ -16,6 +16,7 @@ from ocdsl.cli.terminal import show_message
 from ocdsl.errors import UsageError
 from ocdsl.options import METHODS, PINNINGS, SCHEMES
 from ocdsl.resources import shipped
+from ocdsl.solvers import pool
 
 if TYPE_CHECKING:
     from ocdsl import Problem
@@ -140,6 +141,10 @@ def _data_key(model: str, setting: str) -> str:
     if len(own) != 1 and "=" not in setting:
         raise UsageError(f"--data takes NAME=FILE, not {setting!r}")
     return own[0] if own else split_setting("--data", setting)[0]
+
+
+def warm_up(workers: int | None) -> None:
+    pool.warm_up(workers, may_fork=bool(click.get_current_context().obj))
 
 
 def show_warnings(problem: Problem) -> None:

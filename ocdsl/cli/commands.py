@@ -16,7 +16,6 @@ from ocdsl.cli import arguments, study
 from ocdsl.cli.terminal import live_progress, show, show_error, show_json, show_message, show_rich
 from ocdsl.errors import UsageError
 from ocdsl.resources import shipped
-from ocdsl.solvers.pool import warm_up
 
 if TYPE_CHECKING:
     from ocdsl import Solution
@@ -59,7 +58,7 @@ def solve(
 ) -> int:
     """Solve a model. MODEL is a .ocp file, or - for standard input."""
     if not options["verbose"]:
-        warm_up(options["workers"])
+        arguments.warm_up(options["workers"])
     arguments.prepare_pictures(plot, report)
     problem = arguments.load_problem(given)
     arguments.show_warnings(problem)

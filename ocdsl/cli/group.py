@@ -19,9 +19,9 @@ def ocdsl() -> None:
     """Solve optimal control problems whose cost jumps, and smooth ones."""
 
 
-def invoke(arguments: Sequence[str] | None) -> int:
+def invoke(arguments: Sequence[str] | None, owns_process: bool) -> int:
     try:
-        return ocdsl.main(arguments, prog_name="ocdsl", standalone_mode=False) or 0
+        return ocdsl.main(arguments, prog_name="ocdsl", standalone_mode=False, obj=owns_process) or 0
     except click.ClickException as error:
         error.show()
         return 2

@@ -12,7 +12,6 @@ from ocdsl.cli import arguments
 from ocdsl.cli.terminal import live_progress, show_json, show_rich
 from ocdsl.errors import UsageError
 from ocdsl.options import MAP_VALUES, MOST_MAP_VALUES
-from ocdsl.solvers.pool import warm_up
 
 if TYPE_CHECKING:
     from ocdsl import Comparison, Map, Solution
@@ -37,7 +36,7 @@ def compare(
     **options: Any,
 ) -> int:
     """Run the baselines, hybrid and plateau on one model, side by side."""
-    warm_up(options["workers"])
+    arguments.warm_up(options["workers"])
     arguments.prepare_pictures(plot)
     problem = arguments.load_problem(given)
     arguments.show_warnings(problem)
@@ -89,7 +88,7 @@ def map_(
 ) -> int:
     """Map which pinned states IPOPT can reach, and at what cost."""
     axes = read_axes(over)
-    warm_up(options["workers"])
+    arguments.warm_up(options["workers"])
     if out is not None:
         from ocdsl.results.files import check_writable
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocdsl.analysis.graph import Node
-from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import size_of
-from ocdsl.transcribe.simulation import adaptive_flow, call, step_data
+from ocdsl.transcribe.simulation import adaptive_flow, call, step_by_step, step_data
 
 LOOKS = 4
 """How often each piece is looked at, after its beginning."""
@@ -69,6 +69,16 @@ def integrate(
     scales, current = _scales(structure, trajectory, growth), trajectory.states[0]
     # Adams' method is quicker. BDF also takes what is stiff, and at last goes on without minding the integrals.
     ways = [("adams", scales), ("bdf", scales), ("bdf", np.where(np.arange(len(scales)) < count, scales, 1e150))]
+    rates = [*(equation.node for equation in structure.dynamics), *structure.integrands]
+    if cuts is None and not any(structure.graph.holds[rate] & {"state", "time"} for rate in rates):
+        # Rates that are constant on each step make straight lines, which every scheme follows exactly.
+        moves = _SHARES[:, None] * np.diff(trajectory.states, axis=0)[:, None]
+        return Flow(
+            steps,
+            grid[:-1, None] + _SHARES * np.diff(grid)[:, None],
+            trajectory.states[:-1, None] + moves,
+            step_by_step(structure, Grid(grid), trajectory)[1],
+        )
     data = step_data(structure, trajectory, np.arange(len(grid) - 1))
     for piece, step in enumerate(steps if len(scales) else ()):
         check()

@@ -19,6 +19,7 @@ from ocdsl.transcribe.simulation import simulate, step_by_step
 from ocdsl.transcribe.subproblem import Duals
 
 _TINY_DEFECT = 1e-9
+_HARMLESS_DRIFT = 1e-4
 _CLEARANCE = 30.0
 """How many times further from an edge than from meeting its constraints an answer must be."""
 _NOISE = 1e-13
@@ -269,11 +270,13 @@ def judge(structure: Structure, grid: Grid, candidate: Trajectory, externals: Ex
     candidate = Trajectory(grid.times, states, candidate.controls, candidate.variables)
     replay, growth = simulate(structure, grid, candidate)
     verdict = _verdict(structure, grid, replay, growth, externals, stepwise=False)
+    if verdict.feasible and np.all(np.abs(replay.states - states) <= _HARMLESS_DRIFT * np.ptp(states, axis=0)):
+        return verdict
     with np.errstate(all="ignore"):
         size = np.array([size_of(structure, Node("state", (), index), path) for index, path in enumerate(states.T)])
         drift = np.nan_to_num(np.abs(replay.states - states) / size, nan=np.inf).max(initial=0.0)
         # A small drift across an edge is for the method to cure, with a wider margin.
-        if drift <= (1e-4 if verdict.feasible else verdict.tolerance / 10):
+        if drift <= (_HARMLESS_DRIFT if verdict.feasible else verdict.tolerance / 10):
             return verdict
         ends, growth = step_by_step(structure, grid, candidate)
         defect = (np.abs(ends - states[1:]) / size).max(initial=0.0)

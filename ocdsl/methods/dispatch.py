@@ -12,7 +12,7 @@ from ocdsl.analysis.grid import Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.accuracy import accuracy_of
 from ocdsl.judge.ending import Ending
-from ocdsl.methods import shortcuts
+from ocdsl.methods import direct, shortcuts
 from ocdsl.methods.choice import METHODS
 from ocdsl.methods.hybrid import search as hybrid
 from ocdsl.search import diagnosis
@@ -50,6 +50,13 @@ class _Supervisor:
         """Whether the scheme has served this model before, so that the accuracy check can wait until it is read."""
 
     def conduct(self) -> Ending:
+        if self._is_trusted and not self._structure.jumps and self._options.method == "direct":
+            try:
+                if account := direct.resume(self._run):
+                    return Ending("solved", account.reason, is_unchecked=True)
+            finally:
+                if self._board.is_empty:
+                    self._board.offer(self._first, listed=False)
         self._board.offer(self._first, listed=False)
         return self._contradicted() or (self._attempt() if self._is_trusted else self._with_a_stable_scheme())
 

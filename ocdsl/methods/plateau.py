@@ -1,7 +1,7 @@
 """`plateau`: search the integer levels of the jumps, with one smooth subproblem for each choice.
 
-Branch and bound on the relaxed levels finds the region. Its bounds are local, so NOMAD then searches the
-levels round the best plateau without trusting them.
+Branch and bound on the relaxed levels finds the region. Its bounds are local, so levels far from the best are
+then tried without trusting them. If the tree was cut short, NOMAD searches the levels too.
 """
 
 from __future__ import annotations
@@ -75,7 +75,7 @@ class _Levels:
         run.clock.enter("searching the levels")
         self._search.extend_budget()
         self._leap()
-        evaluations = min(_POLICY.most_polls, (_POLICY.thorough_polls if thorough else _POLICY.polls) * count + 1)
+        evaluations = min(_POLICY.most_polls, _POLICY.polls * count + 1)
         problem = nomad.Search(
             self._centre,
             self._lower,
@@ -86,7 +86,8 @@ class _Levels:
             evaluations,
             run.task.options.seed,
         )
-        run.workers.poll(problem, self._blackbox)
+        if thorough:
+            run.workers.poll(problem, self._blackbox)
         self._search.settle()
         self.show_runner_up(is_beaten=False)
         self._search.settle()

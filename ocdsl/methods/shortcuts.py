@@ -99,11 +99,18 @@ def _show_runner_up(run: Run, prover: Prover) -> None:
     if not (structure.jumps and best.feasible) or sum(bool(c.duals) for c in run.board.plateaus.values()) > 1:
         return
     own = replace(plateau_of(structure, best.point), enforced=())
-    cells = [own.within(floor, level + side, level + side) for floor, (level, _) in own.levels for side in (-1, 1)]
+    ranges = CellView(structure, prover.root).ranges
+    cells = [
+        own.within(floor, other, other)
+        for floor, (level, _) in own.levels
+        for other in (level - 1, level + 1)
+        if floor not in ranges or ranges[floor][0] <= other <= ranges[floor][1]
+    ]
     for cases, taken in own.branches:
         cells += [
             own.taking(cases, branch) for branch in range(len(structure.graph.outcomes(cases))) if branch != taken
         ]
     bounds = {cell: CellView(structure, cell).bound for cell in cells}
     for cell in sorted((cell for cell in cells if bounds[cell] < math.inf), key=bounds.__getitem__)[:2]:
-        prover.visit(cell, best.trajectory)
+        if prover.visit(cell, best.trajectory):
+            return

@@ -8,7 +8,6 @@ import io
 import json
 import math
 import os
-import secrets
 import stat
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
@@ -169,7 +168,7 @@ def check_writable(path: PathLike, suffixes: Sequence[str]) -> None:
 def write_file(path: PathLike, content: str | bytes | None) -> None:
     """Replace a file in one move, so that no crash leaves half of it. With no content, only check."""
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".ocdsl-{secrets.token_hex(6)}.tmp")
+    draft = target.with_name(f".ocdsl-{os.urandom(6).hex()}.tmp")
     try:
         if target.exists() and not target.is_file():
             raise UsageError(f"{path}: cannot be written: it is not a regular file")

@@ -21,7 +21,7 @@ from ocdsl.judge.verdict import Candidate
 from ocdsl.language.meaning.arrays.data import Columns, Shelf, columns_for
 from ocdsl.language.meaning.compiler import compile_model
 from ocdsl.language.model import Model
-from ocdsl.language.reading.data import as_numbers
+from ocdsl.language.reading.data.arrays import as_numbers
 from ocdsl.language.writing.printing import format_value
 from ocdsl.methods import choice
 from ocdsl.options import Options

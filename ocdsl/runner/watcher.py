@@ -42,7 +42,12 @@ class Watcher(Generic[Answer]):
 
     def __call__(self, run: Run) -> bool:
         clock, board = run.clock, run.board
-        if self._may_save(run) and board.best is not self._saved and (began := clock.seconds) >= self._next_save:
+        if (
+            self._may_save(run)
+            and not board.is_empty
+            and board.best is not self._saved
+            and (began := clock.seconds) >= self._next_save
+        ):
             # A full disk is no reason to end the search. The last save reports it.
             with contextlib.suppress(UsageError):
                 self._save(run, Ending("interrupted", "the search was still running when this was saved"))

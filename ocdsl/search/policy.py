@@ -3,20 +3,17 @@
 Work is counted from IPOPT's iterations and the subproblem's size. A unit is roughly a second of one core.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Budgets:
+class Budgets(NamedTuple):
     usual: float = 1.0
     """Spent on further starts whenever starts disagree. It is about what starting Python costs."""
     doubtful: float = 3.5
     """Spent while a cell that could hold the answer has had its best optimum from few starts."""
-    confirming: float = 7.0
+    confirming: float = 5.0
     """Starts that agree, but were few, are confirmed up to here."""
-    rugged: float = 14.0
+    rugged: float = 7.0
     """Spent if the doubt remains, since rare optima are then likely."""
     rescue: float = 7.0
     """For the full grid, if the coarse one gave nothing feasible."""
@@ -38,8 +35,7 @@ class Budgets:
     """What a crashed solve counts as, so that crashes too use the budget up."""
 
 
-@dataclass(frozen=True)
-class Starts:
+class Starts(NamedTuple):
     first: int = 6
     """One of each kind."""
     batches: tuple[int, int] = (4, 8)
@@ -81,8 +77,7 @@ class Starts:
     """Starts on the full grid, two at a time."""
 
 
-@dataclass(frozen=True)
-class Branching:
+class Branching(NamedTuple):
     in_flight: int = 4
     """Solves under way at once. Their results are read in order, so the number of workers changes nothing."""
     coarse_margin: float = 1e-5
@@ -115,8 +110,7 @@ class Branching:
     """Rounding a relaxation gives an early answer to cut against. More often, it costs more than it cuts."""
 
 
-@dataclass(frozen=True)
-class Promotion:
+class Promotion(NamedTuple):
     """Which coarse answers are solved on the full grid."""
 
     at_once: int = 2
@@ -148,8 +142,7 @@ class Promotion:
     """For the runner-up in the table of plateaus, which must not cost much."""
 
 
-@dataclass(frozen=True)
-class Sampling:
+class Sampling(NamedTuple):
     samples: int = 96
     """Simulations, which cost far less than one solve."""
     coarse_steps: int = 40
@@ -192,8 +185,7 @@ class Sampling:
     """A start aims this far from a waypoint, since a distance or an angle has no derivative on it."""
 
 
-@dataclass(frozen=True)
-class Sizing:
+class Sizing(NamedTuple):
     """How large an unknown without bounds is taken to be."""
 
     off_centre: float = 0.53
@@ -217,8 +209,7 @@ class Sizing:
     """The horizon that balances haste and effort replaces the first estimate if they differ by this factor."""
 
 
-@dataclass(frozen=True)
-class Levels:
+class Levels(NamedTuple):
     """The search round the winning plateau."""
 
     rounds: int = 12
@@ -226,14 +217,12 @@ class Levels:
     """Another round follows one that gained this much, relatively."""
     leaps: int = 9
     """Each twice as far. A reward can outgrow its price only beyond a hump."""
-    polls: int = 3
-    thorough_polls: int = 20
+    polls: int = 20
     most_polls: int = 400
-    """NOMAD's evaluations for each level; more if the tree was cut short, and so proves less."""
+    """NOMAD's evaluations for each level, if the tree was cut short."""
 
 
-@dataclass(frozen=True)
-class Hybrid:
+class Hybrid(NamedTuple):
     coarse_work: float = 14.0
     one_search: float = 14.0 / 3
     fine_work: float = 5.0
@@ -279,8 +268,7 @@ class Hybrid:
     """A subproblem is only that exact."""
 
 
-@dataclass(frozen=True)
-class Baselines:
+class Baselines(NamedTuple):
     blackbox_seconds: float = 120.0
     blackbox_polls: int = 20_000
     """It would otherwise never end."""
@@ -288,8 +276,7 @@ class Baselines:
     blackbox_frame: float = 1e-6
 
 
-@dataclass(frozen=True)
-class Refinement:
+class Refinement(NamedTuple):
     rounds: int = 16
     most_steps: int = 50_000
     most_pieces: int = 8
@@ -307,8 +294,7 @@ class Refinement:
     """Tried in turn, until the error that is left changes no jump."""
 
 
-@dataclass(frozen=True)
-class Proving:
+class Proving(NamedTuple):
     gap: float = 1e-6
     gap_with_switches: float = 1e-4
     """What counts as the global optimum, unless the user says."""
@@ -316,6 +302,8 @@ class Proving:
     """A proof that takes more gives way to the search, which is quicker to find a good answer."""
     seconds: float = 120.0
     """HiGHS stops then if there is no time limit, since closing a gap can take years."""
+    dives: int = 4
+    """Single plateaus that are tried before any range of levels is solved."""
     samples: int = 6
     """A convex problem needs them only for its scales."""
     margin: float = 1e-7
@@ -325,8 +313,7 @@ class Proving:
     """More than an answer can gain, relatively, from the constraints' tolerance."""
 
 
-@dataclass(frozen=True)
-class Policy:
+class Policy(NamedTuple):
     budgets: Budgets = Budgets()
     starts: Starts = Starts()
     branching: Branching = Branching()

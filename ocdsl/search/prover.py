@@ -35,6 +35,8 @@ class _Branch:
     effort: Effort = recipes.CONVEX
     margin: float = _POLICY.margin
     is_second_try: bool = False
+    solved: tuple[Any, float] = (None, -math.inf)
+    """Some terms of the cost, and a bound on their sum from a larger cell."""
 
 
 class Prover:
@@ -51,6 +53,8 @@ class Prover:
         self._settled = math.inf
         """The least bound of the cells that are done with."""
         self._scale = 1.0
+        self.root = Cell()
+        """The levels that can be reached, as far as is known."""
 
     @property
     def _cutoff(self) -> float:
@@ -62,18 +66,22 @@ class Prover:
         """Whether the gap was closed, or the problem shown to be infeasible."""
         run, limit = self._run, self._run.workers.work + _POLICY.work
         run.clock.enter("solving")
-        self._push(_Branch(self._reach(), self.start, -math.inf, recipes.RESUME if run.task.duals else recipes.CONVEX))
+        self.root = self._reach()
+        self._push(_Branch(self.root, self.start, -math.inf, recipes.RESUME if run.task.duals else recipes.CONVEX))
         flight: deque[tuple[_Branch, CellView, Relaxation, Future[Any]]] = deque()
         while self._queue or flight:
-            while self._queue and len(flight) < POLICY.branching.in_flight:
+            # A solve on the full grid is dear, so few are begun before there is an answer to cut against.
+            while self._queue and len(flight) < (POLICY.branching.in_flight if self._board.best.duals else 2):
+                run.clock.check()
                 branch = heapq.heappop(self._queue)[2]
                 is_dropped = run.workers.work > limit and not branch.is_second_try
                 if is_dropped or (branch.bound >= self._cutoff and self._board.best.duals):
                     self._settled = min(self._settled, branch.bound)
                 elif not (view := CellView(self._structure, branch.cell)).is_solvable:
                     self._divide(branch, view.divide(None, {}))
+                elif (relaxation := relaxation_of(view)).loose_floors and self._dives(relaxation):
+                    self._halve(branch, view, relaxation)
                 else:
-                    relaxation = relaxation_of(view)
                     flight.append((branch, view, relaxation, self._submit(branch, view, relaxation)))
             if flight:
                 *job, future = flight[0]
@@ -88,12 +96,14 @@ class Prover:
         """Solve within a candidate's plateau, for its multipliers."""
         self.visit(plateau_of(self._structure, verdict.point), verdict.trajectory)
 
-    def visit(self, cell: Cell, start: Trajectory) -> None:
+    def visit(self, cell: Cell, start: Trajectory) -> bool:
+        """Solve one plateau, and say whether it was reached."""
         view = CellView(self._structure, cell)
         if view.is_solvable and (relaxation := relaxation_of(view)).is_whole:
             outcome = self._run.workers.outcome(self._submit(_Branch(cell, start, -math.inf), view, relaxation))
             if outcome and outcome.converged and outcome.is_reached:
-                self._board.offer(outcome.trajectory, outcome.duals)
+                return self._board.offer(outcome.trajectory, outcome.duals).feasible
+        return False
 
     def _push(self, branch: _Branch) -> None:
         branch = replace(branch, bound=max(branch.bound, CellView(self._structure, branch.cell).bound))
@@ -106,6 +116,20 @@ class Prover:
             self._push(_Branch(cell, branch.start, branch.bound + added))
         if not cells:
             self._settled = min(self._settled, branch.bound)
+
+    def _dives(self, relaxation: Relaxation) -> bool:
+        """Until there is an answer to cut against, solving a range of levels tells nothing that matters."""
+        return (
+            not self._board.best.duals
+            and math.isfinite(relaxation.rest)
+            and self._run.workers.evaluations < _POLICY.dives
+        )
+
+    def _halve(self, branch: _Branch, view: CellView, relaxation: Relaxation) -> None:
+        for cell in _halves(view, relaxation.loose_floors):
+            own = relaxation_of(CellView(self._structure, cell))
+            inherited = branch.solved[1] + own.rest if own.terms == branch.solved[0] else -math.inf
+            self._push(_Branch(cell, branch.start, max(branch.bound, inherited), solved=branch.solved))
 
     def _request(self, branch: _Branch, view: CellView, relaxation: Relaxation) -> Subproblem:
         scales: Scales = self.scales
@@ -166,7 +190,7 @@ class Prover:
         if bound >= self._cutoff and (self._board.best.duals or not is_solved):
             return self._divide(branch, [])
         if relaxation.loose_floors:
-            return self._divide(branch, _halves(view, relaxation.loose_floors))
+            return self._halve(replace(branch, solved=(relaxation.terms, outcome.bound)), view, relaxation)
         cells = (
             []
             if is_leaf

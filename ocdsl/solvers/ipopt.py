@@ -93,7 +93,7 @@ def _solver(nlp: Nlp, effort: Effort) -> Any:
         if effort.resumes:
             pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
             options |= {f"warm_start_{push}": _RESUMING_PUSH for push in pushes}
-            options |= {"warm_start_init_point": "yes", "mu_strategy": "adaptive"}
+            options |= {"warm_start_init_point": "yes", "mu_strategy": "adaptive", "mu_oracle": "loqo"}
         quiet = {"print_time": False, "show_eval_warnings": False, "inputs_check": False, "error_on_fail": False}
         lean = {"calc_lam_p": False, "no_nlp_grad": True}
         settings = {**nlp.derivatives, **quiet, **lean, "ipopt": options}

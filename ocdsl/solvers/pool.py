@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import functools
+import importlib
 import math
 import os
 import queue
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -14,6 +17,7 @@ from typing import Any
 
 from ocdsl.errors import OcdslError
 from ocdsl.solvers.cores import cores
+from ocdsl.solvers.forks import Fork, can_fork
 from ocdsl.solvers.news import News
 from ocdsl.solvers.processes import Child, ChildDied
 
@@ -26,6 +30,7 @@ VERBOSE = "OCDSL_SOLVER_OUTPUT"
 """Set in a worker's environment to let the solver print."""
 
 
+@functools.cache
 def default_workers() -> int:
     return min(cores(), _MOST_BY_DEFAULT)
 
@@ -75,11 +80,18 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_RESERVE.forget)
 
 
-def warm_up(workers: int | None) -> None:
-    """Start workers ahead of a solve, so that they load CasADi while the model is compiled."""
+def warm_up(workers: int | None, may_fork: bool = False) -> None:
+    """Start workers ahead of a solve, so that they are ready once the model is compiled."""
+    count = min(workers or default_workers(), default_workers())
     # The solve says why, if none can start.
-    with contextlib.suppress(OSError):
-        for child in [_RESERVE.take() for _ in range(min(workers or default_workers(), default_workers()))]:
+    with contextlib.suppress(OSError, ImportError, RuntimeError):
+        if may_fork and sys.platform == "linux":
+            importlib.import_module(_WORKER)
+        if may_fork and can_fork():
+            children = [Child(_WORKER, fork=fork) for fork in [Fork(_WORKER) for _ in range(count)]]
+        else:
+            children = [_RESERVE.take() for _ in range(count)]
+        for child in children:
             _RESERVE.keep(child)
 
 

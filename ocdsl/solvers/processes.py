@@ -16,6 +16,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ocdsl.solvers.child_main import GREETING, LENGTH_BYTES
+from ocdsl.solvers.forks import Fork
 
 _TICK_SECONDS = 0.25
 _FROZEN_SECONDS = 2.0
@@ -46,19 +47,11 @@ class Child:
     It is killed if it stays stopped by a signal, or overruns the time that it was allowed.
     """
 
-    def __init__(self, module: str, verbose: bool = False, environment: Mapping[str, str] | None = None) -> None:
-        if not sys.executable:
-            raise OSError("sys.executable does not name a Python")
-        flags = [flag for name, flag in _FLAGS.items() if getattr(sys.flags, name)]
-        one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        self._process = subprocess.Popen(
-            [sys.executable, *flags, "-c", _PROGRAM, module, *_search_path()],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=None if verbose and sys.__stderr__ else subprocess.PIPE,
-            env={**os.environ, **one_thread, **(environment or {})},
-            **_out_of_reach_of_ctrl_c(),
-        )
+    def __init__(
+        self, module: str, verbose: bool = False, environment: Mapping[str, str] | None = None, fork: Fork | None = None
+    ) -> None:
+        """A `fork` that already serves the module takes the place of a fresh interpreter."""
+        self._process = fork or _interpreter(module, verbose, environment or {})
         self._input: Any = self._process.stdin
         self._output: Any = self._process.stdout
         self._age, self._deadline = 0.0, math.inf
@@ -133,7 +126,7 @@ class Child:
         self._recorder.join(_EXIT_SECONDS)
         lines = self._last_words.decode(errors="replace").strip().splitlines()
         telling = [line for line in lines if re.search("error|exception", line, re.IGNORECASE)] or lines
-        return _ending(self._process.returncode) + (f" after printing: {_gist(telling[-1])}" if telling else "")
+        return _ending(self._process.returncode or 0) + (f" after printing: {_gist(telling[-1])}" if telling else "")
 
     def _record(self) -> None:
         if (errors := self._process.stderr) is None:
@@ -162,6 +155,20 @@ class Child:
             return os.waitid(os.P_PID, self._process.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None
         except OSError:
             return False
+
+
+def _interpreter(module: str, verbose: bool, environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
+    if not sys.executable:
+        raise OSError("sys.executable does not name a Python")
+    flags = [flag for name, flag in _FLAGS.items() if getattr(sys.flags, name)]
+    return subprocess.Popen(
+        [sys.executable, *flags, "-c", _PROGRAM, module, *_search_path()],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=None if verbose and sys.__stderr__ else subprocess.PIPE,
+        env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **environment},
+        **_out_of_reach_of_ctrl_c(),
+    )
 
 
 def _search_path() -> list[str]:

@@ -32,7 +32,11 @@ def certify(structure: Structure, request: Subproblem, plan: recipes.Plan, is_li
     else:
         outcome, point = recipes.solved(instance, plan)
     if outcome.converged and point is not None:
-        outcome = replace(outcome, bound=dual_bound(instance, point, outcome.duals.raw[0]))
+        outcome = replace(
+            outcome,
+            bound=dual_bound(instance, point, outcome.duals.raw[0]),
+            duals=replace(outcome.duals, is_convex=True),
+        )
     is_open = not (outcome.converged and outcome.is_reached) and outcome.bound < plan.cutoff
     if is_open and _is_infeasible(instance, instance.origin if point is None else point):
         return replace(outcome, bound=math.inf)

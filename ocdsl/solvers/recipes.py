@@ -35,6 +35,8 @@ EXACTING = Effort(tolerance=1e-11, iterations=100, barrier=1e-5, push=1e-5, is_w
 """Closes what is left of a gap."""
 SKETCH = Effort(tolerance=1e-2, iterations=8, barrier=1e-3, push=1e-3, is_warm=True)
 
+_RUNG_ITERATIONS = 60
+"""A polish that takes more on a rung of its ladder has lost its way, and is tried with a smaller barrier."""
 _PRICE = 10.0
 """Of a miss as large as its row's scale, in units of the cost's scale."""
 _HELD = Prices(upper=0.0)
@@ -191,10 +193,15 @@ def _pursued(structure: Structure, request: Subproblem, plan: Plan, outcome: Out
 
 def polish(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
     """`minimise`, and again in the answer's own scales if it shows that the first ones were far off."""
-    work, rough = 0.0, Plan(replace(plan.effort, tolerance=1e-6, iterations=150), hard=True, persist=False)
+    work = 0.0
     for grid in plan.ladder:
-        outcome = minimise(structure, replace(request, grid=grid), rough)
-        work += outcome.work
+        for effort in (plan.effort, FINISH):
+            rough = Plan(replace(effort, tolerance=1e-6, iterations=_RUNG_ITERATIONS), hard=True, persist=False)
+            outcome = minimise(structure, replace(request, grid=grid), rough)
+            work += outcome.work
+            if outcome.converged:
+                plan = replace(plan, effort=effort)
+                break
         request = replace(request, start=outcome.trajectory) if outcome.converged else request
     outcome = _pursued(structure, request, plan, minimise(structure, request, plan))
     outcome = replace(outcome, work=outcome.work + work)

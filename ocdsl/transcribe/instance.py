@@ -44,7 +44,11 @@ class Instance:
         self.size = self._pack(scales.states, scales.controls, scales.variables)
         bare = self._pack(start.states, start.controls, start.variables)
         self.origin, unclipped = self._completed(bare)
-        self.row_size, self.cost_size = self._measure(bare, unclipped)
+        if (known := request.duals) and tuple(map(len, known.raw)) == (layout.height, layout.width):
+            self.size, self.row_size, self._is_constant = known.sizes
+            self.cost_size, self.origin = known.cost_scale, self._off_tips(self.origin)
+        else:
+            self.row_size, self.cost_size = self._measure(bare, unclipped)
         self.row_lower, self.row_upper = self._row_bounds()
         self.is_pin = np.isin(layout.miss_rows, layout.pin_rows)
 
@@ -263,6 +267,8 @@ class Instance:
             self.unpack(bounds),
             self.cost_size,
             (rows, bounds),
+            self.request.scales,
+            (self.size, self.row_size, self._is_constant),
         )
 
     def start_duals(self) -> tuple[Array, Array] | None:

@@ -19,9 +19,11 @@ from ocdsl.transcribe.symbolic import EXACT
 def call(function: Any, *arguments: Any) -> list[Array]:
     """Evaluate a dense CasADi function in place. Matrices are transposed: one row for each instance."""
     inputs = [np.ascontiguousarray(argument, dtype=float).ravel() for argument in arguments]
-    outputs = [np.empty(function.nnz_out(index)) for index in range(function.n_out())]
     with CASADI_LOCK:
-        buffer, run = function.buffer()
+        if "ready" not in vars(function):
+            vars(function)["ready"] = *function.buffer(), [function.nnz_out(index) for index in range(function.n_out())]
+        buffer, run, lengths = vars(function)["ready"]
+        outputs = [np.empty(length) for length in lengths]
         for index, values in enumerate(inputs):
             buffer.set_arg(index, values.data)
         for index, values in enumerate(outputs):

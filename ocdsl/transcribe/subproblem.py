@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,10 @@ class Duals:
     cost_scale: float
     raw: tuple[Array, Array]
     """Those of all rows and of all unknowns, in the subproblem's own order."""
+    scales: Scales
+    sizes: tuple[Any, ...]
+    """How that subproblem was scaled, which a solve that resumes from here keeps."""
+    is_convex: bool = False
     age: int = 0
     """By how many steps the trajectory has been shifted since."""
 

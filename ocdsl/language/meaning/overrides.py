@@ -11,7 +11,8 @@ from ocdsl.language.meaning.evaluator import Evaluator
 from ocdsl.language.meaning.names import Declaration, Names, mentions
 from ocdsl.language.meaning.suggestions import closest
 from ocdsl.language.meaning.values import Constants, Shaped, describe_shape, numbers_of, parts, shape_of
-from ocdsl.language.reading.data import DataError, as_numbers
+from ocdsl.language.reading.data.arrays import as_numbers
+from ocdsl.language.reading.data.error import DataError
 from ocdsl.language.reading.parser import parse_expression
 from ocdsl.language.reading.places import AlreadyReported, Mistake, Report, quote
 from ocdsl.language.reading.syntax import Tree

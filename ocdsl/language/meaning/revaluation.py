@@ -7,7 +7,8 @@ import numpy as np
 
 from ocdsl.language.meaning.graph import CONDITIONS, Graph, Node
 from ocdsl.language.meaning.values import Constants, Pair, Value, parts, shape_of
-from ocdsl.language.reading.data import DataError, as_numbers
+from ocdsl.language.reading.data.arrays import as_numbers
+from ocdsl.language.reading.data.error import DataError
 from ocdsl.language.terms import Term
 
 

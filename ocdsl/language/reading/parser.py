@@ -1,9 +1,15 @@
 """From text to syntax trees, by the grammar in `grammar/ocp.lark`."""
 
+import contextlib
+import importlib.util
+import os
+import zlib
 from collections.abc import Iterator
 from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
+import lark
 from lark import Lark, UnexpectedToken
 from lark.lexer import Lexer
 
@@ -31,15 +37,21 @@ class _FedLexer(Lexer):
 @cache
 def _grammar() -> tuple[Lark, dict[str, str]]:
     """The parser, and its name for each keyword and sign."""
-    parser = Lark(
-        (shipped("grammar") / "ocp.lark").read_text(encoding="utf-8"),
-        parser="lalr",
-        lexer=_FedLexer,
-        start=["statement", "expressions"],
-        transformer=Reductions(),
-        keep_all_tokens=True,
-        maybe_placeholders=False,
-    )
+    text = (shipped("grammar") / "ocp.lark").read_text(encoding="utf-8")
+    options: dict[str, Any] = {"parser": "lalr", "lexer": _FedLexer, "start": ["statement", "expressions"]}
+    options |= {"transformer": Reductions(), "keep_all_tokens": True, "maybe_placeholders": False}
+    # Making the tables takes longer than solving a small model, so they are kept where Python keeps its bytecode.
+    key = zlib.crc32(f"{text}{lark.__version__}".encode())
+    tables = Path(importlib.util.cache_from_source(__file__)).with_suffix(f".{key:x}.lark")
+    draft = tables.with_suffix(f".{os.getpid()}")
+    if os.access(tables, os.R_OK):
+        parser = Lark(text, cache=str(tables), **options)
+    elif os.access(tables.parent, os.W_OK):
+        parser = Lark(text, cache=str(draft), **options)
+        with contextlib.suppress(OSError):
+            draft.replace(tables)
+    else:
+        parser = Lark(text, **options)
     return parser, {terminal.pattern.value: terminal.name for terminal in parser.terminals}
 
 

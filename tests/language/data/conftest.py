@@ -1,7 +1,7 @@
 import openpyxl
 import pytest
 
-from ocdsl.language.reading.data import read_table
+from ocdsl.language.reading.data.table import read_table
 
 
 @pytest.fixture

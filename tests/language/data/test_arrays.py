@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 import scipy.sparse
 
-from ocdsl.language.reading.data import DataError, as_numbers
+from ocdsl.language.reading.data.arrays import as_numbers
+from ocdsl.language.reading.data.error import DataError
 
 SPRING = pd.date_range("2026-03-29 01:00", periods=2, freq="h", tz="Europe/Berlin")
 

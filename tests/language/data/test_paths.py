@@ -4,7 +4,8 @@ import os
 
 import pytest
 
-from ocdsl.language.reading.data import DataError, confined
+from ocdsl.language.reading.data.error import DataError
+from ocdsl.language.reading.data.paths import confined
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import pytest
 
 from ocdsl.language import limits
-from ocdsl.language.reading.data import DataError
+from ocdsl.language.reading.data.error import DataError
 
 CLEAN = "hour,price,load\n0,1.5,7\n1,-2.25,8\n2,1200,9\n"
 PRICES = [1.5, -2.25, 1200]

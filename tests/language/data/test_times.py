@@ -2,7 +2,7 @@
 
 import pytest
 
-from ocdsl.language.reading.data import DataError
+from ocdsl.language.reading.data.error import DataError
 
 
 def hours(table, cells, heading="when"):

@@ -6,7 +6,8 @@ from datetime import datetime, time, timedelta
 import pytest
 
 from ocdsl.language import limits
-from ocdsl.language.reading.data import DataError, read_table
+from ocdsl.language.reading.data.error import DataError
+from ocdsl.language.reading.data.table import read_table
 
 DAY = [["hour", "price"], [0, 1.234], [1, 2]]
 

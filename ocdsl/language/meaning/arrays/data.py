@@ -8,7 +8,8 @@ from typing import Any
 
 from ocdsl.errors import Source, UsageError
 from ocdsl.language.meaning.suggestions import closest
-from ocdsl.language.reading.data import DataError, confined, read_table
+from ocdsl.language.reading.data.error import DataError
+from ocdsl.language.reading.data.paths import confined
 from ocdsl.language.reading.parser import parse_document
 from ocdsl.language.reading.places import AlreadyReported, Mistake
 from ocdsl.language.reading.syntax import Statement
@@ -45,6 +46,13 @@ class Shelf:
         except DataError as error:
             place = statement.targets[0].place if self._tables[file] else statement.file.place
             raise Mistake(error.message, place, error.hint or "") from None
+
+
+def read_table(path: Path, shown: str) -> Any:
+    # Most models have no file, and need not wait for its readers.
+    from ocdsl.language.reading.data import table
+
+    return table.read_table(path, shown)
 
 
 def is_file(value: Any) -> bool:
