@@ -148,7 +148,7 @@ class Prover:
 
     def _submit(self, branch: _Branch, view: CellView, relaxation: Relaxation) -> Future[Any]:
         is_hard = not self._structure.jumps or branch.is_second_try
-        plan = recipes.Plan(branch.effort, is_hard, self._cutoff - relaxation.rest, exact=branch.is_second_try)
+        plan = recipes.Plan(branch.effort, is_hard, self._cutoff - relaxation.rest, exact=branch.is_second_try and branch.effort is not recipes.EXACTING)
         return self._run.workers.submit(
             proofs.certify, self._request(branch, view, relaxation), plan, relaxation.is_linear
         )

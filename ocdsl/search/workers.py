@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any
@@ -21,10 +22,14 @@ _PATIENCE_SECONDS, _SECONDS_PER_OPERATION = 15.0, 2e-4
 _OPERATIONS_PER_UNKNOWN = 30
 
 
+_usual_workers = functools.cache(default_workers)
+"""Asking the system takes as long as a small solve."""
+
+
 class Workers:
     def __init__(self, structure: Structure, options: Options, clock: Clock) -> None:
         self._structure, self._verbose, self._clock = structure, options.verbose, clock
-        self._pool = Pool(structure, options.workers or default_workers(), options.verbose)
+        self._pool = Pool(structure, options.workers or _usual_workers(), options.verbose)
         self.evaluations = 0
         self.work = 0.0
         self.converged = 0

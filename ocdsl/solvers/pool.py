@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import atexit
 import contextlib
-import functools
 import importlib
 import math
 import os
@@ -30,7 +29,6 @@ VERBOSE = "OCDSL_SOLVER_OUTPUT"
 """Set in a worker's environment to let the solver print."""
 
 
-@functools.cache
 def default_workers() -> int:
     return min(cores(), _MOST_BY_DEFAULT)
 

@@ -205,7 +205,7 @@ PLACEMENT = [
 DATA = [
     (adding("data price from ‸day"), "double quotes"),
     (adding('data price from ‸"day.csv'), "between two quotes"),
-    (adding('data price from ‸"day.csv"'), "has no folder"),
+    (adding('data ‸bye from "day.csv"'), "Did you mean `buy`?"),
     (adding("data ‸price"), "--data price=FILE"),
     (adding('x(T) <= ‸"1"'), "can only name a file"),
     (adding("‸for i in range(2):"), "follows what it repeats"),
