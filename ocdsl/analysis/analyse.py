@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ocdsl.analysis.choices import Reset
 from ocdsl.analysis.contradictions import contradictions
 from ocdsl.analysis.flatten import Flattener
 from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, UNKNOWNS, Affine, Graph, Node, is_root
-from ocdsl.analysis.grid import Array
+from ocdsl.analysis.grid import AFTER_THE_END, Array
 from ocdsl.analysis.intervals import ANYTHING, Interval, enclose, slopes
 from ocdsl.analysis.structure import Jump, Structure, Unknowns, Written
 from ocdsl.analysis.switching import times_to_keep
@@ -40,6 +41,7 @@ class Outline:
     jumps: tuple[Jump, ...]
     kinks: tuple[int, ...]
     """Those written at given times."""
+    resets: tuple[Reset, ...]
     extra: tuple[int, ...] = ()
 
     def revalued(self, changes: Mapping[Term, Any]) -> Outline | None:
@@ -53,13 +55,15 @@ def analyse(model: Model, extra: Sequence[Term] = ()) -> tuple[Structure, list[i
     return study(found), list(found.extra)
 
 
-def outline(model: Model, extra: Sequence[Term] = ()) -> Outline:
+def outline(model: Model, extra: Sequence[Term] = (), splits_products: bool = False) -> Outline:
+    """With `splits_products`, `a * b = 0` on controls becomes `a = 0 or b = 0`."""
     flattener = Flattener(model)
 
     def written(formulas: Iterable[Formula]) -> tuple[Written, ...]:
         return tuple(Written(flattener.flatten(formula.expr), formula.span) for formula in formulas)
 
     dynamics, path, point = written(model.dynamics), written(model.path_constraints), written(model.point_constraints)
+    path = tuple(replace(part, node=flattener.along_path(part.node, splits_products)) for part in path)
     objective, *terms = written([model.objective, *model.terms])
     cost = objective.node if model.sense == "minimize" else flattener.negative(objective.node)
     jumps = _jumps(flattener, [cost, *(part.node for part in point)], point)
@@ -68,9 +72,49 @@ def outline(model: Model, extra: Sequence[Term] = ()) -> Outline:
         "control": _unknowns(model.controls, flattener),
         "variable": _unknowns(model.variables, flattener),
     }
-    nodes = tuple(map(flattener.flatten, extra))
+    nodes, graph = tuple(map(flattener.flatten, extra)), flattener.graph
+    resets = [
+        Reset(
+            flattener.flatten(one.condition),
+            tuple((graph[flattener.flatten(x)].data, flattener.flatten(new)) for x, new in one.changes),
+            one.is_timed,
+            one.span,
+        )
+        for one in model.resets
+    ]
+    # What is read at a chosen time is kept in a hidden state, by a reset that comes before any other.
+    for (value, time), state in flattener.memories.items():
+        span, zero = (
+            flattener.spans.get(
+                graph.add("sample", (), (state, flattener.instants.index(AFTER_THE_END))), objective.span
+            ),
+            flattener.number(0),
+        )
+        groups["state"], dynamics = (
+            groups["state"].with_another(span, ANYTHING, False),
+            (*dynamics, Written(zero, span)),
+        )
+        graph.add("state", (), state)
+        resets.insert(
+            0, Reset(graph.add("le", (time, graph.add("time"))), ((state, value),), True, span, is_hidden=True)
+        )
+    for index in groups["variable"].discrete:
+        node = graph.add("variable", (), index)
+        span = replace(groups["variable"].spans[index], text=groups["variable"].names[index])
+        jumps += (Jump(node, node, span, node, (node,)),)
     return Outline(
-        flattener, groups, dynamics, path, point, objective, tuple(terms), cost, jumps, _kinks(flattener), nodes
+        flattener,
+        groups,
+        dynamics,
+        path,
+        point,
+        objective,
+        tuple(terms),
+        cost,
+        jumps,
+        _kinks(flattener),
+        tuple(resets),
+        nodes,
     )
 
 
@@ -78,9 +122,13 @@ def study(outline: Outline) -> Structure:
     flattener, dynamics, path, point = outline.flattener.apart(), outline.dynamics, outline.path, outline.point
     graph, model, groups = flattener.graph, flattener.model, dict(outline.groups)
     running = [part.node for part in dynamics + path] + flattener.integrands + flattener.peaks
+    running += [tally.node for tally in flattener.tallies] + [
+        new for reset in outline.resets for _, new in reset.changes
+    ]
     forms = graph.affine_forms()
     implied = _tighten(graph, forms, groups, path + point)
     initial = _initial(flattener, forms, groups["state"], point, implied)
+    initial[len(model.states) :] = 0.0
     roots, domains = _roots(flattener, running, groups)
     in_time = [node for node in outline.extra if not _has_jumps_on_unknowns(graph, node)]
     switches, bends = times_to_keep(flattener, running + in_time)
@@ -99,6 +147,8 @@ def study(outline: Outline) -> Structure:
         dynamics=dynamics,
         integrands=tuple(flattener.integrands),
         peaks=tuple(flattener.peaks),
+        tallies=tuple(flattener.tallies),
+        resets=outline.resets,
         instants=tuple(flattener.instants),
         switches=switches,
         bends=bends,
@@ -144,7 +194,8 @@ def _unknowns(unknowns: Sequence[Unknown], flattener: Flattener) -> Unknowns:
         np.array([unknown.upper for unknown in unknowns], dtype=float),
         spans,
         spans,
-        (False,) * len(unknowns),
+        tuple(unknown.is_whole for unknown in unknowns),
+        tuple(unknown.values for unknown in unknowns),
     )
 
 

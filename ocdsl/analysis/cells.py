@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import COMPARISONS
 from ocdsl.analysis.intervals import Interval, enclose, is_infinitely_false
@@ -13,6 +15,7 @@ from ocdsl.analysis.structure import Structure
 
 _WHOLE = 1e-4
 """A relaxed level this near an integer is that integer."""
+_SAME = 1e-9
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,8 @@ class CellView:
         self.structure, self.cell, self.graph = structure, cell, structure.graph
         self._branches = dict(cell.branches)
         active = self.graph.below([structure.cost, *structure.requirements, *cell.enforced], self._children)
-        self.floors = [node for node in active if self.graph[node].op == "floor"]
+        self.floors = [node for node in active if self.graph[node].op == "floor"] + structure.discrete_variables
+        """With the discrete variables, each of which is its own level."""
         selects = [node for node in active if self.graph[node].op == "cases"]
         self.decided = [node for node in selects if node in self._branches]
         self.undecided = [node for node in selects if node not in self._branches]
@@ -59,6 +63,23 @@ class CellView:
         levels, forbidden = dict(cell.levels), structure.forbidden
         self._ranges = enclose(self.graph, roots, structure.leaf_range, levels, self._branches, forbidden)
         self.ranges = {node: self._ranges[node] for node in self.floors + self.undecided}
+        for node in structure.discrete_variables:
+            self.ranges[node] = self._members_within(node, *self.ranges[node])
+
+    def _members_within(self, level: int, low: float, high: float) -> Interval:
+        """The least and the greatest that a level can be in a range."""
+        op, _, index = self.graph[level]
+        members = self.structure.variables.allowed(index) if op == "variable" else None
+        if members is None:
+            return float(np.ceil(low - _SAME)) + 0.0, float(np.floor(high + _SAME))
+        return float(members[members >= low].min(initial=math.inf)), float(
+            members[members <= high].max(initial=-math.inf)
+        )
+
+    def nearest(self, level: int, value: float) -> float:
+        op, _, index = self.graph[level]
+        nearest = self.structure.variables.nearest(index, value) if op == "variable" else round(value)
+        return float(min(max(nearest, self.ranges[level][0]), self.ranges[level][1]))
 
     def _children(self, node: int) -> tuple[int, ...]:
         op, args, _ = self.graph[node]
@@ -106,14 +127,15 @@ class CellView:
         if self.undecided:
             return self._branch(max(self.undecided, key=lambda n: abs(point[n] - relaxed[n])))
         open_floors = [node for node in self.floors if self.ranges[node][0] < self.ranges[node][1]]
-        fraction = {node: abs(relaxed[node] - round(relaxed[node])) for node in open_floors}
+        relaxed = {**{node: float(point[node]) for node in self.structure.discrete_variables}, **relaxed}
+        fraction = {node: abs(relaxed[node] - self.nearest(node, relaxed[node])) for node in open_floors}
         if fraction and max(fraction.values()) > _WHOLE:
             floor = max(fraction, key=lambda node: fraction[node])
-            return self._cut(floor, [math.floor(relaxed[floor])])
+            return self._cut(floor, relaxed[floor])
         if alternatives := next(self._broken(point), None):
             return [self.cell.enforcing(condition) for condition in alternatives]
-        for floor in sorted(open_floors, key=lambda node: point[node] == round(relaxed[node])):
-            return self._cut(floor, [round(relaxed[floor]) - 1, round(relaxed[floor])])
+        for floor in sorted(open_floors, key=lambda node: point[node] == self.nearest(node, relaxed[node])):
+            return self._cut(floor, self.nearest(floor, relaxed[floor]))
         return []
 
     def divide_at(self, point: Evaluation) -> list[Cell]:
@@ -123,8 +145,9 @@ class CellView:
         for floor in self.floors:
             low, high = self.ranges[floor]
             if low < high:
-                level = min(max(float(point[floor]) if math.isfinite(point[floor]) else 0.0, low), high)
-                return self._cut(floor, [round(level) - 1, round(level)])
+                return self._cut(
+                    floor, self.nearest(floor, float(point[floor]) if math.isfinite(point[floor]) else 0.0)
+                )
         return []
 
     def _branch(self, cases: int) -> list[Cell]:
@@ -134,10 +157,22 @@ class CellView:
             cells += [cell.enforcing(piece) for piece in pieces] if op == "or" else [cell]
         return [*cells, self.cell.taking(cases, len(self.graph.conditions(cases)))]
 
-    def _cut(self, floor: int, tops: list[int]) -> list[Cell]:
-        low, high = self.ranges[floor]
-        pieces = zip([low, *(top + 1 for top in tops)], [*tops, high], strict=True)
-        return [self.cell.within(floor, max(a, low), min(b, high)) for a, b in pieces if max(a, low) <= min(b, high)]
+    def _cut(self, floor: int, value: float) -> list[Cell]:
+        """The levels below a value, at it, and above it."""
+        at = (
+            [self.cell.within(floor, value, value)]
+            if self._members_within(floor, value, value) == (value, value)
+            else []
+        )
+        below, above = self.beside(floor, value)
+        cells = [below, *at, above]
+        return [cell for cell in cells if (span := dict(cell.levels)[floor])[0] <= span[1]]
+
+    def beside(self, floor: int, value: float) -> list[Cell]:
+        """The levels below a value and those above it. Either may be empty."""
+        (low, high), step = self.ranges.get(floor, (-math.inf, math.inf)), 2 * _SAME * max(1.0, abs(value))
+        spans = (low, min(value - step, high)), (max(value + step, low), high)
+        return [self.cell.within(floor, *self._members_within(floor, *span)) for span in spans]
 
     def _broken(self, point: Evaluation) -> Iterator[tuple[int, ...]]:
         """For each ignored condition that the point breaks, the ways to mend it."""
@@ -159,6 +194,8 @@ class CellView:
 def plateau_of(structure: Structure, point: Evaluation) -> Cell:
     """The cell in which every jump has the level that it has at the point."""
     graph, cell = structure.graph, Cell()
+    for node in structure.discrete_variables:
+        cell = cell.within(node, *[float(structure.variables.nearest(graph[node].data, point[node]))] * 2)
     pending, seen = [structure.cost, *structure.requirements], set()
     while pending:
         node = pending.pop()
@@ -185,7 +222,7 @@ def is_proven_best(structure: Structure, plateau: Cell, cost: float) -> bool:
         return False
     others = []
     for floor, (level, _) in plateau.levels:
-        others += [Cell().within(floor, -math.inf, level - 1), Cell().within(floor, level + 1, math.inf)]
+        others += CellView(structure, Cell()).beside(floor, level)
     for cases, taken in plateau.branches:
         count = len(structure.graph.outcomes(cases))
         others += [Cell().taking(cases, branch) for branch in range(count) if branch != taken]

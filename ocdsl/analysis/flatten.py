@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ocdsl.analysis.choices import Tally
 from ocdsl.analysis.evaluation import STANDING, Evaluation, apply
-from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, UNKNOWNS, Graph, Node
+from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, LEAVES, UNKNOWNS, Graph, Node
+from ocdsl.analysis.grid import AFTER_THE_END
 from ocdsl.errors import Span
 from ocdsl.language.meaning.constants import CLOSE
 from ocdsl.language.model import Model
@@ -30,6 +32,9 @@ class Flattener:
         """The given times, as fractions of the horizon."""
         self.integrands: list[int] = []
         self.peaks: list[int] = []
+        self.tallies: list[Tally] = []
+        self.memories: dict[tuple[int, int], int] = {}
+        """For what is read at a chosen time, and that time: the hidden state that keeps it."""
         self.windows: set[int] = set()
         """The `cases` that confine an integrand to its times, which are given times and no switches."""
         self.shares: set[int] = set()
@@ -110,6 +115,17 @@ class Flattener:
                 return self._at(args[0], self._instant(args[1]))
             case "integral":
                 return self._integral(*args)
+            case "at_chosen":
+                state = self.memories.setdefault((args[0], args[1]), len(self.model.states) + len(self.memories))
+                return self.graph.add("sample", (), (state, self._numbered(AFTER_THE_END)))
+            case "switches" | "starts":
+                return self._count(head, args[0])
+            case "dwell":
+                return self.graph.add("tally", (), _position(self.tallies, Tally("shortest", *self._dwelling(args[0]))))
+            case "le" if expr.args[1].head == "dwell":
+                counts = _position(self.tallies, self.tallies[self.graph[args[1]].data]._replace(kind="any"))
+                least = self._make("mul", [args[0], self.graph.add("tally", (), counts)], (1, 1))
+                return self._make("le", [least, self._make("mul", [args[1], self.nodes[self.model.horizon]], (1, 1))])
             case "peak":
                 return self.graph.add("peak", (), _position(self.peaks, args[0]))
             case "rate":
@@ -177,11 +193,76 @@ class Flattener:
                 self.windows.add(integrand)
         return self.graph.add("integral", (), _position(self.integrands, integrand))
 
+    def _count(self, name: str, subject: int) -> int:
+        graph, zero = self.graph, self.number(0)
+        subject, is_condition = self._within_step(subject), graph[subject].op in COMPARISONS | {"and", "or"}
+        if name == "starts":
+            tally = Tally("rises", subject if is_condition else self._negate(self._compare("eq", subject, zero)))
+        elif is_condition or self._has_levels(subject):
+            tally = Tally("changes", subject)
+        else:
+            earlier: dict[int, int] = {}
+            for node in graph.below([subject]):
+                op, args, data = graph[node]
+                earlier[node] = graph.add("previous" if op == "control" else op, map(earlier.get, args), data)  # type: ignore[arg-type]
+            tally = Tally("steps", self._negate(self._compare("eq", subject, earlier[subject])))
+        return graph.add("tally", (), _position(self.tallies, tally))
+
+    def _has_levels(self, root: int) -> bool:
+        """Whether a node's value follows from the discrete controls and the jumps in it."""
+        graph, controls = self.graph, self.model.controls
+        parts = graph.below(
+            [root],
+            lambda n: () if graph[n].op == "floor" else graph.outcomes(n) if graph[n].op == "cases" else graph[n].args,
+        )
+        leaves = [graph[part] for part in parts if graph[part].op in LEAVES]
+        return all(op == "control" and (controls[index].is_whole or controls[index].values) for op, _, index in leaves)
+
+    def _dwelling(self, condition: int) -> tuple[int, int | None]:
+        """The condition, and that its controls are 0, if it can hold then."""
+        graph, condition = self.graph, self._within_step(condition)
+        controls = [leaf for leaf in graph.leaves([condition]) if graph[leaf].op == "control"]
+        may_hold = (
+            len(controls) < len(graph.leaves([condition])) or Evaluation(graph, lambda _: np.float64(0))[condition]
+        )
+        return condition, self._connect(
+            "and", [self._compare("eq", leaf, self.number(0)) for leaf in controls]
+        ) if may_hold else None
+
+    def along_path(self, condition: int, splits_products: bool, is_optional: bool = False) -> int:
+        """A path constraint, with the alternatives that are chosen on each step read as jumps are."""
+        graph = self.graph
+        op, args, _ = graph[condition]
+        if op in ("and", "or"):
+            is_stepwise = op == "or" and "state" not in graph.holds[condition]
+            parts = [self.along_path(arg, splits_products, is_optional or is_stepwise) for arg in args]
+            return self._connect(op, parts) if parts != list(args) else condition
+        factors = self._zero_product(condition) if splits_products else []
+        if len(factors) > 1:
+            return self._connect("or", [self._compare("eq", factor, self.number(0)) for factor in factors])
+        if is_optional and not graph.holds[condition] & UNKNOWNS:
+            return self._compare("lt", self.number(0), self._cases([condition, self.number(1), self.number(0)]))
+        return self._within_step(condition) if is_optional else condition
+
+    def _zero_product(self, comparison: int) -> list[int]:
+        """The factors of `a * b = 0` on controls."""
+        graph = self.graph
+        op, sides, _ = graph[comparison]
+        for product, other in (sides, sides[::-1]) if op == "eq" and graph.holds[comparison] == {"control"} else ():
+            if graph[other] == Node("const", (), 0.0) and graph[product].op == "mul" and min(graph[product].data) > 0:
+                factors = [arg for arg in graph[product].args if not graph.constant(arg)]
+                return (
+                    factors
+                    if all(not graph[atom].args for f in factors for atom in graph.linear_form(f).weights)
+                    else []
+                )
+        return []
+
     def _share(self, time: int, horizon: int) -> int:
         if "time" not in self.graph.holds[time] and self.graph.constant(horizon) is None:
             return self.number(self._fraction(time))
         share = self._make("mul", [time, horizon], (1, -1))
-        self.shares.add(self._within_step(share))
+        self.shares.add(self._within_step(share, is_share=True))
         return share
 
     def _lookup(self, table: Table, point: list[int], is_pick: bool) -> int:
@@ -190,14 +271,14 @@ class Flattener:
             value = float(table(*map(graph.constant, point)))
             return self._slot(Node("lookup", tuple(point), table), value)
         is_timed = not graph.holds[x] & UNKNOWNS and "variable" not in graph.holds[self.nodes[self.model.horizon]]
-        is_timed = is_timed or self._within_step(x) in self.shares
+        is_timed = is_timed or self._in_step.get(x) in self.shares
         if table.kind != "hold" and not (is_timed and table.kind == "interp" and len(point) == 1):
             return graph.add(table.kind, point, table)
         # The knots of an index are whole numbers, so a floor changes nothing.
         x = graph[x].args[0] if is_pick and graph[x].op == "floor" else x
         if not is_timed:
             return self._staircase(x, table, is_pick)
-        anchor, count = self._within_step(x), len(table.values)
+        anchor, count = self._within_step(x, is_share=True), len(table.values)
         feed = graph.add("feed", (x if table.degree else anchor, anchor), _from_both_ends(table) if is_pick else table)
         self.picks |= {feed: count} if is_pick else {}
         return feed
@@ -295,9 +376,14 @@ class Flattener:
                 self._negate(kept[-2])
         return self.graph.add("cases", [*kept, otherwise]) if kept else otherwise
 
-    def _within_step(self, root: int) -> int:
+    def _within_step(self, root: int, is_share: bool = False) -> int:
         """The same, read at the middle of the step, so that a step sees one side of a jump in time."""
+        op, args, _ = self.graph[root]
         if "time" not in self.graph.holds[root]:
+            return root
+        if op in ("and", "or"):
+            return self._connect(op, [self._within_step(arg) for arg in args])
+        if not is_share and self._is_crossed(root):
             return root
         for node in self.graph.below([root]):
             op, args, data = self.graph[node]
@@ -305,6 +391,12 @@ class Flattener:
                 moved = (self._in_step.get(arg, arg) for arg in args)
                 self._in_step[node] = self.graph.add("step_time" if op == "time" else op, moved, data)
         return self._in_step[root]
+
+    def _is_crossed(self, node: int) -> bool:
+        """Whether the moment at which it passes an edge is not known before the solve, nor a choice of each step."""
+        holds, horizon = self.graph.holds[node], self.nodes.get(self.model.horizon)
+        has_free_horizon = horizon is not None and self.graph[horizon].op == "variable"
+        return "state" in holds or ("control" not in holds and ("variable" in holds or has_free_horizon))
 
     def _compare(self, op: str, left: int, right: int) -> int:
         if op != "eq":
@@ -347,7 +439,9 @@ class Flattener:
         return min(max(float(Evaluation(self.graph, lambda _: 1.0)[time]) / horizon, 0.0), 1.0)
 
     def _instant(self, time: int) -> int:
-        fraction = self._fraction(time)
+        return self._numbered(self._fraction(time))
+
+    def _numbered(self, fraction: float) -> int:
         if fraction not in self._instant_numbers:
             self._instant_numbers[fraction] = len(self.instants)
             self.instants.append(fraction)
@@ -362,7 +456,7 @@ def _from_both_ends(table: Table) -> Table:
     )
 
 
-def _position(nodes: list[int], node: int) -> int:
+def _position(nodes: list[Any], node: Any) -> int:
     """Where the node is in the list, which it joins if need be."""
     if node not in nodes:
         nodes.append(node)

@@ -6,6 +6,8 @@
 | `param` | | index into `Graph.values`; a constant that depends on params |
 | `state`, `control`, `variable`, `integral`, `peak` | | index |
 | `previous` | | index of a control: its value on the step before, or its own on the first step |
+| `tally` | | index of a count or a dwell time |
+| `length` | | the share of the horizon that the current step takes |
 | `pace` | | one over the share of the horizon that the step before took; 0 on the first step |
 | `at_step` | | (`control`, `previous` or `pace`, its index, index of the given time) |
 | `sample` | | (state index, index of the given time) |
@@ -30,8 +32,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-RUNNING = frozenset({"state", "control", "previous", "pace", "time", "step_time"})
-POINTWISE = frozenset({"sample", "variable", "integral", "peak", "at_step"})
+RUNNING = frozenset({"state", "control", "previous", "pace", "length", "time", "step_time"})
+POINTWISE = frozenset({"sample", "variable", "integral", "peak", "at_step", "tally"})
 UNKNOWNS = POINTWISE | {"state", "control", "previous"}
 LEAVES = RUNNING | POINTWISE
 CONSTANTS = frozenset({"const", "param"})

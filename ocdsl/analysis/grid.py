@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 SAME_TIME = 1e-11
+AFTER_THE_END = 2.0
+"""The time of the last node, where a reset at the very end makes two."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class Grid:
         """`index` for each of the times that the grid covers."""
         wanted = np.fromiter(times, float)
         wanted = wanted[(self.times[0] - SAME_TIME <= wanted) & (wanted <= self.times[-1] + SAME_TIME)]
-        return np.searchsorted((self.times[:-1] + self.times[1:]) / 2, wanted, side="right")
+        return np.searchsorted((self.times[:-1] + self.times[1:]) / 2, wanted)
 
     def covers(self, time: float) -> bool:
         return bool(len(self.indices([time])))
@@ -54,7 +56,16 @@ class Grid:
     @property
     def paces(self) -> Array:
         """For each step, one over the length of the step before, or 0."""
-        return np.concatenate([[0.0], 1 / np.diff(self.times[:-1])])[: self.steps]
+        before, lengths = self.steps_before, np.diff(self.times)
+        return np.where(before < np.arange(self.steps), 1 / np.maximum(lengths[before], 1e-300), 0.0)
+
+    @property
+    def steps_before(self) -> NDArray[np.int_]:
+        """For each step the latest before it that is not a reset's empty one, or itself if there is none."""
+        own = np.arange(self.steps)
+        latest = np.maximum.accumulate(np.where(np.diff(self.times) > 0, own, -1))
+        before = np.concatenate([[-1], latest[:-1]])[: self.steps]
+        return np.where(before < 0, own, before)
 
     def between(self, first: int, last: int) -> Grid:
         return replace(self, times=self.times[first : last + 1])
@@ -82,6 +93,8 @@ class Trajectory:
     states: Array
     controls: Array
     variables: Array
+    levels: Array | None = None
+    """For each step, the level of each of the structure's `choices`, where they have been settled."""
 
     def on(self, times: Array) -> Trajectory:
         """The same on other nodes: states interpolated, controls read at the middle of each new step."""
@@ -91,14 +104,17 @@ class Trajectory:
         for column in range(states.shape[1]):
             states[:, column] = np.interp(times, self.times, self.states[:, column])
         steps = np.searchsorted(self.times, (times[:-1] + times[1:]) / 2) - 1
-        return Trajectory(times, states, self.controls[np.clip(steps, 0, len(self.controls) - 1)], self.variables)
+        steps = np.clip(steps, 0, len(self.controls) - 1)
+        return Trajectory(
+            times, states, self.controls[steps], self.variables, None if self.levels is None else self.levels[steps]
+        )
 
     def of_steps(self, kind: str, index: int) -> Array:
         """A `control`, its `previous` value, or the `pace`, on each step."""
-        if kind == "pace":
-            return Grid(self.times).paces
+        if kind in ("pace", "length"):
+            return Grid(self.times).paces if kind == "pace" else np.diff(self.times)
         own = self.controls[:, index]
-        return own if kind == "control" else np.concatenate([own[:1], own[:-1]])
+        return own if kind == "control" else own[Grid(self.times).steps_before]
 
     def then(self, later: Trajectory) -> Trajectory:
         """Joined to a trajectory that starts where this one ends."""

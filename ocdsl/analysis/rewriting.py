@@ -42,6 +42,24 @@ class Draft:
         self.integrands.append(integrand)
         return self.graph.add("integral", (), len(self.integrands) - 1)
 
+    def replace_integrands(self, first: list[int]) -> None:
+        self.integrands[: len(first)] = first
+
+    def fix(self, control: int) -> None:
+        """Hold a control that nothing uses any more at some value."""
+        controls = self.groups["control"]
+        value = float(controls.clip(np.zeros(len(controls)))[control])
+        self.groups["control"] = controls.within(control, value, value, controls.spans[control])
+
+    def make_controls_continuous(self, keep_whole: bool) -> None:
+        """Forget the sets. With `keep_whole`, a control whose values are all whole numbers stays one."""
+        controls = self.groups["control"]
+        pairs = zip(controls.is_whole, controls.sets, strict=True)
+        is_whole = tuple(
+            keep_whole and (whole or bool(members and not np.any(np.mod(members, 1)))) for whole, members in pairs
+        )
+        self.groups["control"] = replace(controls, is_whole=is_whole, sets=(None,) * len(controls))
+
     def sum(self, plus: Iterable[int], minus: Iterable[int] = ()) -> int:
         zero = self.number(0)
         terms = [(node, sign) for sign, nodes in ((1, plus), (-1, minus)) for node in nodes if node != zero]
@@ -50,11 +68,15 @@ class Draft:
         return self.make("add", *zip(*terms, strict=True))
 
     def product(self, *factors: int) -> int:
-        return self.make("mul", factors, (1,) * len(factors))
+        kept = [factor for factor in factors if self.graph[factor] != Node("const", (), 1.0)] or [self.number(1)]
+        return kept[0] if len(kept) == 1 else self.make("mul", kept, (1,) * len(kept))
 
     def require(self, op: str, left: int, right: int, span: Span) -> None:
         """Along the path if it changes with time, and otherwise once."""
         comparison = self.make(op, (left, right))
+        if self.graph[comparison] == FALSE:
+            # A solver needs a row to find it false in.
+            comparison = self.graph.add("le", (self.number(1), self.unknown("variable", span, (-1, 0))))
         is_running = self.graph.holds[comparison] & {"state", "control", "previous", "time", "step_time"}
         (self.path if is_running else self.point).append(Written(comparison, span))
 
@@ -120,6 +142,6 @@ class Draft:
             sign=1,
             objective=replace(structure.objective, node=cost),
             terms=(),
-            **{"jumps": (), "singular": (), **changes},
+            **{"jumps": (), "singular": (), "tallies": (), **changes},
         )
         return with_kinks_studied(changed)

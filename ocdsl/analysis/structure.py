@@ -8,9 +8,11 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ocdsl.analysis.choices import MOST_ALTERNATIVES, Choices, Reset, Tally, TooManyAlternatives, find_choices
 from ocdsl.analysis.graph import COMPARISONS, POINTWISE, UNKNOWNS, Graph, Node, is_root
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.intervals import Interval, enclose, is_infinitely_false, multiply
@@ -31,6 +33,7 @@ class Unknowns:
     lower_spans: tuple[Span, ...]
     upper_spans: tuple[Span, ...]
     is_whole: tuple[bool, ...]
+    sets: tuple[tuple[float, ...] | None, ...]
 
     def __len__(self) -> int:
         return len(self.names)
@@ -52,9 +55,31 @@ class Unknowns:
 
     def with_another(self, span: Span, bounds: Interval, is_whole: bool) -> Unknowns:
         """One more, which the model does not name."""
-        added = (f"#{len(self)}", span, None, bounds[0], bounds[1], span, span, is_whole)
+        added = (f"#{len(self)}", span, None, bounds[0], bounds[1], span, span, is_whole, None)
         pairs = zip((getattr(self, field.name) for field in fields(self)), added, strict=True)
         return Unknowns(*(np.append(old, new) if isinstance(old, np.ndarray) else (*old, new) for old, new in pairs))  # type: ignore[arg-type]
+
+    @cached_property
+    def discrete(self) -> list[int]:
+        return [index for index, pair in enumerate(zip(self.is_whole, self.sets, strict=True)) if any(pair)]
+
+    def allowed(self, index: int) -> Array | None:
+        """The members of a discrete one's set that its bounds leave; None for all whole numbers in them."""
+        members = np.array(self.sets[index] or ())
+        return members[(self.lower[index] <= members) & (members <= self.upper[index])] if len(members) else None
+
+    def nearest(self, index: int, values: Any) -> Any:
+        """The nearest values that a discrete one can take."""
+        members = self.sets[index]
+        if members is None:
+            return np.round(values) + 0.0
+        return np.array(members)[np.abs(np.subtract.outer(values, members)).argmin(axis=-1)]
+
+    def snapped(self, values: Array) -> Array:
+        snapped = values.copy()
+        for index in self.discrete:
+            snapped[..., index] = self.nearest(index, values[..., index])
+        return snapped
 
     def clip(self, values: Array) -> Array:
         return np.clip(values, self.lower, self.upper)
@@ -98,6 +123,8 @@ class Structure:
     integrands: tuple[int, ...]
     peaks: tuple[int, ...]
     """What each is taken of."""
+    tallies: tuple[Tally, ...]
+    resets: tuple[Reset, ...]
     instants: tuple[float, ...]
     """The given times, as fractions of the horizon."""
     switches: tuple[float, ...]
@@ -152,7 +179,43 @@ class Structure:
     def running(self) -> list[int]:
         """All that is evaluated along the path, children first."""
         roots = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands, *self.peaks]
+        roots += [node for reset in self.resets for node in (reset.condition, *dict(reset.changes).values())]
+        roots += [node for tally in self.tallies for node in (tally.node, tally.at_rest) if node is not None]
         return self.graph.below(roots + [self.horizon or 0])
+
+    @cached_property
+    def choices(self) -> Choices:
+        rates, constraints = [e.node for e in self.dynamics], [c.node for c in self.path_constraints]
+        discrete = [self.graph.add("control", (), index) for index in self.controls.discrete]
+        try:
+            return find_choices(
+                self.graph, rates, self.integrands + self.peaks, constraints, self.tallies, self.resets, discrete
+            )
+        except TooManyAlternatives as error:
+            message = f"this path constraint has more than {MOST_ALTERNATIVES} alternatives"
+            raise self.source.error(message, self.statement_of(error.args[0]), "Split it into several.") from None
+
+    @property
+    def has_switches(self) -> bool:
+        return bool(self.choices.steps or self.tallies)
+
+    @cached_property
+    def discrete_variables(self) -> list[int]:
+        return [self.graph.add("variable", (), index) for index in self.variables.discrete]
+
+    def place_of(self, node: int) -> Span:
+        """Where a node is written: its declaration, itself, the smallest piece that holds it, or its statement."""
+        op, _, data = self.graph[node]
+        if op in ("control", "variable", "state") and data < len(self.unknowns(op)):
+            return self.unknowns(op).spans[data]
+        holders = (self.spans[n] for n in sorted(self.spans) if n >= node and node in self.graph.below([n]))
+        return next(holders, None) or self.statement_of(node)
+
+    def statement_of(self, node: int) -> Span:
+        """The first statement that holds a node."""
+        written = [*self.dynamics, *self.path_constraints, *self.point_constraints]
+        found = (one.span for one in written if node in self.graph.below([one.node]))
+        return next(found, self.objective.span)
 
     @cached_property
     def running_params(self) -> list[int]:
@@ -283,8 +346,13 @@ class Structure:
 
     @cached_property
     def path_requirements(self) -> tuple[int, ...]:
+        """The comparisons along the path. Alternatives are among the `choices`."""
         parts = self.graph.conjuncts(constraint.node for constraint in self.path_constraints)
-        return tuple(part for part in parts if part not in self.implied)
+        return tuple(
+            part
+            for part in parts
+            if part not in self.implied and (self.graph[part].op != "or" or not self.graph[part].args)
+        )
 
     def closing_steps(self, grid: Grid) -> list[int]:
         """The steps whose close is not seen from the next step: the last, and those that end at a switch."""
@@ -334,12 +402,13 @@ class Structure:
                 degrees[node] = max(parts)
             else:
                 degrees[node] = 2 * max(parts, default=0) + (op in UNKNOWNS)
-        return self.free_horizon is None and max(degrees.values(), default=0) <= 1
+        return self.free_horizon is None and not self.choices.width and max(degrees.values(), default=0) <= 1
 
     @cached_property
     def angles(self) -> dict[int, float]:
         """The controls that are angles without bounds, each with its period."""
         roots = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands, *self.peaks]
+        roots += [node for reset in self.resets for node in (reset.condition, *dict(reset.changes).values())]
         is_free = np.isinf(self.controls.lower) & np.isinf(self.controls.upper)
         is_free[[node.data[1] for node in self.graph.nodes if node.op == "at_step"]] = False
         return {index: period for index, period in control_periods(self.graph, roots).items() if is_free[index]}
@@ -351,15 +420,17 @@ class Structure:
     def instant_of(self, leaf: int) -> float | None:
         """When a sample is taken; an integral is complete at the end."""
         op, _, data = self.graph[leaf]
-        return self.instants[data[-1]] if op in ("sample", "at_step") else None if op == "variable" else 1.0
+        return min(self.instants[data[-1]], 1.0) if op in ("sample", "at_step") else None if op == "variable" else 1.0
 
     def name_of(self, leaf: int) -> str:
         op, _, data = self.graph[leaf]
-        if op in ("integral", "peak"):
+        if op in ("integral", "peak", "tally"):
             return self.spans[leaf].text if leaf in self.spans else op
         if op == "at_step":
             name = self.controls.names[data[1]]
             return {"control": name, "previous": f"{name} before", "pace": "pace"}[data[0]]
+        if op == "sample" and self.states.names[data[0]].startswith("#"):
+            return self.span_of(leaf).text
         return self.states.names[data[0]] if op == "sample" else self.variables.names[data]
 
     def span_of(self, node: int) -> Span:
@@ -381,11 +452,13 @@ class Structure:
         op, _, data = leaf
         if op == "integral":
             return self._integral_ranges[data]
+        if op == "tally":
+            return 0.0, 1.0 if self.tallies[data].kind in ("shortest", "any") else math.inf
         if op == "peak":
             return enclose(self.graph, [self.peaks[data]], self.leaf_range)[self.peaks[data]]
         kind, index = key_of(leaf)
-        if kind in ("time", "step_time", "pace"):
-            return 0.0, math.inf if kind == "pace" else self._horizon_range[1]
+        if kind in ("time", "step_time", "pace", "length"):
+            return 0.0, {"pace": math.inf, "length": 1.0}.get(kind) or self._horizon_range[1]
         return float(self.unknowns(kind).lower[index]), float(self.unknowns(kind).upper[index])
 
     def range_within_step(self, leaf: Node) -> Interval:
@@ -436,7 +509,21 @@ class Structure:
         shape = (
             [node._replace(data=node.data.degree) if node.op == "feed" else node for node in self.graph.nodes],
             [equation.node for equation in self.dynamics],
-            (self.integrands, self.peaks, self.table_spans, self.horizon, self.left_quadrature, self.path_requirements),
+            (
+                self.integrands,
+                self.peaks,
+                self.table_spans,
+                self.tallies,
+                self.horizon,
+                self.left_quadrature,
+                self.path_requirements,
+            ),
+            (
+                [(r.condition, r.changes) for r in self.resets],
+                self.controls.discrete,
+                [fork.node for fork in self.choices.forks],
+            ),
+            (self.choices.steps, [(ladder.measure, ladder.atoms) for ladder in self.choices.ladders]),
             (self.slopes, self.kink_ranges, self.kink_slots, sorted(self.roots), self.resting_places),
             [(value < 0, math.isinf(value)) for value in self.graph.values] if self._minds_params else None,
         )

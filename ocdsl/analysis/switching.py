@@ -22,7 +22,12 @@ _SAMPLES = 20_011
 def times_to_keep(flattener: Flattener, running: list[int]) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The switches, and the times at which something only bends."""
     graph, model = flattener.graph, flattener.model
+
+    def is_foreseen(part: int) -> bool:
+        return "step_time" in graph.holds[part] and not graph.holds[part] & (UNKNOWNS | {"time"})
+
     nodes = [n for n in graph.below(running) if graph[n].op in JUMPS | {"feed"} and n not in flattener.windows]
+    nodes = [n for n in nodes if graph[n].op == "feed" or any(map(is_foreseen, _deciding(graph, n)))]
     if model.horizon is None or not nodes:
         return (), ()
     horizon, forms = graph.constant(flattener.nodes[model.horizon]) or 1.0, graph.affine_forms()
@@ -45,6 +50,19 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> tuple[tuple[float
     times = np.unique(np.concatenate(switches))
     _check_indices(flattener, running, np.concatenate([[0.0], times, [1.0]]) * horizon)
     return tuple(times.tolist()), tuple(np.unique(np.concatenate(bends)).tolist())
+
+
+def _deciding(graph: Graph, jump: int) -> list[int]:
+    """What tips a jump: a floor or a feed itself, and of a `cases` the largest conditions that hold no unknown."""
+    if graph[jump].op != "cases":
+        return [jump]
+
+    def parts(node: int) -> tuple[int, ...]:
+        return graph[node].args if graph[node].op in ("and", "or") and graph.holds[node] & (UNKNOWNS | {"time"}) else ()
+
+    return [
+        node for node in graph.below(graph.conditions(jump), parts) if not graph.holds[node] & (UNKNOWNS | {"time"})
+    ]
 
 
 def _span_near(flattener: Flattener, node: int) -> Span:
@@ -77,7 +95,7 @@ def _check_indices(flattener: Flattener, running: list[int], times: Array) -> No
 def _switching_times(graph: Graph, jump: int, horizon: float) -> Array | None:
     """Where a `floor`, a `cases` or a feed switches, as fractions of the horizon; None if too often."""
     op, args, _ = graph[jump]
-    parts = graph.below(graph.conditions(jump) if op == "cases" else args)
+    parts = graph.below(_deciding(graph, jump) if op == "cases" else args)
     # Each comparison is followed by itself, which finds a window that is narrower than the samples.
     watched = [node for node in (*parts, jump) if graph[node].op in COMPARISONS | {"floor", "feed"}]
     most = limits.ARRAY_SIZE if any(graph[node].op == "feed" for node in watched) else MAX_SWITCHES
@@ -103,8 +121,7 @@ def _switching_times(graph: Graph, jump: int, horizon: float) -> Array | None:
         before, after = np.concatenate([before, middle]), np.concatenate([middle, after])
     times = np.unique(after[(after > SAME_TIME) & (after < 1 - SAME_TIME)])
     times = times[np.diff(times, prepend=-1.0) > SAME_TIME]
-    deciding = list(graph.conditions(jump)) if op == "cases" else [jump]
-    return times[differ(deciding, times - SAME_TIME, times + SAME_TIME) > 0]
+    return times[differ(_deciding(graph, jump), times - SAME_TIME, times + SAME_TIME) > 0]
 
 
 def _level(point: Evaluation, node: int) -> Any:

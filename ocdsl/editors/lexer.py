@@ -41,7 +41,7 @@ class OcpLexer(RegexLexer):
             (r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?", Number),
             (rf"[-+*/@^<>=!'’′−×·÷≤≥≠∈∉∧∨¬{_SUPERSCRIPTS}]", Operator),
             (rf"[^\W{_SUPERSCRIPTS}]+", Name),
-            (r"[()\[\],:]", Punctuation),
+            (r"[()\[\]{},:]", Punctuation),
             (r".", Text),
         ]
     }

@@ -33,6 +33,19 @@ class Unknown:
     guess: Term | None
     """Made of params, variables, the horizon and, for a state or control, the time."""
     span: Span = field(compare=False)
+    is_whole: bool = False
+    values: tuple[float, ...] | None = None
+    """Its set, in rising order."""
+
+
+@dataclass(frozen=True)
+class Reset:
+    condition: Term
+    """It fires when this becomes true."""
+    changes: tuple[tuple[Term, Term], ...]
+    is_timed: bool
+    """Whether it is an `at`, which fires at time 0 too."""
+    span: Span = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -79,6 +92,7 @@ class Model:
     reversals: frozenset[Term] = field(compare=False)
     """The comparisons whose sides were swapped to make `<=` or `<` of them."""
     warnings: tuple[Diagnostic, ...] = field(compare=False)
+    resets: tuple[Reset, ...] = ()
     matrices: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The params that are kept as NumPy arrays: matrices, and vectors made by `linspace` and the like."""
     data: Mapping[str, Any] = field(default_factory=dict, compare=False)

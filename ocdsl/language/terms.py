@@ -11,6 +11,8 @@
 | `cases` | condition, value, ..., value otherwise | |
 | `at` | a state, a control or a control's rate; a time | |
 | `integral`, `peak` | what it is taken of; for an integral perhaps two times | |
+| `at_chosen` | like `at`, for a time that the solver chooses | |
+| `switches`, `starts`, `dwell` | a value or a condition on controls | |
 | `rate` | a control | |
 | `lookup`, `pick` | a table, then its arguments; `pick` is an index into a vector | |
 | `share` | a time and the horizon: their ratio, which is known before the solve even if the horizon is free | |

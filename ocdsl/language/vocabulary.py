@@ -10,6 +10,9 @@ STATEMENTS = {
     "state": ("state x, v", "An unknown that follows a differential equation."),
     "control": ("control u in [0, 1]", "An unknown that is chosen anew on each step."),
     "variable": ("variable m in [1, 5]", "An unknown that is the same at all times."),
+    "integer": ("integer control gear in [0, 4]", "Makes a control or a variable a whole number."),
+    "at": ("at tau: m := m - dry", "A reset at a given or a chosen time."),
+    "when": ("when h <= 0: v := -0.8 * v", "A reset at each instant when a condition becomes true."),
     "let": ("let r = sqrt(x^2 + y^2)", "Names a number, vector, region, condition or function."),
     "external": ("external score", "A function that Python supplies."),
     "guess": ("guess u = 0.1", "Where the search starts."),
@@ -31,6 +34,9 @@ FORMS = {
     "hold": "hold(values): each value for an equal share of the horizon. hold(x, xs, ys): ys[i] from xs[i] on.",
     "interp": "interp(x, xs, ys): straight lines between points. interp((x, y), (xs, ys), Z): in two dimensions.",
     "spline": "spline(x, xs, ys): the cubic spline through points. spline((x, y), (xs, ys), Z): in two dimensions.",
+    "switches": "switches(u): how often a control, or a condition on controls, changes from one step to the next.",
+    "starts": "starts(on): how often a control goes from 0 to another value. It is 0 before the horizon.",
+    "dwell": "dwell(condition) >= d: each stretch on which a condition on controls holds lasts d or more.",
     "len": "len(v): the number of parts of a vector, or of rows of a matrix.",
     "range": "range(n), range(a, b) or range(a, b, step): whole numbers up to, but without, the end.",
     "linspace": "linspace(a, b, n): n evenly spaced numbers from a to b.",
@@ -46,7 +52,7 @@ FORMS = {
 }
 """What is written like a function but is no row of `BUILTINS`."""
 
-DECLARABLE_WORDS = {"data", *FORMS} - {"integral", "cases", "box", "ball", "polygon"}
+DECLARABLE_WORDS = {"data", "integer", "at", "when", *FORMS} - {"integral", "cases", "box", "ball", "polygon"}
 """The words that programs may already have declared through the builder, which refuses the others."""
 
 FUNCTIONS = {name: row.summary for name, row in BUILTINS.items()} | FORMS

@@ -5,21 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from ocdsl.analysis.cells import CellView, plateau_of
 from ocdsl.analysis.convexity.curvature import Curvature, Shape
 from ocdsl.analysis.convexity.kinds import LINEAR, kind_of
-from ocdsl.analysis.convexity.mixed import Mixed
-from ocdsl.analysis.grid import Trajectory
-from ocdsl.search.policy import POLICY
+from ocdsl.methods.mixed import highs_account, solve_mixed
 from ocdsl.search.prover import Prover
 from ocdsl.search.run import Account, Run
-from ocdsl.solvers import proofs
-from ocdsl.solvers.highs import Limits
-from ocdsl.transcribe.jumps import Form
-from ocdsl.transcribe.sheet import Sleeves
-from ocdsl.transcribe.subproblem import Outcome, Scales, Subproblem
 
 
 def solve(run: Run) -> Account | None:
@@ -44,52 +35,8 @@ def solve(run: Run) -> Account | None:
     return Account("HiGHS solved the linear programme" if kind.name == LINEAR else "IPOPT solved the convex problem")
 
 
-def highs_account(run: Run) -> str:
-    if run.board.gap <= (run.task.options.gap or 0.0) or run.board.bound == math.inf:
-        return "HiGHS solved the mixed-integer linear programme"
-    return "HiGHS left the gap open; --time-limit lets it go on for longer"
-
-
-def solve_mixed(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, from_start: bool = False) -> Outcome | None:
-    """HiGHS's best points go to the judge as they come, so that a run that is cut short keeps them and its bound."""
-    own, structure, options = run.structure, mixed.structure, run.task.options
-
-    def hear(news: tuple[Trajectory | None, float]) -> None:
-        found, bound = news
-        run.board.prove(bound)
-        if found is not None:
-            run.workers.count()
-            run.board.offer(
-                replace(
-                    found,
-                    controls=found.controls[:, : len(own.controls)],
-                    variables=found.variables[: len(own.variables)],
-                )
-            )
-
-    def sizes(kind: str, known: np.ndarray) -> np.ndarray:
-        widths = (structure.unknowns(kind).upper - structure.unknowns(kind).lower)[len(known) :]
-        return np.append(known, np.where((widths > 0) & (widths < math.inf), widths, 1.0))
-
-    start = start.on(run.grid.times)
-    more = (len(structure.controls) - start.controls.shape[1], len(structure.variables) - len(start.variables))
-    start = replace(
-        start, controls=np.pad(start.controls, ((0, 0), (0, more[0]))), variables=np.pad(start.variables, (0, more[1]))
-    )
-    scales = Scales(scales.states, sizes("control", scales.controls), sizes("variable", scales.variables))
-    form = Form(((structure.cost, 1),), structure.requirements, sleeves=Sleeves.NONE)
-    request = Subproblem(form, run.grid, start, scales, structure.initial, margin=POLICY.proving.margin)
-    # Half of the gap is left for the margins.
-    limits = Limits((options.gap or 0.0) / 2, math.inf if options.time_limit else POLICY.proving.seconds, options.seed)
-    run.clock.enter("solving")
-    outcome = run.workers.follow(hear, proofs.branch_and_cut, request, structure, limits, from_start)
-    if outcome:
-        hear((outcome.trajectory if outcome.is_on_course else None, outcome.bound))
-    return outcome
-
-
 def _has_convex_path(run: Run) -> bool:
-    curvature = Curvature(run.structure)
+    curvature = Curvature(run.structure, {})
     return all(Shape.CONVEX in curvature.of(part) for part in run.structure.path_requirements)
 
 

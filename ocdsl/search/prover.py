@@ -148,7 +148,12 @@ class Prover:
 
     def _submit(self, branch: _Branch, view: CellView, relaxation: Relaxation) -> Future[Any]:
         is_hard = not self._structure.jumps or branch.is_second_try
-        plan = recipes.Plan(branch.effort, is_hard, self._cutoff - relaxation.rest, exact=branch.is_second_try and branch.effort is not recipes.EXACTING)
+        plan = recipes.Plan(
+            branch.effort,
+            is_hard,
+            self._cutoff - relaxation.rest,
+            exact=branch.is_second_try and branch.effort is not recipes.EXACTING,
+        )
         return self._run.workers.submit(
             proofs.certify, self._request(branch, view, relaxation), plan, relaxation.is_linear
         )
@@ -160,8 +165,12 @@ class Prover:
             return cell
         relaxation, curvature, jobs = relaxation_of(view), Curvature(self._structure, view.ranges), []
         for floor, side in itertools.product(relaxation.loose_floors, (1, -1)):
-            argument = view.graph[floor].args[0]
-            if math.isinf(view.ranges[floor][side < 0]) and Shape.CONVEX in curvature.of(argument).times(side):
+            (argument,) = view.graph[floor].args or (floor,)
+            if (
+                math.isinf(view.ranges[floor][side < 0])
+                and argument != floor
+                and Shape.CONVEX in curvature.of(argument).times(side)
+            ):
                 aim = replace(relaxation, terms=((argument, side),), rest=-math.inf)
                 jobs.append((floor, side, self._submit(_Branch(cell, self.start, -math.inf), view, aim)))
         ranges = {floor: list(view.ranges[floor]) for floor, *_ in jobs}
@@ -214,5 +223,8 @@ def _halves(view: CellView, floors: tuple[int, ...]) -> list[Cell]:
     elif math.isinf(low) or math.isinf(high):
         middle = low + max(1.0, abs(low)) if math.isinf(high) else high - max(1.0, abs(high))
     else:
-        middle = float(math.floor((low + high) / 2))
-    return [view.cell.within(floor, low, middle), view.cell.within(floor, middle + 1, high)]
+        middle = (low + high) / 2
+    return [
+        view.cell.within(floor, low, middle if view.graph[floor].op == "variable" else math.floor(middle)),
+        view.beside(floor, middle)[1],
+    ]

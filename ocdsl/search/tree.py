@@ -189,6 +189,9 @@ class Tree:
         point = at_given_times(structure, trajectory, growth, rounding=_POLICY.coarse_rounding)
         sizes = np.maximum(self._scales.states, np.abs(trajectory.states[1:]))
         holds = outcome.converged or bool((np.abs(ends - trajectory.states[1:]) <= _POLICY.coarse_defect * sizes).all())
+        holds = holds and np.array_equal(
+            structure.variables.snapped(trajectory.variables), trajectory.variables, equal_nan=True
+        )
         graph, (least, most) = structure.graph, _POLICY.coarse_gaps
         for part in structure.requirements:
             # The solver vouches for a smooth constraint, but not for one that it saw only relaxed.
@@ -220,7 +223,7 @@ class Tree:
         if len(view.floors) > 1 and not view.undecided and value < self.cutoff and not self.is_final:
             rounded = job.cell
             for floor in view.floors:
-                level = float(np.clip(round(outcome.levels[floor]), *view.ranges[floor]))
+                level = view.nearest(floor, outcome.levels[floor])
                 rounded = rounded.within(floor, level, level)
             if rounded not in self._dives and len(self._dives) <= 1 + len(self.records) // _POLICY.cells_per_dive:
                 self._dives.add(rounded)

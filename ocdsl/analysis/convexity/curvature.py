@@ -139,14 +139,23 @@ class Curvature:
             return Shape.LINEAR if inner == Shape.KNOWN else Shape.NONE
         if leaf.op == "peak":
             return self.of(structure.peaks[leaf.data]) & (Shape.CONVEX | Shape.POLYHEDRAL)
+        if (
+            leaf.op == "variable"
+            and leaf.data in structure.variables.discrete
+            and self._is_fixed(self.graph.add(*leaf))
+        ):
+            return Shape.KNOWN
         return Shape.KNOWN if key_of(leaf)[0] == "pace" else Shape.LINEAR
+
+    def _is_fixed(self, level: int) -> bool:
+        low, high = (0, 0) if self._levels is None else self._levels.get(level, ANYTHING)
+        return low == high
 
     def _of_floor(self, floor: int, argument: Shape) -> Shape:
         """Its level is an unknown in a band, of which only the side that is pushed against is imposed."""
         if Shape.AFFINE not in argument:
             return argument & Shape.POLYHEDRAL if floor in self.structure.delicate_floors else argument
-        low, high = (0, 0) if self._levels is None else self._levels.get(floor, ANYTHING)
-        return Shape.KNOWN if low == high else argument
+        return Shape.KNOWN if self._is_fixed(floor) else argument
 
     def _of_cases(self, cases: int) -> Shape:
         outcomes, conditions = self.graph.outcomes(cases), self.graph.conditions(cases)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 from ocdsl.analysis.convexity.curvature import Curvature, Shape
+from ocdsl.analysis.convexity.hull import with_switches
 from ocdsl.analysis.convexity.mixed import Mixed, NotLinear, as_mixed_integer
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
@@ -18,6 +19,7 @@ LINEAR, CONVEX, MIXED, CONVEX_PLATEAUS, NONCONVEX = (
     "convex plateaus",
     "nonconvex",
 )
+SWITCHING, EVENTS = "switching", "events"
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,19 @@ def kind_of(structure: Structure) -> Kind:
 
 
 def _classified(structure: Structure) -> Kind:
-    curvature = Curvature(structure)
-    if obstacle := next(_in_dynamics(curvature), None):
+    choices, curvature = structure.choices, Curvature(structure)
+    if choices.has_events:
+        nodes = [*(ladder.atoms[0][0] for ladder in choices.ladders), *(fork.node for fork in choices.forks)]
+        return Kind(
+            EVENTS, Obstacle(structure.place_of(nodes[0]) if nodes else choices.resets[0].span, "jumps along the path")
+        )
+    if structure.has_switches:
+        try:
+            return Kind(MIXED, Obstacle(structure.place_of(choices.steps[0]), "switches"), with_switches(structure))
+        except NotLinear as refusal:
+            return Kind(SWITCHING, Obstacle(structure.place_of(refusal.node), refusal.reason))
+    # The prover's relaxations keep the dynamics and the path constraints, whatever a discrete variable's range.
+    if obstacle := next(_in_dynamics(Curvature(structure, {})), None):
         return Kind(NONCONVEX, obstacle)
     obstacle = next(_obstacles(curvature, Shape.CONVEX), None)
     if not structure.jumps and obstacle is None:

@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from ocdsl.analysis.convexity.curvature import Curvature, Shape
 from ocdsl.analysis.graph import POINTWISE, UNKNOWNS
+from ocdsl.analysis.grid import Trajectory
+from ocdsl.analysis.modes.mixing import Weighted
 from ocdsl.analysis.rewriting import Draft
 from ocdsl.analysis.structure import Structure, Written
 from ocdsl.errors import Span
@@ -20,11 +25,36 @@ class NotLinear(Exception):
         self.node, self.reason = node, reason
 
 
+class Dwell(NamedTuple):
+    """Controls by their indices: 1 while the condition holds, where it begins to, and while it holds at rest."""
+
+    holds: int
+    begins: int
+    rests: int
+    share: float
+    """The least time, as a share of the horizon."""
+
+
 @dataclass(frozen=True, eq=False)
 class Mixed:
     """Its controls and variables begin with those of the model."""
 
     structure: Structure
+    dwells: tuple[Dwell, ...] = ()
+    weighted: tuple[Weighted, ...] = ()
+
+    def projected(self, model: Structure, found: Trajectory) -> Trajectory:
+        """In the model's own unknowns, with each exactly in the range of its mode."""
+        graph, controls = self.structure.graph, found.controls.copy()
+        for one in (one for one in self.weighted if not one.cluster.is_constant):
+            chosen = controls[:, [graph[weight].data for weight in one.weights]].argmax(axis=1)
+            for leaf in (leaf for leaf in one.cluster.leaves if graph[leaf].op == "control"):
+                low, high = np.array([mode.ranges[leaf][:2] for mode in one.cluster.modes])[chosen].T
+                controls[:, graph[leaf].data] = np.clip(controls[:, graph[leaf].data], low, high)
+        controls, variables = controls[:, : len(model.controls)], found.variables[: len(model.variables)]
+        return Trajectory(
+            found.times, found.states, model.controls.snapped(controls), model.variables.snapped(variables)
+        )
 
 
 def as_mixed_integer(structure: Structure) -> Mixed:
@@ -43,6 +73,12 @@ class Lifting:
 
     def programme(self) -> Structure:
         structure, draft = self._structure, self._draft
+        for index in structure.variables.discrete:
+            if (members := structure.variables.allowed(index)) is not None:
+                span, variable = structure.variables.spans[index], self._graph.add("variable", (), index)
+                taken = [draft.unknown("variable", span, (0, 1), True) for _ in members]
+                draft.require("eq", draft.sum(taken), draft.number(1), span)
+                draft.require("eq", variable, draft.sum(map(draft.product, map(draft.number, members), taken)), span)
         cost = self._value(structure.cost, 1)
         for constraint in structure.point_constraints + structure.path_constraints:
             self._span = constraint.span
@@ -54,7 +90,10 @@ class Lifting:
                 else:
                     self._impose(part, None)
         result = draft.finished(cost)
-        curvature = Curvature(result)
+        curvature = Curvature(result, {})
+        for equation in result.dynamics:
+            if Shape.AFFINE not in curvature.in_steps.of(equation.node):
+                raise NotLinear(curvature.in_steps.culprit(equation.node, Shape.AFFINE))
         for node in (cost, *result.requirements, *result.path_requirements):
             for wanted in (Shape.POLYHEDRAL, Shape.CONVEX):
                 if wanted not in curvature.of(node):

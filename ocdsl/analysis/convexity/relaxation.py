@@ -36,9 +36,10 @@ def relaxation_of(view: CellView) -> Relaxation:
     parts = [p for p in graph.conjuncts([*structure.requirements, *edges, *chosen]) if graph[p].op != "or"]
     ignored = [part for part in parts if Shape.CONVEX not in curvature.of(part)]
     hidden = set(graph.below([*(term for term, _ in dropped), *ignored])).intersection(view.floors)
+    hidden.update(structure.discrete_variables if dropped or ignored else ())
     bands = [
         (f, side)
-        for f in sorted(hidden)
+        for f in sorted(hidden.difference(structure.discrete_variables))
         for side in (1, -1)
         if Shape.CONVEX in curvature.of(graph[f].args[0]).times(side)
     ]

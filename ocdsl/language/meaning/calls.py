@@ -19,7 +19,7 @@ from ocdsl.lookups import DEGREES
 
 _FORM_ARITIES: dict[str, tuple[int, ...]] = {
     "integral": (1, 3),
-    "peak": (1,),
+    **dict.fromkeys(("peak", "switches", "starts", "dwell"), (1,)),
     "hold": (1, 3),
     "interp": (3,),
     "spline": (3,),

@@ -6,12 +6,15 @@ from functools import cache
 from numbers import Real
 from typing import Any, Literal
 
+import numpy as np
+
 from ocdsl.errors import Source
 from ocdsl.language import limits
 from ocdsl.language.meaning import statements
 from ocdsl.language.meaning.arrays.data import Shelf
 from ocdsl.language.meaning.checks import check_outline, check_starts, warn_of_implicit_equations, warn_of_unused
-from ocdsl.language.meaning.declarations import Bounds, declared_bounds, define_all
+from ocdsl.language.meaning.constants import snap
+from ocdsl.language.meaning.declarations import Bounds, Sets, declared_bounds, define_all
 from ocdsl.language.meaning.equations import Assignments, rate_constraints
 from ocdsl.language.meaning.evaluator import Evaluator
 from ocdsl.language.meaning.graph import CONTROL, EXTERNAL, RUNNING, STATE, VARIABLE, Graph, Node, below
@@ -51,7 +54,6 @@ def compile_expression(
         report.add(mistake.diagnostic)
     report.raise_errors()
     evaluator.names.resolve(tree)
-    evaluator.allow_jumps_in_integrals()
     with report.attempt(tree.place):
         operand = evaluator.operand(tree)
         value = operand.value if isinstance(operand.value, Node) else operand.numeric()
@@ -77,7 +79,7 @@ class _Compilation:
         self.overrides = read_overrides(params, names, report)
         check_outline(document, report)
         work = limits.WORK + limits.WORK_PER_CHARACTER * len(source.text)
-        self.graph = Graph(work, any(horizon.value for horizon in document.having("horizon")))
+        self.graph = Graph(work)
         self.evaluator = Evaluator(self.graph, names, report, self._rate_of)
         self._free_rates: dict[Node, Node] = {}
         postponed = define_all(self.evaluator, self.overrides, shelf)
@@ -85,6 +87,7 @@ class _Compilation:
         for declaration in postponed:
             self.evaluator.catch_up(declaration)
         self.bounds: Bounds = {}
+        self._sets: Sets = {}
         self.constraints: list[tuple[Node, Place]] = []
 
     def model(self, steps: int | None) -> Model:
@@ -99,7 +102,13 @@ class _Compilation:
         for statement in self.document.having("minimize", "maximize"):
             with report.attempt(statement.place):
                 total, terms = statements.objective(evaluator, statement)
+        resets = []
+        for written in self.document.having("at", "when"):
+            with report.attempt(written.place):
+                resets.append(statements.reset(evaluator, written))
+        self._keep_chosen_times_within_horizon()
         states = self._symbols(STATE)
+        self._round_bounds()
         if self._equations.is_understood:
             self._require_equations()
         check_starts(evaluator, states, self.bounds, self.constraints)
@@ -133,6 +142,7 @@ class _Compilation:
             origins={node.expr: spans[place] for node, place in origins},
             reversals=frozenset(node.expr for node in self.graph.reversals),
             warnings=in_order(report.warnings),
+            resets=tuple(resets),
             matrices=self._arrays("param"),
             data=self._arrays("data"),
             revalue=Revaluation(self.graph, self._settable()),
@@ -190,7 +200,10 @@ class _Compilation:
             lower, upper = self.bounds.get(node, (-math.inf, math.inf))
             lower = max(lower, 0.0) if node is self.evaluator.horizon else lower
             guess = guesses[node].expr if node in guesses else None
-            unknowns.append(Unknown(node.expr.name, node.expr, lower, upper, guess, spans[declaration.statement]))
+            span, is_whole = spans[declaration.statement], declaration.statement.is_integer
+            unknowns.append(
+                Unknown(node.expr.name, node.expr, lower, upper, guess, span, is_whole, self._sets.get(node))
+            )
         return tuple(unknowns)
 
     def _formulas(self, along_path: bool) -> tuple[Formula, ...]:
@@ -213,7 +226,8 @@ class _Compilation:
 
     def _read_constraint(self, statement: Statement, tree: Tree) -> None:
         if statement.region:
-            bounds, conditions = declared_bounds(self.evaluator, statement)
+            bounds, sets, conditions = declared_bounds(self.evaluator, statement)
+            self._sets |= sets
             self.bounds |= bounds
         else:
             conditions = [statements.constraint(self.evaluator, tree)]
@@ -221,6 +235,25 @@ class _Compilation:
             condition = self.graph.join("and", conditions)
             statements.check_constraint(self.evaluator, condition, tree)
             self.constraints.append((condition, statement.place))
+
+    def _keep_chosen_times_within_horizon(self) -> None:
+        graph, horizon = self.graph, self.evaluator.horizon
+        for time, place in graph.chosen_times.items() if horizon else ():
+            assert horizon
+            self.constraints += [(graph.make("le", *pair), place) for pair in ((graph.zero, time), (time, horizon))]
+
+    def _round_bounds(self) -> None:
+        for node, declaration in (self._symbols(CONTROL) | self._symbols(VARIABLE)).items():
+            if declaration.statement.is_integer and node in self.bounds:
+                lower, upper = (
+                    side * np.floor(side * snap(end)) for side, end in zip((-1, 1), self.bounds[node], strict=True)
+                )
+                if lower > upper or any(value % 1 for value in self._sets.get(node, ())):
+                    hint = "Widen its bounds, or leave out `integer`."
+                    self.report.error(
+                        f"`{declaration.name}` cannot be a whole number here", declaration.statement.place, hint
+                    )
+                self.bounds[node] = float(lower) + 0.0, float(upper)
 
     def _require_equations(self) -> None:
         # A statement that could not be read may be the missing equation.

@@ -21,15 +21,17 @@ from ocdsl.language.meaning.values import (
     aligned,
     check_length,
     describe,
+    holds,
     parts,
     shape_hint,
 )
 from ocdsl.language.reading.places import AlreadyReported, Mistake
-from ocdsl.language.reading.syntax import Statement
+from ocdsl.language.reading.syntax import Statement, Tree
 
 _HOLDS = {"state": STATE, "control": CONTROL, "variable": VARIABLE, "horizon": VARIABLE}
 
 Bounds = dict[Node, tuple[float, float]]
+Sets = dict[Node, tuple[float, ...]]
 
 
 def define_all(
@@ -60,14 +62,18 @@ def _value(evaluator: Evaluator, declaration: Declaration, overrides: list[Overr
         numbers = replaced(lambda: shelf.column(declaration.statement), overrides, evaluator)
         graph.allow_for(numbers.size)
         return Constants(graph, numbers, name)
+    if declaration.statement.is_integer and declaration.kind == "state":
+        raise Mistake(
+            "a state changes continuously, so it cannot be an integer", hint="Make it a `control`, or reset it."
+        )
     if definition is None:
-        return graph.symbol(name, _HOLDS[declaration.kind])
+        return _unknown(evaluator, declaration, name)
     operand = evaluator.operand(definition)
     if declaration.kind == "let":
         return operand.value
     if declaration.target.kind == "index":
         graph.allow_for(_length(operand))
-        return tuple(graph.symbol(f"{name}[{i}]", _HOLDS[declaration.kind]) for i in range(_length(operand)))
+        return tuple(_unknown(evaluator, declaration, f"{name}[{i}]") for i in range(_length(operand)))
     if isinstance(operand.value, Region):
         raise Mistake(f"`{name}` cannot be a region", operand.place, "A region is named with `let`.")
     default = operand.shaped()
@@ -80,6 +86,22 @@ def _value(evaluator: Evaluator, declaration: Declaration, overrides: list[Overr
         return Constants(graph, numbers, name)
     symbols = tuple(graph.symbol(f"{name}[{i}]", 0, value) for i, value in enumerate(numbers.tolist()))
     return Pair(*symbols) if isinstance(operand.value, Pair) else symbols
+
+
+def _unknown(evaluator: Evaluator, declaration: Declaration, name: str) -> Node:
+    node, statement = evaluator.graph.symbol(name, _HOLDS[declaration.kind]), declaration.statement
+    members = statement.region.children if statement.region and statement.region.kind == "set" else ()
+    if statement.is_integer or (members and all(map(_is_whole_number, members))):
+        evaluator.graph.note_whole(node)
+    return node
+
+
+def _is_whole_number(tree: Tree) -> bool:
+    return (
+        _is_whole_number(tree.children[0])
+        if tree.kind == "sign"
+        else tree.kind == "number" and float(tree.word).is_integer()
+    )
 
 
 def _length(operand: Operand) -> int:
@@ -102,15 +124,25 @@ def _horizon(declaration: Declaration, value: Value) -> Node:
     return value
 
 
-def declared_bounds(evaluator: Evaluator, statement: Statement) -> tuple[Bounds, list[Node]]:
-    """The constant bounds in a declaration's `in`, and as conditions whatever else it asks."""
+def declared_bounds(evaluator: Evaluator, statement: Statement) -> tuple[Bounds, Sets, list[Node]]:
+    """The constant bounds and sets in a declaration's `in`, and as conditions whatever else it asks."""
     assert statement.region
     graph, region = evaluator.graph, regions.region(evaluator.operand(statement.region))
     bounds: Bounds = {}
+    sets: Sets = {}
     conditions = []
     for target in _bounded(evaluator, statement, region):
         graph.move_to(statement.region.place)
         inside = regions.membership(graph, target, region).checked()
+        if region.kind == "set" and not holds(region) and statement.keyword != "state":
+            values = sorted({member.finite().value for member in parts(region)})
+            bounds |= dict.fromkeys(parts(target.value), (values[0], values[-1]))
+            sets |= dict.fromkeys(parts(target.value), tuple(values))
+            continue
+        if region.kind == "set" and statement.keyword == "state":
+            raise Mistake(
+                "a state changes continuously, so it cannot be kept to a set", hint="Make it a `control`, or reset it."
+            )
         if region.kind != "box":
             conditions.append(graph.written(inside))
             continue
@@ -122,7 +154,7 @@ def declared_bounds(evaluator: Evaluator, statement: Statement) -> tuple[Bounds,
     if statement.keyword == "horizon" and any(upper <= 0 for _, upper in bounds.values()):
         hint = "Time runs forwards from 0."
         raise Mistake("the horizon's upper bound must be positive", statement.region.place, hint)
-    return bounds, conditions
+    return bounds, sets, conditions
 
 
 def _bounded(evaluator: Evaluator, statement: Statement, region: Region) -> list[Operand]:

@@ -8,11 +8,11 @@ from ocdsl.language.meaning.arrays.algebra import elementwise
 from ocdsl.language.meaning.arrays.indexing import as_slice, indexed
 from ocdsl.language.meaning.arrays.tables import held_over_horizon
 from ocdsl.language.meaning.calls import call_builtin, cases, check_arity, check_builtin_arity
-from ocdsl.language.meaning.graph import AT, CONTROL, EXTERNAL, INTEGRAL, JUMP, RUNNING, STATE, TIME, Graph, Node
+from ocdsl.language.meaning.graph import AT, CONTROL, EXTERNAL, INTEGRAL, RUNNING, STATE, TIME, VARIABLE, Graph, Node
 from ocdsl.language.meaning.names import Declaration, Names
 from ocdsl.language.meaning.operators import OPERATORS
 from ocdsl.language.meaning.placement import refuse
-from ocdsl.language.meaning.times import at_time, check_moment
+from ocdsl.language.meaning.times import at_time, check_moment, integral_between
 from ocdsl.language.meaning.values import (
     Matrix,
     Operand,
@@ -52,7 +52,6 @@ class Evaluator:
         self.horizon: Node | None = None
         # Without a horizon the user may have a `t` of their own.
         self.time = graph.symbol("t" if names.has_horizon else "(time)", TIME)
-        self._barred_from_integrals = AT | INTEGRAL | EXTERNAL | JUMP
         self._arguments: Scope = {}
         self._calls: dict[tuple[Declaration, tuple[Value, ...]], Value] = {}
         self._depth = 0
@@ -106,10 +105,6 @@ class Evaluator:
                 self.graph.spend(len(parts(members)))
             scopes = inner
         return scopes
-
-    def allow_jumps_in_integrals(self) -> None:
-        """For an expression that is only evaluated, and not solved for."""
-        self._barred_from_integrals &= ~JUMP
 
     def operand(self, tree: Tree) -> Operand:
         self._depth += 1
@@ -251,19 +246,36 @@ class Evaluator:
             operands = self._operands(tree, tree.children[1:])
         if name in ("integral", "peak"):
             return self._total(tree, name, operands)
+        if name in ("switches", "starts", "dwell"):
+            return self._tally(tree, name, operands[0])
         if name == "hold" and len(operands) == 1:
-            return held_over_horizon(self.graph, operands[0], self.time, self._known_horizon("`hold`"))
+            return held_over_horizon(self.graph, operands[0], self.time, self.known_horizon("`hold`"))
         return call_builtin(self.graph, name, operands)
 
     def _total(self, tree: Tree, name: str, operands: list[Operand]) -> Value:
         role = "an integral" if name == "integral" else "a peak"
-        horizon, (body, *ends) = self._known_horizon(role), operands
-        self.forbid(tree.children[1], body.value, self._barred_from_integrals, role)
+        horizon, (body, *ends) = self.known_horizon(role), operands
+        self.forbid(tree.children[1], body.value, AT | INTEGRAL | EXTERNAL, role)
         for end in ends:
-            check_moment(end, horizon)
+            check_moment(self.graph, end, horizon)
         graph, times = self.graph, [end.scalar() for end in ends]
+
+        def total(part: Node) -> Node:
+            return graph.written(integral_between(graph, part, self.time, times) if times else graph.make(name, part))
+
+        return elementwise(graph, total, [body.shaped()], folds=False)
+
+    def _tally(self, tree: Tree, name: str, operand: Operand) -> Value:
+        self.known_horizon(f"`{name}`")
+        hint = "It looks at controls on each step, as in switches(u), starts(on) or dwell(on = 1) >= 2."
+        if not holds(operand.value) & CONTROL or holds(operand.value) & ~(CONTROL | TIME | VARIABLE):
+            raise Mistake(
+                f"`{name}` takes something made of controls, which {operand.place.quoted} is not", operand.place, hint
+            )
+        graph, is_one = self.graph, name == "dwell" or is_condition(operand.value)
+        subject = operand.condition() if is_one else operand.shaped()
         return elementwise(
-            graph, lambda part: graph.written(graph.make(name, part, *times)), [body.shaped()], folds=False
+            graph, lambda part: graph.written(graph.make(name, part), tree.place), [subject], folds=False
         )
 
     def _cases(self, tree: Tree) -> Value:
@@ -318,16 +330,16 @@ class Evaluator:
             raise Mistake(f"{timed.place.quoted} takes one time, not {len(moments)}", hint=hint)
         if moments[0].value is self.time:
             return timed.value
-        times, horizon = moments[0].numeric(), self._known_horizon("a time")
+        times, horizon = moments[0].numeric(), self.known_horizon("a time")
         for time in parts(times):
-            check_moment(Operand(time, moments[0].place), horizon, isinstance(times, tuple))
+            check_moment(self.graph, Operand(time, moments[0].place), horizon, isinstance(times, tuple))
         if isinstance(times, Node):
             return at_time(self.graph, timed.value, times)
         if is_condition(timed.value):
             return self.graph.join("and", [parts(at_time(self.graph, timed.value, time))[0] for time in times])
         return stacked([Operand(at_time(self.graph, timed.value, time), timed.place).shaped() for time in times])
 
-    def _known_horizon(self, need: str) -> Node:
+    def known_horizon(self, need: str) -> Node:
         if self.horizon is None:
             if self.report.errors:
                 raise AlreadyReported

@@ -15,13 +15,14 @@ from ocdsl.language.terms import Term, term
 from ocdsl.lookups import Table
 
 # What a node holds. A state inside `at` or `integral` does not count as STATE.
-STATE, CONTROL, TIME, VARIABLE, AT, INTEGRAL, EXTERNAL, JUMP = (1 << bit for bit in range(8))
-"""INTEGRAL marks a `peak` too. JUMP marks only those jumps whose moment is unknown before the solve."""
+STATE, CONTROL, TIME, VARIABLE, AT, INTEGRAL, EXTERNAL, JUMP, DWELL = (1 << bit for bit in range(9))
+"""INTEGRAL marks a `peak` and a count too. JUMP marks only those jumps that look at such totals or at given times."""
 RUNNING = STATE | CONTROL | TIME
 
 CONDITIONS = frozenset({"le", "lt", "eq", "and", "or", "not"})
 _JUMPS = frozenset(name for name, row in BUILTINS.items() if row.kind == "jump")
 Derived = TypeVar("Derived")
+DWELL_HINT = "Write it as a constraint of its own, with a constant: dwell(on = 1) >= 2."
 _INFINITY_HINT = "Infinity may only be a bound, a side of an inequality, or the value of a param or a case."
 
 
@@ -93,12 +94,14 @@ class Node:
 class Graph:
     """Makes the nodes of one model."""
 
-    def __init__(self, work: int, has_fixed_horizon: bool) -> None:
+    def __init__(self, work: int) -> None:
         self._work, self._allowance = work, limits.MOST_WORK - work
         self._anonymous = 0
         self.derived: list[Any] = []
         """Each constant that follows from others, after those."""
-        self._foreseeable = TIME if has_fixed_horizon else 0
+        self.whole: set[Node] = set()
+        """The unknowns that are declared to be whole numbers."""
+        self.chosen_times: dict[Node, Place] = {}
         self._nodes: dict[Any, Node] = {}
         self.place: Place | None = None
         """Where the nodes now being made are written."""
@@ -111,6 +114,12 @@ class Graph:
 
     def move_to(self, place: Place) -> None:
         self.place = place
+
+    def note_whole(self, unknown: Node) -> None:
+        self.whole.add(unknown)
+
+    def note_chosen(self, time: Node, place: Place) -> None:
+        self.chosen_times.setdefault(time, place)
 
     def note_reversed(self, comparisons: Iterable[Node]) -> None:
         self.reversals.update(comparisons)
@@ -206,8 +215,8 @@ class Graph:
         return node if holds else self.note_derived(node)
 
     def _holds(self, op: str, args: tuple[Node, ...]) -> int:
-        if op in ("at", "integral", "peak"):
-            return AT if op == "at" else INTEGRAL
+        if op in ("at", "at_chosen", "integral", "peak", "switches", "starts", "dwell"):
+            return AT if op.startswith("at") else INTEGRAL | DWELL * (op == "dwell")
         holds = 0
         for arg in args:
             holds |= arg.holds
@@ -215,7 +224,7 @@ class Graph:
         if op in ("lookup", "pick") and args[0].expr.name == "hold" and args[1].op != "share":
             deciding = args[1:]
         for arg in deciding:
-            if arg.holds & ~self._foreseeable:
+            if arg.holds & (AT | INTEGRAL):
                 holds |= JUMP
         return holds
 
@@ -235,6 +244,10 @@ class Graph:
         return value
 
     def _fault(self, op: str, args: tuple[Node, ...], is_constant: bool, value: float) -> Mistake | None:
+        if any(arg.holds & DWELL for arg in args) and not (
+            op == "and" or (op == "le" and args[0].is_constant and args[1].op == "dwell")
+        ):
+            return Mistake("`dwell` can only be held to a least time", self.place, DWELL_HINT)
         is_negation = op == "mul" and len(args) == 2 and args[0] is self.minus_one
         if op in ("le", "lt", "cases") or is_negation or (op == "eq" and is_constant):
             return None

@@ -106,7 +106,8 @@ class Names:
         if statement.keyword not in (*DECLARING, "quadrature") and statement.value:
             for target in statement.targets:
                 self.resolve(repeated(target, statement.loops), is_use=False)
-            self.resolve(repeated(statement.value, statement.loops))
+            for tree in (statement.value, *statement.changes):
+                self.resolve(repeated(tree, statement.loops))
 
     def resolve(self, tree: Tree, owner: Declaration | None = None, is_use: bool = True) -> None:
         """Look up the names in `tree`, which is part of the definition of `owner` if there is one."""

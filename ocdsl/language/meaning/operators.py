@@ -9,7 +9,7 @@ from ocdsl.language import limits
 from ocdsl.language.meaning import regions
 from ocdsl.language.meaning.arrays.algebra import elementwise, joined, matrix_product
 from ocdsl.language.meaning.graph import Graph, Node
-from ocdsl.language.meaning.values import Operand, Pair, Shaped, Value, aligned, stacked
+from ocdsl.language.meaning.values import Operand, Pair, Region, Shaped, Value, aligned, parts, stacked
 from ocdsl.language.reading.places import Mistake
 from ocdsl.language.reading.syntax import Tree
 
@@ -103,6 +103,9 @@ OPERATORS: dict[str, Callable[[Graph, Tree, Operands], Value]] = {
     "group": lambda graph, tree, operands: operands[0].value,
     "vector": lambda graph, tree, operands: joined(graph, operands),
     "rows": _rows,
+    "set": lambda graph, tree, operands: Region(
+        "set", tuple(part for one in operands for part in parts(one.numeric()))
+    ),
     "sign": _sign,
     "power": _power,
     "sum": _sum,

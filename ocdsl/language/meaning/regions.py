@@ -20,7 +20,7 @@ def region(operand: Operand) -> Region:
             raise
     if isinstance(operand.value, Region):
         return operand.value
-    hint = "A region is [lo, hi] in square brackets, a box, a ball or a polygon."
+    hint = "A region is [lo, hi] in square brackets, a set {a, b}, a box, a ball or a polygon."
     raise operand.wrong("a region", shape_hint(operand.place, hint))
 
 
@@ -80,6 +80,11 @@ def membership(graph: Graph, point: Operand, region: Region) -> Node:
     if region.kind == "polygon":
         return _in_polygon(graph, _planar(point, "a point"), region)
     value = point.numeric()
+    if region.kind == "set":
+        members = parts(region)
+        return graph.join(
+            "and", [graph.join("or", [graph.make("eq", part, one) for one in members]) for part in parts(value)]
+        )
     if isinstance(value, Node) and (widest := max(len(parts(part)) for part in region.operands)) > 1:
         message = f"{point.place.quoted} is a number, but the region has {widest} dimensions"
         raise Mistake(message, point.place, "Test a vector, as in (x, y) in Region.")

@@ -5,10 +5,23 @@ from typing import Literal
 from ocdsl.language import limits
 from ocdsl.language.meaning.constants import snap
 from ocdsl.language.meaning.evaluator import Evaluator
-from ocdsl.language.meaning.graph import AT, CONTROL, EXTERNAL, INTEGRAL, JUMP, RUNNING, STATE, TIME, VARIABLE, Node
-from ocdsl.language.meaning.placement import check_conjunction, conjuncts
+from ocdsl.language.meaning.graph import (
+    AT,
+    CONTROL,
+    DWELL,
+    EXTERNAL,
+    INTEGRAL,
+    JUMP,
+    RUNNING,
+    STATE,
+    TIME,
+    VARIABLE,
+    Node,
+)
+from ocdsl.language.meaning.placement import conjuncts
+from ocdsl.language.meaning.times import check_moment
 from ocdsl.language.meaning.values import Operand, describe, fitted, holds, is_condition, parts
-from ocdsl.language.model import Formula
+from ocdsl.language.model import Formula, Reset
 from ocdsl.language.reading.places import Mistake
 from ocdsl.language.reading.syntax import Statement, Tree
 
@@ -46,7 +59,7 @@ def right_side(evaluator: Evaluator, statement: Statement, target: Operand) -> d
     operand = evaluator.operand(statement.value)
     given = dict(zip(parts(target.numeric()), fitted(operand, target), strict=True))
     if statement.keyword == "dynamics":
-        evaluator.forbid(statement.value, operand.value, AT | INTEGRAL | EXTERNAL | JUMP, "the dynamics")
+        evaluator.forbid(statement.value, operand.value, AT | INTEGRAL | EXTERNAL, "the dynamics")
     else:
         evaluator.forbid(statement.value, operand.value, STATE | CONTROL | AT | INTEGRAL | EXTERNAL, "a guess")
     for unknown, value in given.items():
@@ -75,14 +88,39 @@ def check_constraint(evaluator: Evaluator, condition: Node, tree: Tree) -> None:
         raise Mistake("this constraint can never hold", tree.place, hint)
     if condition.holds & RUNNING:
         evaluator.forbid(tree, condition, EXTERNAL | JUMP, "a path constraint")
-        check_conjunction(condition, tree.place)
+
+
+def reset(evaluator: Evaluator, statement: Statement) -> Reset:
+    assert statement.value
+    graph, trigger, is_timed = evaluator.graph, evaluator.operand(statement.value), statement.keyword == "at"
+    if is_timed:
+        check_moment(graph, trigger, evaluator.known_horizon("a reset"))
+        condition = graph.written(graph.make("le", trigger.scalar(), evaluator.time), trigger.place)
+    else:
+        condition = trigger.condition().checked()
+        evaluator.forbid(statement.value, condition, AT | INTEGRAL | EXTERNAL, "the condition of a reset")
+        if not condition.holds & RUNNING:
+            raise Mistake(
+                "this condition never changes, so it never becomes true", trigger.place, "It needs a state or `t`."
+            )
+    changes: dict[Node, Node] = {}
+    for left, right in (change.children for change in statement.changes):
+        target = _unknowns(evaluator.operand(left), STATE, "is not a state", "Only a state can be reset.")
+        value = evaluator.operand(right)
+        evaluator.forbid(right, value.value, AT | INTEGRAL | EXTERNAL, "a reset")
+        for state, new in zip(parts(target.numeric()), fitted(value, target), strict=True):
+            if changes.setdefault(state, new.finite()) is not new:
+                raise Mistake(f"this reset gives `{state.expr.name}` two values", left.place, "Remove one of them.")
+    return Reset(
+        condition.expr, tuple((state.expr, new.expr) for state, new in changes.items()), is_timed, statement.place.span
+    )
 
 
 def objective(evaluator: Evaluator, statement: Statement) -> tuple[Node, tuple[Formula, ...]]:
     """The objective and its terms."""
     assert statement.value
     total = evaluator.operand(statement.value).scalar()
-    evaluator.forbid(statement.value, total, RUNNING, "the objective")
+    evaluator.forbid(statement.value, total, RUNNING | DWELL, "the objective")
     total.finite()
     tree = statement.value.ungrouped
     if tree.kind != "sum":

@@ -1,6 +1,7 @@
 """Values at a given time: `X(T/2)` becomes an expression in `at(x, T/2)` and `at(y, T/2)`."""
 
 import math
+from fractions import Fraction
 
 from ocdsl.language.meaning.constants import CLOSE
 from ocdsl.language.meaning.graph import RUNNING, TIME, VARIABLE, Graph, Node, below
@@ -16,38 +17,47 @@ def at_time(graph: Graph, value: Value, moment: Node) -> Value:
 
 
 def _moved(graph: Graph, node: Node, args: list[Node], moment: Node) -> Node:
+    is_chosen = moment in graph.chosen_times
     if node.op in ("symbol", "rate"):
-        return moment if node.holds == TIME else graph.written(graph.make("at", node, moment))
+        return (
+            moment
+            if node.holds == TIME
+            else graph.written(graph.make("at_chosen" if is_chosen else "at", node, moment))
+        )
+    if node.op == "share" and is_chosen:
+        return graph.make("mul", args[0], graph.make("pow", args[1], graph.minus_one))
     shapes = graph.external_shapes.get(node)
     made = graph.external(args, shapes) if shapes else graph.make(node.op, *args)
     return graph.written(made, node.origin) if node.origin else made
 
 
-def check_moment(moment: Operand, horizon: Node, is_one_of_several: bool = False) -> None:
-    """A time must be known before the solve, as a fraction of the horizon."""
+def check_moment(graph: Graph, moment: Operand, horizon: Node, is_one_of_several: bool = False) -> None:
+    """A time is given, as a known fraction of the horizon, or else it is noted as one that the solver chooses."""
     node, shown, name = moment.scalar().checked(), moment.place.quoted, horizon.expr.name
     if node.holds & TIME:
         hint = "There are no delays. For a product, write the *."
         raise Mistake(f"{shown} is not a fixed time, since it holds `t`", moment.place, hint)
-    if horizon.is_constant:
-        if not node.is_constant:
-            hint = f"A time is a constant, as in x(2) or x({name}/2). For a product, write the *."
-            raise Mistake(f"{shown} is not a fixed time", moment.place, hint)
-        fraction = node.value / horizon.value
-        extent = f"{name} = {horizon.value:g}"
-    else:
-        multiple = _multiple(node, horizon)
-        if multiple is None:
-            raise Mistake(
-                f"with a free horizon a time must be 0 or a multiple of `{name}`, which {shown} is not",
-                moment.place,
-                f"The grid stretches with the horizon. Write a time such as {name}/2.",
-            )
-        fraction, extent = multiple, name
-    if not 0 <= fraction <= 1 + CLOSE:
-        hint = f"Time runs from 0 to {extent}."
+    if node.holds & ~VARIABLE:
+        hint = f"A time is made of constants and variables, as in x(2) or x({name}/2). For a product, write the *."
+        raise Mistake(f"{shown} is not a fixed time", moment.place, hint)
+    fraction = node.value / horizon.value if horizon.is_constant and node.is_constant else _multiple(node, horizon)
+    if fraction is None and not node.value < 0:
+        graph.note_chosen(node, moment.place)
+    elif fraction is None or not 0 <= fraction <= 1 + CLOSE:
+        hint = f"Time runs from 0 to {name}" + (f" = {horizon.value:g}." if horizon.is_constant else ".")
         shown = f"{node.value:g} in {shown}" if is_one_of_several and node.is_constant else shown
         raise Mistake(f"the time {shown} lies outside the horizon", moment.place, hint)
+
+
+def integral_between(graph: Graph, integrand: Node, time: Node, ends: list[Node]) -> Node:
+    """With a chosen time for an end, the integrand jumps along the path."""
+    if not any(end in graph.chosen_times for end in ends):
+        return graph.make("integral", integrand, *ends)
+    since = [
+        graph.make("cases", graph.written(graph.make("le", end, time)), graph.number(Fraction(1)), graph.zero)
+        for end in ends
+    ]
+    return graph.make("integral", graph.make("mul", integrand, graph.minus(*since)))
 
 
 def _multiple(moment: Node, horizon: Node) -> float | None:

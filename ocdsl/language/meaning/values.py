@@ -83,7 +83,7 @@ class Pair:
 @dataclass(frozen=True)
 class Region:
     kind: str
-    """`box` (an interval is one), `ball` or `polygon`."""
+    """`box` (an interval is one), `ball`, `polygon` or `set`."""
     operands: tuple[Numeric, ...]
     pieces: tuple[tuple[int, ...], ...] = ()
     """A polygon's convex pieces, as anticlockwise indices into `operands`."""

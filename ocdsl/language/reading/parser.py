@@ -126,7 +126,13 @@ def _parse(tokens: list[Token], start: str, keyword: str | None) -> Any:
                 terminal = names[token.word]
             elif at == 0 and keyword:
                 terminal = names[keyword]
-            elif token.word.lower() in OPERATOR_WORDS + LINKING_WORDS and _is_operator(token, state.choices(), names):
+            elif (
+                at == 1
+                and keyword == "integer"
+                and token.word.lower() in ("state", "control", "variable")
+                or token.word.lower() in OPERATOR_WORDS + LINKING_WORDS
+                and _is_operator(token, state.choices(), names)
+            ):
                 terminal = names[token.word.lower()]
             else:
                 terminal = token.kind.upper()

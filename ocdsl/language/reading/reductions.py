@@ -59,6 +59,8 @@ class Reductions:
     otherwise = _rule("otherwise")
     rows = _rule("rows")
     text = _rule("text")
+    set = _rule("set")
+    change = _rule("change")
     loop = _rule("loop")
     generator = _rule("generator")
 
@@ -109,17 +111,22 @@ class Reductions:
 
     def unknowns(self, parts: Parts) -> list[Statement]:
         """An `in` bounds all the names since the one before it."""
-        keyword = parts[0].type.lower()
+        is_integer = parts[0].type == "INTEGER"
+        keyword = parts[is_integer].type.lower()
         statements: list[Statement] = []
         targets: list[Tree] = []
-        for item in parts[1::2]:
+        for item in parts[1 + is_integer :: 2]:
             targets.append(item[0])
             region = item[1] if len(item) == 2 else None
             if region or item is parts[-1]:
                 place = _place([targets[0] if statements else parts[0], item[-1]])
-                statements.append(Statement(keyword, place, tuple(targets), region=region))
+                statements.append(Statement(keyword, place, tuple(targets), region=region, is_integer=is_integer))
                 targets = []
         return statements
+
+    def reset(self, parts: Parts) -> list[Statement]:
+        trigger, *changes = _trees(parts)
+        return [Statement(parts[0].type.lower(), _place(parts), value=trigger, changes=tuple(changes))]
 
     def horizon(self, parts: Parts) -> list[Statement]:
         name, extent = _trees(parts)

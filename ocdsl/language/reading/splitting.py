@@ -8,8 +8,8 @@ from ocdsl.language.vocabulary import OPERATOR_WORDS, statement_keyword
 
 COMPARISONS = {"=", "!=", "<", "<=", ">", ">="}
 BINARY_OPERATORS = {"+", "-", "*", "/", "@", "^", "in", "and", "or", *COMPARISONS}
-_CLOSERS = {"(": ")", "[": "]"}
-_DEPTH_CHANGE = {"(": 1, "[": 1, ")": -1, "]": -1}
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_DEPTH_CHANGE = {"(": 1, "[": 1, "{": 1, ")": -1, "]": -1, "}": -1}
 
 
 def split_statements(lines: list[Line]) -> list[list[Token]]:
@@ -43,7 +43,11 @@ def _third(line: Line) -> str:
 
 def _runs_on(statement: Line, line: Line) -> bool:
     last = statement.tokens[-1].word.lower()
-    if last in BINARY_OPERATORS or last in (",", "not"):
+    if (
+        last in BINARY_OPERATORS
+        or last in (",", "not", ":=")
+        or (last == ":" and statement_keyword(statement.tokens[0].word) in ("at", "when"))
+    ):
         return not _ends_in_a_name(statement.tokens)
     is_deeper = line.indent > statement.indent
     if len(statement.tokens) == 1 and statement_keyword(last):
@@ -84,7 +88,7 @@ def check_brackets(tokens: list[Token]) -> None:
             opened.append(token)
             if len(opened) > limits.NESTING:
                 raise too_deep(token.place)
-        elif token.word in (")", "]"):
+        elif token.word in _CLOSERS.values():
             if not opened:
                 hint = "Remove it, or add the bracket that it should close."
                 raise Mistake(f"this `{token.word}` closes no bracket", token.place, hint)

@@ -16,6 +16,8 @@ Kind = Literal[
     "group",  # (a)
     "vector",
     "rows",  # [a, b]
+    "set",
+    "change",  # x := value
     "text",
     "generator",  # what is repeated, then the loops
     "loop",  # the name, then the values
@@ -91,6 +93,9 @@ class Statement:
     heading: str | None = None
     file: Tree | None = None
     """Where a data vector is found."""
+    is_integer: bool = False
+    changes: tuple[Tree, ...] = ()
+    """What a reset does. Its time or its condition is the `value`."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,6 @@ ONE_A_LINE = "Put each statement on a line of its own."
 
 _STRAY_HINTS = {
     ";": f"{ONE_A_LINE} Parts of a vector have commas between them.",
-    "{}": "Use round brackets to group, and square ones for an interval.",
     "%": "A remainder is mod(a, b), and a comment starts with #.",
     "&": "Write `and`.",
     "|‖∥": "Write abs(x), norm(X) or `or`.",
@@ -110,7 +109,6 @@ def _foreign_operator(failure: _Failure) -> Mistake | None:
         "=<": "Write <=.",
         "=>": "Write >=.",
         "<>": "Write !=.",
-        ":=": "Write =.",
         "+=": "A name has one value: give the sum a new name with `let`.",
         "->": CASES_HINT,
     }
@@ -169,6 +167,16 @@ def _data(failure: _Failure) -> Mistake | None:
     return None
 
 
+def _reset(failure: _Failure) -> Mistake | None:
+    if failure.keyword in ("at", "when") and not any(token.word == ":=" for token in failure.tokens):
+        return Mistake("a reset gives its states their new values with `:=`", failure.place(), failure.example)
+    if failure.word() == ":=" and failure.keyword not in ("at", "when"):
+        return Mistake(
+            "`:=` belongs in a reset", failure.place(), f"Write =, or a reset such as {STATEMENTS['when'][0]}"
+        )
+    return None
+
+
 def _loop(failure: _Failure) -> Mistake | None:
     if failure.word().lower() != "for":
         return None
@@ -220,6 +228,7 @@ def _unexpected(failure: _Failure) -> Mistake:
 
 _EXPLANATIONS: tuple[Callable[[_Failure], Mistake | None], ...] = (
     _conditional,
+    _reset,
     _decimal_comma,
     _foreign_operator,
     _unknown_keyword,

@@ -54,12 +54,14 @@ def format_statement(statement: Statement) -> str:
     value = " ".join([value, *map(format_tree, statement.loops)])
     if statement.keyword == "dynamics":
         return f"{targets}' = {value}"
+    if statement.changes:
+        return f"{statement.keyword} {value}: {', '.join(map(format_tree, statement.changes))}"
     if statement.keyword == "data":
         heading = "" if statement.heading is None else f' = "{statement.heading}"'
         return f"data {targets}{heading}" + (f" from {statement.file.word}" if statement.file else "")
     if statement.keyword == "constraint":
         return value
-    words = [statement.keyword, targets, "=" if targets and value else "", value]
+    words = ["integer" * statement.is_integer, statement.keyword, targets, "=" if targets and value else "", value]
     if statement.region:
         words += "in", format_tree(statement.region)
     return " ".join(filter(None, words))
@@ -81,6 +83,8 @@ def format_tree(tree: Tree) -> str:
             return ":".join(items)
         case "generator":
             return " ".join(items)
+        case "set":
+            return "{" + ", ".join(items) + "}"
         case "rows":
             return f"[{', '.join(items)}]"
         case "sign":
@@ -93,6 +97,7 @@ def format_tree(tree: Tree) -> str:
 
 _PATTERNS = {
     "group": "({})",
+    "change": "{} := {}",
     "loop": "for {} in {}",
     "prime": "{}'",
     "power": "{}^{}",

@@ -31,7 +31,9 @@ def _rows(model: Model, notation: Notation) -> list[tuple[str, str]]:
     typesetter = _Typesetter(notation, statements, model.horizon.name if model.horizon else "T")
     return [
         (
-            "" if statement.keyword in ("dynamics", "constraint") else notation.word(statement.keyword),
+            ""
+            if statement.keyword in ("dynamics", "constraint")
+            else notation.word("integer " * statement.is_integer + statement.keyword),
             typesetter.statement(statement),
         )
         for statement in statements
@@ -52,6 +54,9 @@ class _Typesetter:
     def statement(self, statement: Statement) -> str:
         source = [] if statement.heading is None else [self.out.word(f' = "{statement.heading}"')]
         source += [self.out.word(f" from {statement.file.word}")] if statement.file else []
+        source += (
+            [self.out.sign(":"), self._listed(list(map(self.tree, statement.changes)))] if statement.changes else []
+        )
         rest = [*source, *map(self.tree, statement.loops)]
         return self.out.row(self._plain_statement(statement), *rest) if rest else self._plain_statement(statement)
 
@@ -105,6 +110,10 @@ class _Typesetter:
                 return out.fenced("(", self._listed(items), ")")
             case "slice" | "blank":
                 return out.row(*[piece for item in items for piece in (out.sign(":"), item)][1:])
+            case "set":
+                return out.fenced("{", self._listed(items), "}")
+            case "change":
+                return out.row(items[0], out.sign("←"), items[1])
             case "generator":
                 return out.row(*items)
             case "loop":

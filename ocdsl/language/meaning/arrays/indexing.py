@@ -68,7 +68,7 @@ def _picked(graph: Graph, value: Shaped, index: Operand, axis: int) -> Shaped:
     knots = np.arange(shape_of(value)[0], dtype=float)
 
     def pick(node: Node) -> Node:
-        if not is_whole(node):
+        if not is_whole(graph, node):
             message = f"an index must be a whole number, which {index.place.quoted} need not be"
             raise Mistake(message, index.place, "Use floor(...) or round(...) on it, or interp for the values between.")
         return looked_up(graph, "pick", "hold", [node], [knots], value)
@@ -76,7 +76,7 @@ def _picked(graph: Graph, value: Shaped, index: Operand, axis: int) -> Shaped:
     return elementwise(graph, pick, [index.shaped()])
 
 
-def is_whole(root: Node) -> bool:
+def is_whole(graph: Graph, root: Node) -> bool:
     """Whether an expression can only be a whole number."""
     known: dict[Node, bool] = {}
 
@@ -91,8 +91,8 @@ def is_whole(root: Node) -> bool:
             known[node] = all(map(of, (*node.args[1::2], node.args[-1])))
         elif node.op == "pow":
             known[node] = of(node.args[0]) and node.args[1].value >= 0 and of(node.args[1])
-        elif node.op in ("add", "mul", "min", "max", "abs", "mod", "at"):
-            known[node] = all(map(of, node.args[: 1 if node.op == "at" else None]))
+        elif node.op in ("add", "mul", "min", "max", "abs", "mod", "at", "at_chosen"):
+            known[node] = all(map(of, node.args[: 1 if node.op.startswith("at") else None]))
         else:
-            known[node] = node.op in ("floor", "ceil", "round", "sign")
+            known[node] = node.op in ("floor", "ceil", "round", "sign", "switches", "starts") or node in graph.whole
     return of(root)

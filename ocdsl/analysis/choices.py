@@ -1,0 +1,219 @@
+"""Find the choices along the path. Once each has a level on every step, the model is smooth there.
+
+| Choice | What it is | Its level |
+| --- | --- | --- |
+| A step atom | A discrete control, or a floor or a comparison without states | Its value, or left minus right's sign |
+| A ladder | An expression of states or time, with the edges that it is compared with | The interval that it is in |
+| A fork | A path constraint with alternatives on states | The alternative that holds |
+| A reset | | 1 on the empty step on which it fires |
+
+A ladder's level has `SLIDING` or `RIDING` added on the edge above that interval. NaN leaves a step atom or a fork
+unsettled, where it makes no difference.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS, Graph
+from ocdsl.analysis.grid import Array
+from ocdsl.errors import Span
+
+SLIDING, RIDING = 0.5, 0.25
+"""On an edge that both sides point at, and on one that the motion simply follows."""
+MOST_ALTERNATIVES = 600
+
+
+class Tally(NamedTuple):
+    """Something counted over the steps, from the value of `node` on each."""
+
+    kind: str
+    """`changes`; `rises` from false; `steps` on which it is true; the `shortest` stretch that must last; `any` such."""
+    node: int
+    at_rest: int | None = None
+    """Where this holds too, a stretch from the start began before the horizon."""
+
+
+@dataclass(frozen=True)
+class Reset:
+    condition: int
+    changes: tuple[tuple[int, int], ...]
+    """Each state's index, with its new value."""
+    is_timed: bool
+    span: Span
+    is_hidden: bool = False
+    """Whether it only notes a value at a chosen time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    measure: int
+    """A node, or a comparison that stands for its left side minus its right."""
+    edges: Array | None
+    """In rising order. None for a floor, whose edges are the whole numbers."""
+    atoms: tuple[tuple[int, int, int], ...]
+    """Each with its edge's position, and 1 or -1 as it rises or falls with the measure."""
+    moves_states: bool
+    has_controls: bool
+
+    def edge_above(self, level: Any) -> Any:
+        below = np.floor(level)
+        if self.edges is None:
+            return below + 1
+        return np.concatenate([[-np.inf], self.edges, [np.inf]])[np.clip(below.astype(int) + 1, 0, len(self.edges) + 1)]
+
+    def level_at(self, value: Any) -> Any:
+        """The interval of a value that is on no edge."""
+        return np.floor(value) if self.edges is None else np.searchsorted(self.edges, value) * 1.0
+
+    def has(self, level: float) -> bool:
+        return self.edges is None or 0 <= level <= len(self.edges)
+
+    def atom_values(self, level: Any) -> dict[int, Any]:
+        """A floor's value, or a comparison's sign."""
+        if self.edges is None:
+            return {self.atoms[0][0]: np.ceil(level)}
+        position = np.where(level % 1 == 0, level, np.floor(level) + 0.5)
+        return {atom: rising * np.sign(position - edge - 0.5) for atom, edge, rising in self.atoms}
+
+
+@dataclass(frozen=True)
+class Fork:
+    node: int
+    alternatives: tuple[tuple[int, ...], ...]
+    """Each as comparisons that all hold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    steps: tuple[int, ...]
+    ladders: tuple[Ladder, ...]
+    forks: tuple[Fork, ...]
+    resets: tuple[Reset, ...]
+    options: tuple[int, ...]
+    """The path constraints with alternatives that are chosen on each step."""
+    throughout: tuple[int, ...]
+    """The comparisons in path constraints that jump with a ladder, and so hold between grid points too."""
+
+    @property
+    def has_events(self) -> bool:
+        return bool(self.ladders or self.forks or self.resets)
+
+    @cached_property
+    def columns(self) -> tuple[slice, slice, slice, slice]:
+        """Of the step atoms, the ladders, the forks and the resets, in a row of levels."""
+        ends = list(itertools.accumulate(map(len, ((), self.steps, self.ladders, self.forks, self.resets))))
+        return slice(*ends[:2]), slice(*ends[1:3]), slice(*ends[2:4]), slice(*ends[3:])
+
+    @property
+    def width(self) -> int:
+        return self.columns[-1].stop
+
+    @cached_property
+    def atoms(self) -> list[int]:
+        return [*self.steps, *(atom for ladder in self.ladders for atom, _, _ in ladder.atoms)]
+
+    def atom_values(self, levels: Array, side: int = 0) -> dict[int, Array]:
+        """On each row. A slide is seen from below (-1), from above (1), or as the edge is written."""
+        values = dict(zip(self.steps, np.nan_to_num(levels[..., self.columns[0]]).T, strict=True))
+        for ladder, level in zip(self.ladders, levels[..., self.columns[1]].T, strict=True):
+            values |= ladder.atom_values(level + side * SLIDING * (level % 1 == SLIDING))
+        return values
+
+
+class TooManyAlternatives(Exception):
+    pass
+
+
+def find_choices(
+    graph: Graph,
+    rates: Sequence[int],
+    others: Sequence[int],
+    constraints: Sequence[int],
+    tallies: Sequence[Tally],
+    resets: Sequence[Reset],
+    discrete: Iterable[int],
+) -> Choices:
+    """`others` are the integrands and peaks, and `discrete` the leaves of the discrete controls."""
+    parts = graph.conjuncts(constraints)
+    optional = [part for part in parts if graph[part].op == "or" and graph[part].args]
+    forks = [part for part in optional if _is_crossed(graph, part)]
+    options = [part for part in optional if part not in forks]
+    counted = [node for tally in tallies for node in (tally.node, tally.at_rest) if node is not None]
+    values = [*rates, *others, *parts, *counted, *(n for r in resets for n in (r.condition, *dict(r.changes).values()))]
+    nodes = graph.below(values)
+    conditions = [*options, *counted, *(reset.condition for reset in resets)]
+    conditions += [condition for node in nodes if graph[node].op == "cases" for condition in graph.conditions(node)]
+    tested = set(graph.below(conditions, lambda node: graph[node].args if graph[node].op in ("and", "or") else ()))
+
+    moving: dict[int, frozenset[str]] = {}
+    steps = list(discrete)
+    crossed: list[int] = []
+    for node in nodes:
+        op, args, _ = graph[node]
+        moving[node] = frozenset({op} & (UNKNOWNS | {"time"})).union(*(moving[arg] for arg in args))
+        is_window = op in COMPARISONS and "step_time" in graph.holds[node] and moving[node] == {"variable"}
+        if op == "feed" and not graph[node].data.degree or is_window:
+            moving[node] = frozenset()
+        elif moving[node] and (op == "floor" or (op in COMPARISONS and node in tested)):
+            (crossed if moving[node] & {"state", "time"} else steps).append(node)
+            moving[node] = frozenset()
+    ladders = _ladders(graph, crossed, set(graph.below(rates)))
+    throughout = [p for p in parts if graph[p].op != "or" and not set(crossed).isdisjoint(graph.below([p]))]
+    return Choices(
+        tuple(steps),
+        ladders,
+        tuple(Fork(fork, _alternatives(graph, fork)) for fork in forks),
+        tuple(resets),
+        tuple(options),
+        tuple(throughout),
+    )
+
+
+def _is_crossed(graph: Graph, node: int) -> bool:
+    return bool(graph.holds[node] & {"state", "time", "sample", "integral", "peak", "at_step", "tally"})
+
+
+def _ladders(graph: Graph, atoms: list[int], in_rates: set[int]) -> tuple[Ladder, ...]:
+    """Comparisons of one expression with different constants share a ladder. Each comes after those that it holds."""
+    groups: dict[Any, list[tuple[int, float, float]]] = {}
+    for atom in atoms:
+        weights, offset = ({}, 0.0) if graph[atom].op == "floor" else graph.linear_form(atom)
+        lead = weights[min(weights)] if weights else 1.0
+        key = tuple((part, float(f"{weight / lead:.13g}")) for part, weight in sorted(weights.items()))
+        groups.setdefault(key if key and math.isfinite(offset) else atom, []).append((atom, lead, offset))
+    ladders = []
+    for members in groups.values():
+        first, lead, offset = members[0]
+        facts = any(atom in in_rates for atom, _, _ in members), bool(graph.holds[first] & {"control"})
+        if graph[first].op == "floor":
+            ladders.append(Ladder(graph[first].args[0], None, ((first, 0, 1),), *facts))
+            continue
+        places = [0.0 if atom == first else offset - own * lead / slope for atom, slope, own in members]
+        edges = np.unique(places)
+        edges = edges[np.diff(edges, prepend=-np.inf) > 1e-13 * (np.abs(edges) + abs(np.nan_to_num(offset)))]
+        own_edges = (int(np.abs(edges - place).argmin()) for place in places)
+        signed = tuple(
+            (atom, edge, int(np.sign(slope / lead))) for (atom, slope, _), edge in zip(members, own_edges, strict=True)
+        )
+        ladders.append(Ladder(first, edges, signed, *facts))
+    return tuple(ladders)
+
+
+def _alternatives(graph: Graph, condition: int) -> tuple[tuple[int, ...], ...]:
+    op, args, _ = graph[condition]
+    if op in COMPARISONS:
+        return ((condition,),)
+    parts = [_alternatives(graph, arg) for arg in args]
+    if (sum if op == "or" else math.prod)(map(len, parts)) > MOST_ALTERNATIVES:
+        raise TooManyAlternatives(condition)
+    if op == "or":
+        return tuple(itertools.chain(*parts))
+    return tuple(tuple(dict.fromkeys(itertools.chain(*chosen))) for chosen in itertools.product(*parts))

@@ -1,0 +1,1 @@
+"""The modes that the choices of one step come to, and how they are mixed."""

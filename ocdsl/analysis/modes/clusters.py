@@ -1,0 +1,141 @@
+"""Which controls must be thought of together, because a choice or a nonlinear expression links them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocdsl.analysis.graph import COMPARISONS
+from ocdsl.analysis.intervals import Interval, multiply
+from ocdsl.analysis.modes.enumeration import MOST_MODES, Enumeration, Mode, Range, TooManyModes
+from ocdsl.analysis.rewriting import Draft
+
+_FEW_LEVELS = 3
+_PASSES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    leaves: tuple[int, ...]
+    modes: list[Mode]
+    is_constant: bool
+    """Whether it holds variables alone, so that its mode is the same on every step."""
+
+
+class Grouping:
+    """For a linear programme only what is not linear in whole numbers gets modes. Otherwise every choice does."""
+
+    def __init__(self, draft: Draft, is_linear: bool) -> None:
+        self._draft, self._graph, self._is_linear = draft, draft.graph, is_linear
+        structure = draft.structure
+        self._atoms = set(structure.choices.steps)
+        self.chosen: set[int] = set()
+        """The nodes that hold an atom."""
+        for node in self._graph.below([*structure.running, *self._atoms]):
+            if node in self._atoms or not self.chosen.isdisjoint(self._graph[node].args):
+                self.chosen.add(node)
+        self.blocks: dict[int, None] = {}
+        """The nodes whose value is a mixture of their values in the modes."""
+        self.counters: dict[int, None] = {}
+        """The floors that are whole numbers of their own."""
+        self._seen: set[int] = set()
+
+    def note(self, node: int) -> None:
+        """Find the blocks in an expression."""
+        op, args, data = self._graph[node]
+        if node in self._seen or node not in self.chosen:
+            return
+        self._seen.add(node)
+        if self._is_linear and op == "control" and self._is_plain_integer(data):
+            return
+        is_many = op == "floor" and self._is_linear and np.diff(self._draft.range(node))[0] > _FEW_LEVELS
+        if node in self._atoms and not is_many or not (is_many or self._passes(node)):
+            self.blocks[node] = None
+            return
+        self.counters |= {node: None} if is_many else {}
+        for arg in args:
+            self.note(arg)
+
+    def _is_plain_integer(self, index: int) -> bool:
+        members = self._draft.structure.controls.allowed(index)
+        return members is None or bool(
+            len(members) and np.array_equal(members, np.round(members[0]) + np.arange(len(members)))
+        )
+
+    def _passes(self, node: int) -> bool:
+        """Whether mixing its operands is as good as mixing the node."""
+        graph = self._graph
+        op, args, data = graph[node]
+        if op == "add" or op in COMPARISONS:
+            return True
+        if op == "cases":
+            return self.chosen.isdisjoint(graph.conditions(node))
+        if op == "mul":
+            varying = [e for arg, e in zip(args, data, strict=True) if self.leaves(arg) or arg in self.chosen]
+            return varying == [1]
+        is_discrete = all(leaf in self._atoms for leaf in self.leaves(node)) and "state" not in graph.holds[node]
+        return self._is_linear and not is_discrete
+
+    def leaves(self, node: int) -> list[int]:
+        kinds = ("control", "previous", "variable") if self._is_linear else ("control", "previous")
+        return [leaf for leaf in self._graph.leaves([node]) if self._graph[leaf].op in kinds]
+
+    def clusters(self, counted: Iterable[int]) -> list[Cluster]:
+        graph, structure = self._graph, self._draft.structure
+        for atom in self._atoms:
+            if not graph[atom].args:
+                self.note(atom)
+        options, roots = structure.choices.options, [*self.blocks, *counted]
+        groups: list[set[int]] = []
+        for node in (*roots, *options):
+            inner = self._atoms.intersection(graph.below([node]))
+            constant = [self._variables(atom) for atom in inner if not self.leaves(atom)]
+            for linked in filter(None, [set(self.leaves(node)), *constant]):
+                touching = [group for group in groups if group & linked]
+                groups = [group for group in groups if not group & linked] + [linked.union(*touching)]
+        ranges = _derived_ranges(self._draft)
+        return [self._cluster(group, roots, ranges) for group in sorted(groups, key=min)]
+
+    def _variables(self, node: int) -> set[int]:
+        return {leaf for leaf in self._graph.leaves([node]) if self._graph[leaf].op == "variable"}
+
+    def owner(self, node: int) -> set[int]:
+        """The leaves that say which cluster a node belongs to."""
+        return set(self.leaves(node)) or self._variables(node)
+
+    def _cluster(self, leaves: set[int], roots: list[int], ranges: dict[int, Interval]) -> Cluster:
+        draft, graph, structure = self._draft, self._graph, self._draft.structure
+        options = [option for option in structure.choices.options if self.owner(option) & leaves]
+        used = graph.below([*roots, *options])
+        atoms = [atom for atom in self._atoms.intersection(used) if self.owner(atom) & leaves]
+        own = {leaf: Range(*ranges.get(leaf, draft.range(leaf))) for leaf in leaves}
+        try:
+            modes = Enumeration(draft, atoms, roots, options).modes(own)
+        except TooManyModes as error:
+            message = (
+                f"this can come out in more than {MOST_MODES} ways on one step, with the choices that it is linked to"
+            )
+            raise structure.source.error(
+                message, structure.place_of(error.args[0]), "Give the controls in it tighter bounds."
+            ) from None
+        return Cluster(tuple(sorted(leaves)), modes, all(graph[leaf].op == "variable" for leaf in leaves))
+
+
+def _derived_ranges(draft: Draft) -> dict[int, Interval]:
+    """Bounds for the controls that have none, from the path constraints that they stand in."""
+    graph, structure = draft.graph, draft.structure
+    forms = [(graph[part].op, graph.linear_form(part)) for part in structure.path_requirements if graph[part].args]
+    found: dict[int, Interval] = {}
+    for op, (weights, offset) in forms * _PASSES:
+        spans = {atom: draft.range(atom, {graph[leaf]: span for leaf, span in found.items()}) for atom in weights}
+        for leaf in (atom for atom in weights if graph[atom].op == "control" and np.isinf(spans[atom]).any()):
+            others = [multiply(spans[atom], (-weight, -weight)) for atom, weight in weights.items() if atom != leaf]
+            low, high = (sum(span[end] for span in others) - offset for end in (0, 1))
+            low, high = multiply((low if op == "eq" else -np.inf, high), (1 / weights[leaf],) * 2)
+            found[leaf] = tuple(
+                new if np.isinf(old) and not np.isnan(new) else old
+                for old, new in zip(spans[leaf], (low, high), strict=True)
+            )  # type: ignore[assignment]
+    return found

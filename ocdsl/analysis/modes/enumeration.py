@@ -1,0 +1,179 @@
+"""The modes of a group of controls: each way in which the step atoms on them can come out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS
+from ocdsl.analysis.levels import truth
+from ocdsl.analysis.rewriting import FALSE, TRUE, Draft
+
+MOST_MODES = 256
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+    open_ends: tuple[bool, bool] = (False, False)
+
+    def cut(self, value: float, side: int, is_open: bool) -> Range:
+        """What lies above a value (1), below it (-1), or at it (0)."""
+        if side == 0:
+            return self.cut(value, 1, False).cut(value, -1, False)
+        at = int(side < 0)
+        ends, opens = [self.low, self.high], list(self.open_ends)
+        if math.isclose(ends[at], value, rel_tol=1e-13):
+            opens[at] |= is_open
+        elif side * value > side * ends[at]:
+            ends[at], opens[at] = value, is_open
+        return Range(ends[0], ends[1], (opens[0], opens[1]))
+
+    @property
+    def is_point(self) -> bool:
+        return math.isclose(self.low, self.high, rel_tol=1e-13)
+
+    @property
+    def is_empty(self) -> bool:
+        return any(self.open_ends) if self.is_point else self.low > self.high
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    levels: Mapping[int, float]
+    ranges: Mapping[int, Range]
+    """By leaf."""
+    conditions: tuple[int, ...] = ()
+    """What it asks beyond those ranges: of several unknowns together, or of the time."""
+
+    def known(self, draft: Draft) -> dict[int, int]:
+        """What stands in for its atoms, and for the unknowns that it fixes."""
+        graph = draft.graph
+        known = {leaf: draft.number(span.low) for leaf, span in self.ranges.items() if span.is_point}
+        for atom, level in self.levels.items():
+            known[atom] = (
+                draft.truth(truth(graph[atom].op, level)) if graph[atom].op in COMPARISONS else draft.number(level)
+            )
+        return known
+
+
+class TooManyModes(Exception):
+    pass
+
+
+class Enumeration:
+    """Branches only on the atoms that still matter, and leaves out what the bounds rule out."""
+
+    def __init__(self, draft: Draft, atoms: Iterable[int], roots: Sequence[int], options: Sequence[int]) -> None:
+        """The `roots` must have a smooth value in each mode, and the `options` must hold."""
+        self._draft, self._graph, self._atoms = draft, draft.graph, sorted(atoms)
+        self._roots, self._options = [*options, *roots], options
+        self._inner = {
+            n for n in self._graph.below(self._roots) if not set(self._atoms).isdisjoint(self._graph.below([n]))
+        }
+
+    def modes(self, ranges: Mapping[int, Range]) -> list[Mode]:
+        found, pending = [], [Mode({}, ranges)]
+        while pending:
+            mode = pending.pop()
+            known = mode.known(self._draft)
+            remaining = [self._draft.substituted(option, known) for option in self._options]
+            if any(self._graph[option] == FALSE for option in remaining):
+                continue
+            atom = self._next(mode, known)
+            if atom is not None:
+                pending += reversed(list(self._branches(mode, atom, known)))
+                continue
+            timed = tuple(option for option in remaining if self._graph[option] != TRUE)
+            found.append(self._completed(replace(mode, conditions=mode.conditions + timed)))
+            if len(found) + len(pending) > MOST_MODES:
+                raise TooManyModes(self._atoms[0])
+        return found
+
+    def _completed(self, mode: Mode) -> Mode:
+        """With the levels of the atoms that its values decide."""
+        for atom in (atom for atom in self._atoms if atom not in mode.levels):
+            op, args, _ = self._graph[atom]
+            sides = [self._draft.substituted(arg, mode.known(self._draft)) for arg in args]
+            if all(self._graph.constant(side) is not None for side in sides):
+                (mode,) = self._branches(mode, atom, mode.known(self._draft))
+        return mode
+
+    def _next(self, mode: Mode, known: dict[int, int]) -> int | None:
+        graph, seen = self._graph, set()
+
+        def within(node: int) -> int | None:
+            op, args, _ = graph[node]
+            if node in mode.levels or node in seen or node not in self._inner:
+                return None
+            seen.add(node)
+            if op == "cases":
+                tests = [graph[self._draft.substituted(condition, known)] for condition in graph.conditions(node)]
+                last = tests.index(TRUE) if TRUE in tests else len(tests)
+                live = [at for at in range(last) if tests[at] != FALSE]
+                args = (
+                    *(graph.conditions(node)[at] for at in live),
+                    *(graph.outcomes(node)[at] for at in (*live, last)),
+                )
+            elif op in ("and", "or") and graph[self._draft.substituted(node, known)] in (TRUE, FALSE):
+                return None
+            found = next((atom for atom in map(within, args) if atom is not None), None)
+            return node if found is None and node in self._atoms else found
+
+        leaves = [atom for atom in self._atoms if not graph[atom].args and atom not in mode.levels]
+        return next((atom for atom in (*leaves, *map(within, self._roots)) if atom is not None), None)
+
+    def _branches(self, mode: Mode, atom: int, known: dict[int, int]) -> Iterator[Mode]:
+        draft = self._draft
+        op, args, index = self._graph[atom]
+        sides = [draft.substituted(arg, known) for arg in args]
+        cases: list[tuple[float, list[tuple[str, int, int]]]]
+        if op in COMPARISONS:
+            left, right = sides
+            below, above = ("le" if op == "le" else "lt", left, right), ("le" if op == "lt" else "lt", right, left)
+            cases = [(-1, [below]), *([(0, [("eq", left, right)])] if op == "eq" else []), (1, [above])]
+        else:
+            low, high = self._range(mode, sides[0] if args else atom)
+            members = None if args else draft.structure.controls.allowed(index)
+            if members is None and not high - low <= MOST_MODES:
+                raise TooManyModes(atom)
+            values = np.arange(np.floor(low), np.floor(high + 1e-9) + 1) if members is None else members
+            cases = [
+                (
+                    value,
+                    [("le", draft.number(value), sides[0]), ("lt", sides[0], draft.number(value + 1))]
+                    if args
+                    else [("eq", atom, draft.number(value))],
+                )
+                for value in values.tolist()
+            ]
+        for level, conditions in cases:
+            child: Mode | None = replace(mode, levels={**mode.levels, atom: float(level)})
+            for condition in conditions:
+                child = child and self._restricted(child, *condition)
+            if child:
+                yield child
+
+    def _range(self, mode: Mode, node: int) -> tuple[float, float]:
+        return self._draft.range(node, {self._graph[leaf]: span[:2] for leaf, span in mode.ranges.items()})
+
+    def _restricted(self, mode: Mode, op: str, left: int, right: int) -> Mode | None:
+        """None if the comparison cannot hold in the mode."""
+        draft, graph = self._draft, self._graph
+        comparison = draft.make(op, (left, right))
+        if graph[comparison] in (TRUE, FALSE):
+            return mode if graph[comparison] == TRUE else None
+        weights, offset = graph.linear_form(comparison)
+        if len(weights) == 1 and (leaf := min(weights)) in mode.ranges and graph[leaf].op in UNKNOWNS:
+            side = 0 if op == "eq" else -int(np.sign(weights[leaf]))
+            span = mode.ranges[leaf].cut(-offset / weights[leaf] + 0.0, side, op == "lt")
+            return None if span.is_empty else replace(mode, ranges={**mode.ranges, leaf: span})
+        low, high = self._range(mode, draft.sum([left], [right]))
+        if low > 0 or (op == "lt" and low == 0) or (op == "eq" and high < 0):
+            return None
+        is_sure = op != "eq" and (high < 0 or (op == "le" and high == 0))
+        return mode if is_sure else replace(mode, conditions=(*mode.conditions, comparison))
