@@ -10,7 +10,7 @@ from typing import Any
 
 from ocdsl.errors import UsageError
 
-METHODS = ("auto", "plateau", "hybrid", "smoothed", "blackbox", "direct", "uncontrolled")
+METHODS = ("auto", "plateau", "hybrid", "smoothed", "blackbox", "direct", "uncontrolled", "switching", "arcs")
 SCHEMES = ("rk4", "radau")
 PINNINGS = ("relaxed", "exact")
 MOST_CASES = 100_000

@@ -104,7 +104,7 @@ class Problem:
 
     def check(self, *, lambda_: str | Sequence[int | str] | None = None) -> dict[str, Any]:
         """What the compiler found, as `ocdsl check --json` prints it."""
-        structure = self._compiled.structure
+        structure = self._compiled.switched
         grid = structure.grid()
         return {
             **findings(structure, grid),

@@ -29,6 +29,7 @@ from ocdsl.errors import Span
 SLIDING, RIDING = 0.5, 0.25
 """On an edge that both sides point at, and on one that the motion simply follows."""
 MOST_ALTERNATIVES = 600
+MOST_EVENTS = 400
 
 
 class Tally(NamedTuple):
@@ -61,7 +62,8 @@ class Ladder:
     atoms: tuple[tuple[int, int, int], ...]
     """Each with its edge's position, and 1 or -1 as it rises or falls with the measure."""
     moves_states: bool
-    has_controls: bool
+    can_leap: bool
+    """Whether the measure can itself jump, with a control or with another jump."""
 
     def edge_above(self, level: Any) -> Any:
         below = np.floor(level)
@@ -72,6 +74,10 @@ class Ladder:
     def level_at(self, value: Any) -> Any:
         """The interval of a value that is on no edge."""
         return np.floor(value) if self.edges is None else np.searchsorted(self.edges, value) * 1.0
+
+    def nearest_edge(self, value: float) -> float:
+        """The interval below it."""
+        return round(value) - 1.0 if self.edges is None else float(np.abs(self.edges - value).argmin())
 
     def has(self, level: float) -> bool:
         return self.edges is None or 0 <= level <= len(self.edges)
@@ -116,15 +122,26 @@ class Choices:
     def width(self) -> int:
         return self.columns[-1].stop
 
+    def firing(self, levels: Array) -> Any:
+        """Which rows are those of a reset's empty step."""
+        return (levels[..., self.columns[3]] == 1).any(axis=-1)
+
+    def sliding(self, levels: Array) -> Any:
+        return levels[..., self.columns[1]] % 1 == SLIDING
+
+    def most_slides(self, levels: Array | None) -> int | None:
+        """On one step. None says that no levels are given, so that the jumps stand as they are written."""
+        return None if levels is None else int(self.sliding(levels).sum(axis=-1).max(initial=0))
+
     @cached_property
     def atoms(self) -> list[int]:
         return [*self.steps, *(atom for ladder in self.ladders for atom, _, _ in ladder.atoms)]
 
-    def atom_values(self, levels: Array, side: int = 0) -> dict[int, Array]:
-        """On each row. A slide is seen from below (-1), from above (1), or as the edge is written."""
+    def atom_values(self, levels: Array) -> dict[int, Array]:
+        """On each row. A slide has the values that its edge has as written."""
         values = dict(zip(self.steps, np.nan_to_num(levels[..., self.columns[0]]).T, strict=True))
         for ladder, level in zip(self.ladders, levels[..., self.columns[1]].T, strict=True):
-            values |= ladder.atom_values(level + side * SLIDING * (level % 1 == SLIDING))
+            values |= ladder.atom_values(level)
         return values
 
 
@@ -192,7 +209,10 @@ def _ladders(graph: Graph, atoms: list[int], in_rates: set[int]) -> tuple[Ladder
     ladders = []
     for members in groups.values():
         first, lead, offset = members[0]
-        facts = any(atom in in_rates for atom, _, _ in members), bool(graph.holds[first] & {"control"})
+        facts = (
+            any(atom in in_rates for atom, _, _ in members),
+            any(graph.holds[arg] & {"control", "floor", "cases", "step_time"} for arg in graph[first].args),
+        )
         if graph[first].op == "floor":
             ladders.append(Ladder(graph[first].args[0], None, ((first, 0, 1),), *facts))
             continue

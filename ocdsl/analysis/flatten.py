@@ -35,6 +35,7 @@ class Flattener:
         self.tallies: list[Tally] = []
         self.memories: dict[tuple[int, int], int] = {}
         """For what is read at a chosen time, and that time: the hidden state that keeps it."""
+        self.has_zero_products = False
         self.windows: set[int] = set()
         """The `cases` that confine an integrand to its times, which are given times and no switches."""
         self.shares: set[int] = set()
@@ -237,8 +238,9 @@ class Flattener:
             is_stepwise = op == "or" and "state" not in graph.holds[condition]
             parts = [self.along_path(arg, splits_products, is_optional or is_stepwise) for arg in args]
             return self._connect(op, parts) if parts != list(args) else condition
-        factors = self._zero_product(condition) if splits_products else []
-        if len(factors) > 1:
+        factors = self._zero_product(condition)
+        self.has_zero_products |= len(factors) > 1
+        if len(factors) > 1 and splits_products:
             return self._connect("or", [self._compare("eq", factor, self.number(0)) for factor in factors])
         if is_optional and not graph.holds[condition] & UNKNOWNS:
             return self._compare("lt", self.number(0), self._cases([condition, self.number(1), self.number(0)]))

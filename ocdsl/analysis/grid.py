@@ -36,9 +36,12 @@ class Grid:
         return len(self.times) - 1
 
     def index(self, time: float) -> int:
-        """The nearest node."""
+        """The nearest node; where a reset makes two of it, the first."""
+        if time == AFTER_THE_END:
+            return self.steps
         after = min(int(np.searchsorted(self.times, time)), self.steps)
-        return after - 1 if after and time - self.times[after - 1] < self.times[after] - time else after
+        is_before = after and time - self.times[after - 1] < self.times[after] - time
+        return int(np.searchsorted(self.times, self.times[after - 1 if is_before else after]))
 
     def indices(self, times: Iterable[float]) -> NDArray[np.int_]:
         """`index` for each of the times that the grid covers."""
@@ -66,6 +69,28 @@ class Grid:
         latest = np.maximum.accumulate(np.where(np.diff(self.times) > 0, own, -1))
         before = np.concatenate([[-1], latest[:-1]])[: self.steps]
         return np.where(before < 0, own, before)
+
+    @property
+    def lasting(self) -> NDArray[np.int_]:
+        """For each step itself, or for a reset's empty one the next that lasts; at the end, the last that does."""
+        lasting = np.flatnonzero(np.diff(self.times) > 0)
+        own = np.arange(self.steps)
+        return lasting[np.minimum(np.searchsorted(lasting, own), len(lasting) - 1)] if len(lasting) else own
+
+    @property
+    def lasting_steps(self) -> int:
+        return int(np.count_nonzero(np.diff(self.times)))
+
+    @property
+    def middles(self) -> Array:
+        """Where each step reads the jumps in time."""
+        return ((self.times[:-1] + self.times[1:]) / 2)[self.lasting]
+
+    def with_nodes(self, times: Iterable[float]) -> Grid:
+        wanted = np.unique(np.fromiter(times, float))
+        missing = wanted[np.abs(self.times[self.indices(wanted)] - wanted) > SAME_TIME]
+        missing = missing[np.diff(missing, prepend=-1.0) > SAME_TIME]
+        return replace(self, times=np.sort(np.concatenate([self.times, missing]))) if len(missing) else self
 
     def between(self, first: int, last: int) -> Grid:
         return replace(self, times=self.times[first : last + 1])

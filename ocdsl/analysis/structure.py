@@ -173,7 +173,12 @@ class Structure:
 
     @property
     def required_times(self) -> tuple[float, ...]:
-        return self.instants + self.switches + self.bends
+        return tuple(min(time, 1.0) for time in self.instants) + self.switches + self.bends
+
+    @cached_property
+    def fixed_times(self) -> Array:
+        """The nodes that no event moves. Where equipment switches, a step is a part of the model."""
+        return self._times if self.has_switches else Grid.uniform(1, self.required_times).times
 
     @cached_property
     def running(self) -> list[int]:
@@ -199,6 +204,21 @@ class Structure:
     def has_switches(self) -> bool:
         return bool(self.choices.steps or self.tallies)
 
+    @property
+    def first_event(self) -> Span:
+        nodes = [*(ladder.atoms[0][0] for ladder in self.choices.ladders), *(fork.node for fork in self.choices.forks)]
+        return self.place_of(nodes[0]) if nodes else self.resets[0].span
+
+    @cached_property
+    def dwell_times(self) -> dict[int, tuple[Tally, float]]:
+        """For each `dwell` constraint, what it counts and the least time."""
+        return {
+            part: (tally, sum(self.graph.linear_form(self.graph[part].args[0]).weights.values()))
+            for part in self.requirements
+            for leaf in self.graph.leaves([part] * ("tally" in self.graph.holds[part]))
+            if self.graph[leaf].op == "tally" and (tally := self.tallies[self.graph[leaf].data]).kind == "any"
+        }
+
     @cached_property
     def discrete_variables(self) -> list[int]:
         return [self.graph.add("variable", (), index) for index in self.variables.discrete]
@@ -208,8 +228,11 @@ class Structure:
         op, _, data = self.graph[node]
         if op in ("control", "variable", "state") and data < len(self.unknowns(op)):
             return self.unknowns(op).spans[data]
-        holders = (self.spans[n] for n in sorted(self.spans) if n >= node and node in self.graph.below([n]))
-        return next(holders, None) or self.statement_of(node)
+        return self.spans.get(self.holder_of(node)) or self.statement_of(node)
+
+    def holder_of(self, node: int) -> int:
+        """The smallest written piece that holds a node, or else the node."""
+        return next((n for n in sorted(self.spans) if n >= node and node in self.graph.below([n])), node)
 
     def statement_of(self, node: int) -> Span:
         """The first statement that holds a node."""
@@ -435,8 +458,7 @@ class Structure:
 
     def span_of(self, node: int) -> Span:
         """The smallest piece of text that holds a node."""
-        holders = (self.spans[n] for n in sorted(self.spans) if n >= node and node in self.graph.below([n]))
-        return next(holders, replace(self.objective.span, text="an expression"))
+        return self.spans.get(self.holder_of(node)) or replace(self.objective.span, text="an expression")
 
     def omega(self, grid: Grid) -> list[int]:
         times = (self.instant_of(leaf) for leaf in self.singular)
@@ -453,7 +475,7 @@ class Structure:
         if op == "integral":
             return self._integral_ranges[data]
         if op == "tally":
-            return 0.0, 1.0 if self.tallies[data].kind in ("shortest", "any") else math.inf
+            return 0.0, math.inf
         if op == "peak":
             return enclose(self.graph, [self.peaks[data]], self.leaf_range)[self.peaks[data]]
         kind, index = key_of(leaf)

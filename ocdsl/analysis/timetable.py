@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ocdsl.analysis.choices import SLIDING
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.structure import Structure
 
-BEGIN, LENGTH, PACE, FIRST_FEED = range(4)
+BEGIN, LENGTH, PACE, MIDDLE, FIRST_FEED = range(5)
 
 
 def feed_columns(structure: Structure) -> tuple[dict[int, slice], int]:
@@ -21,12 +22,42 @@ def feed_columns(structure: Structure) -> tuple[dict[int, slice], int]:
 
 def timetable(structure: Structure, times: Array) -> Array:
     """A row for each step. Its times are fractions of the horizon."""
-    graph, columns = structure.graph, [times[:-1], np.diff(times), Grid(times).paces]
+    graph, grid = structure.graph, Grid(times)
+    columns = [times[:-1], np.diff(times), grid.paces, grid.middles]
     if structure.feeds:
         # A free horizon cancels in every feed.
-        middles = (times[:-1] + times[1:]) / 2 * (graph.constant(structure.horizon or 0) or 1.0)
+        middles = columns[MIDDLE] * (graph.constant(structure.horizon or 0) or 1.0)
         along = Evaluation(graph, lambda leaf: 1.0 if leaf.op == "variable" else middles)
         for _, (_, anchor), table in map(graph.__getitem__, structure.feeds):
             pieces = table.piece(along[anchor])
             columns += [table.origin(pieces), table.coefficients[pieces]]
     return np.column_stack(columns)
+
+
+def level_widths(structure: Structure, slides: int | None) -> list[int]:
+    """The parts of a row of `level_table`."""
+    choices = structure.choices
+    atoms = len(choices.atoms)
+    return (
+        []
+        if slides is None
+        else [atoms, len(choices.resets), *[atoms] * bool(slides), *[atoms, len(choices.ladders)] * slides]
+    )
+
+
+def level_table(structure: Structure, levels: Array, slides: int) -> Array:
+    """The atoms' values and the resets that fire.
+
+    With slides: the values below all their edges, and for each slide those above its own, and which ladder it is.
+    """
+    choices = structure.choices
+
+    def values(rows: Array) -> Array:
+        return np.array(list(choices.atom_values(rows).values())).reshape(-1, len(rows)).T
+
+    parts, is_sliding = [values(levels), levels[:, choices.columns[3]]], choices.sliding(levels)
+    for slot in range(slides + 1 if slides else 0):
+        is_own, rows = is_sliding & (np.cumsum(is_sliding, axis=1) == slot), levels.copy()
+        rows[:, choices.columns[1]] += is_own - SLIDING * is_sliding
+        parts += [values(rows), *[is_own] * bool(slot)]
+    return np.hstack(parts)

@@ -16,8 +16,12 @@ from ocdsl.analysis.structure import Jump, Structure
 from ocdsl.errors import Span
 from ocdsl.judge.flow import Flow, integrate
 from ocdsl.judge.narrows import narrow_places
-from ocdsl.judge.verdict import Gap, Verdict, at_given_times, beyond_bounds, over_time, path_gaps, size_of
+from ocdsl.judge.readings import Gap, at_given_times, beyond_bounds, over_time, path_gaps, size_of
+from ocdsl.judge.verdict import Verdict, judge
 
+_FINER, _MOST_FINE_STEPS = 8, 4000
+"""Eight pieces of a step make 4,096 times less error."""
+_SLIVER = 1e-4
 _NEGLIGIBLE = 1e-3
 """An objective below this share of its size is zero, and its error is not measured against it."""
 
@@ -75,6 +79,8 @@ def accuracy_of(structure: Structure, verdict: Verdict, check: Callable[[], None
 
 def measure(structure: Structure, verdict: Verdict, check: Callable[[], None], stepwise: bool = False) -> Accuracy:
     """Compare a verdict with the true flow: from the start, or step by step for each step's own error."""
+    if verdict.passage:
+        return _with_events(structure, verdict, verdict.passage.flow)
     trajectory, stepwise = verdict.trajectory, stepwise or verdict.stepwise
     flow = integrate(structure, trajectory, verdict.growth, check, stepwise)
     if len(cuts := narrow_places(structure, trajectory, verdict.point, flow)):
@@ -97,6 +103,39 @@ def measure(structure: Structure, verdict: Verdict, check: Callable[[], None], s
         integrals=tuple(integrals.values()),
         objective=float(point[structure.objective.node]),
         changed_jumps=tuple(jump for jump in structure.jumps if _has_changed(structure, jump, verdict.point, point)),
+    )
+
+
+def _with_events(structure: Structure, verdict: Verdict, own: Flow) -> Accuracy:
+    """The judge's own replay in far smaller steps. States are compared in mid-step, away from any reset."""
+    path, lengths = verdict.trajectory, np.diff(verdict.trajectory.times)
+    grid = verdict.grid.split(np.where(lengths > 0, min(_FINER, max(2, _MOST_FINE_STEPS // len(lengths))), 1))
+    fine = judge(structure, grid, path.on(grid.times), verdict.point.externals)
+    assert fine.passage
+    flow, middles = fine.passage.flow, verdict.grid.middles
+    errors = (
+        np.nan_to_num(np.abs(flow.at(middles)[2] - own.at(middles)[2]), nan=math.inf) * (lengths > _SLIVER)[:, None]
+    )
+    relative = errors / [size_of(structure, Node("state", (), i), one) for i, one in enumerate(path.states.T)]
+    growth = np.zeros_like(verdict.growth)
+    np.add.at(
+        growth, np.minimum(np.searchsorted(path.times, flow.times[:, 0], "right") - 1, len(lengths) - 1), flow.growth
+    )
+    gaps = [*path_gaps(structure, fine.trajectory, fine.point, flow.looks, closing=True, strict=False)]
+    gaps += [fine.passage.fault.gap] if fine.passage.fault else []
+    worst = max(gaps, key=lambda gap: gap.relative, default=None)
+    return Accuracy(
+        state_errors=relative.max(axis=1, initial=0.0),
+        path_errors=np.full(len(lengths), worst.relative if worst else 0.0),
+        integral_errors=np.zeros(len(lengths)),
+        absolute_error=float(errors.max(initial=0.0)),
+        worst_state=int(relative.max(axis=0).argmax()) if len(structure.states) else None,
+        worst_gap=worst,
+        integrals=tuple(error for _, error in _integral_errors(structure, verdict, replace(flow, growth=growth))),
+        objective=fine.objective,
+        changed_jumps=tuple(
+            jump for jump in structure.jumps if _has_changed(structure, jump, verdict.point, fine.point)
+        ),
     )
 
 

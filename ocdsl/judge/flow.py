@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
-from ocdsl.judge.verdict import size_of
+from ocdsl.judge.readings import size_of
 from ocdsl.transcribe.simulation import adaptive_flow, call, step_by_step, step_data
 
 LOOKS = 4
 """How often each piece is looked at, after its beginning."""
-_SHARES = np.linspace(0.0, 1.0, LOOKS + 1)
+SHARES = np.linspace(0.0, 1.0, LOOKS + 1)
 _INTEGRAL_SLACK = 1e3
 """Integrals need fewer digits than states, whose errors grow."""
 
@@ -47,8 +47,12 @@ class Flow:
     def at(self, times: Array) -> tuple[NDArray[np.int_], Array, Array]:
         """Likewise at any times, by the polynomial through the looks of each piece."""
         pieces = np.clip(np.searchsorted(self.times[:, 0], times, side="right") - 1, 0, len(self.steps) - 1)
-        shares = (times - self.times[pieces, 0]) / (self.times[pieces, -1] - self.times[pieces, 0])
-        weights = np.vander(shares, LOOKS + 1) @ np.linalg.inv(np.vander(_SHARES))
+        shares = (times - self.times[pieces, 0]) / np.maximum(self.times[pieces, -1] - self.times[pieces, 0], 1e-300)
+        return self.within(pieces, shares)
+
+    def within(self, pieces: NDArray[np.int_], shares: Array) -> tuple[NDArray[np.int_], Array, Array]:
+        times = self.times[pieces, 0] + shares * (self.times[pieces, -1] - self.times[pieces, 0])
+        weights = np.vander(shares, LOOKS + 1) @ np.linalg.inv(np.vander(SHARES))
         moves = self.states[pieces] - self.states[pieces, :1]
         return self.steps[pieces], times, self.states[pieces, 0] + np.einsum("tl,tls->ts", weights, moves)
 
@@ -72,10 +76,10 @@ def integrate(
     rates = [*(equation.node for equation in structure.dynamics), *structure.integrands]
     if cuts is None and not any(structure.graph.holds[rate] & {"state", "time"} for rate in rates):
         # Rates that are constant on each step make straight lines, which every scheme follows exactly.
-        moves = _SHARES[:, None] * np.diff(trajectory.states, axis=0)[:, None]
+        moves = SHARES[:, None] * np.diff(trajectory.states, axis=0)[:, None]
         return Flow(
             steps,
-            grid[:-1, None] + _SHARES * np.diff(grid)[:, None],
+            grid[:-1, None] + SHARES * np.diff(grid)[:, None],
             trajectory.states[:-1, None] + moves,
             step_by_step(structure, Grid(grid), trajectory)[1],
         )
@@ -85,11 +89,13 @@ def integrate(
         if stepwise and marks[piece] == grid[step]:
             current = trajectory.states[step]
         ends = (marks[piece : piece + 2] - grid[step]) / (grid[step + 1] - grid[step])
-        changes = _changes(structure, ways, current, np.append(data[step], ends))
+        changes = _changes(
+            structure, structure.choices.most_slides(trajectory.levels), ways, current, np.append(data[step], ends)
+        )
         states[piece] = np.vstack([current, current + changes[:, :count]])
         shares[step] += changes[-1, count:]
         current = states[piece, -1]
-    return Flow(steps, marks[:-1, None] + _SHARES * np.diff(marks)[:, None], states, shares)
+    return Flow(steps, marks[:-1, None] + SHARES * np.diff(marks)[:, None], states, shares)
 
 
 def _scales(structure: Structure, trajectory: Trajectory, growth: Array) -> Array:
@@ -103,12 +109,14 @@ def _scales(structure: Structure, trajectory: Trajectory, growth: Array) -> Arra
     )
 
 
-def _changes(structure: Structure, ways: list[tuple[str, Array]], state: Array, data: Array) -> Array:
+def _changes(
+    structure: Structure, slides: int | None, ways: list[tuple[str, Array]], state: Array, data: Array
+) -> Array:
     """Of the states and integrals over one piece, at each look."""
     for method, scales in ways if np.isfinite(state).all() else ():
         try:
             parameters = np.concatenate([state, scales, data])
-            changes = call(adaptive_flow(structure, method, LOOKS), 0 * scales, [], parameters)[0]
+            changes = call(adaptive_flow(structure, method, LOOKS, slides), 0 * scales, [], parameters)[0]
         except RuntimeError:
             continue
         return changes.reshape(LOOKS, -1) * scales

@@ -13,7 +13,7 @@ from ocdsl.analysis.graph import COMPARISONS, JUMPS
 from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.flow import Flow
-from ocdsl.judge.verdict import over_time
+from ocdsl.judge.readings import over_time
 
 _ZOOMS = 8
 _POINTS = 33

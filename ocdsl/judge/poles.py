@@ -11,7 +11,8 @@ from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import RUNNING, Node
 from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.analysis.structure import Structure
-from ocdsl.judge.verdict import Verdict, at_given_times, over_time, size_of
+from ocdsl.judge.readings import at_given_times, on_steps, size_of
+from ocdsl.judge.verdict import Verdict
 from ocdsl.transcribe.simulation import simulate
 
 _NUDGE = 1e-3
@@ -57,18 +58,14 @@ def _values(structure: Structure, node: int, trajectory: Trajectory, growth: Arr
     point = at_given_times(structure, trajectory, growth)
     if not structure.graph.holds[node] & RUNNING:
         return point
-    return over_time(
-        structure, trajectory, point, np.arange(len(growth)), trajectory.times[:-1], trajectory.states[:-1]
-    )
+    return on_steps(structure, trajectory, point)
 
 
 def _cost_with(structure: Structure, node: int, factor: Array, trajectory: Trajectory, growth: Array) -> float:
     """The cost if a node were a multiple of what it is, with each integral by left rectangles."""
     value = _values(structure, node, trajectory, growth)[node] * factor
     point = at_given_times(structure, trajectory, growth := growth.copy())
-    along = over_time(
-        structure, trajectory, point, np.arange(len(growth)), trajectory.times[:-1], trajectory.states[:-1]
-    )
+    along = on_steps(structure, trajectory, point)
     point, along = point.assuming({node: value}), along.assuming({node: value})
     for index, integrand in enumerate(structure.integrands):
         growth[:, index] = along[integrand] * np.diff(trajectory.times) * structure.duration(trajectory.variables)

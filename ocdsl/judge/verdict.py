@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocdsl.analysis.evaluation import ROUNDING, STANDING, TOLERANCE, Evaluation, Externals, relative_gap
-from ocdsl.analysis.graph import POINTWISE, Node
+from ocdsl.analysis.evaluation import ROUNDING, TOLERANCE, Evaluation, Externals
+from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import Array, Grid, Trajectory
-from ocdsl.analysis.landmarks import key_of
+from ocdsl.analysis.levels import step_levels
 from ocdsl.analysis.structure import Structure
-from ocdsl.errors import Span
+from ocdsl.judge.events import Passage, follow
+from ocdsl.judge.readings import Gap, at_given_times, bound_gaps, on_steps, path_gaps, size_of, worst_gap
+from ocdsl.judge.walls import gaps_between_nodes
 from ocdsl.transcribe.simulation import simulate, step_by_step
 from ocdsl.transcribe.subproblem import Duals
 
@@ -25,16 +26,6 @@ _CLEARANCE = 30.0
 _NOISE = 1e-13
 _LEAST_LEAP = 1e-3
 """The least change, relative to its value, that counts as a jump of an external function."""
-
-
-@dataclass(frozen=True)
-class Gap:
-    """By how much a constraint or a bound is missed, at its worst."""
-
-    span: Span
-    size: float
-    relative: float
-    time: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +43,8 @@ class Verdict:
     """Whether each step was replayed from the given state, because the open loop is unstable."""
     tolerance: float
     """Less than usual beside the edge of a jump, where a small miss could buy a whole level."""
+    passage: Passage | None = None
+    """How the events were found, if the model has any."""
 
     @property
     def violation(self) -> float:
@@ -89,146 +82,48 @@ class Candidate:
     """Present if a solve on the verdict's grid converged to the trajectory."""
 
 
-def size_of(structure: Structure, leaf: Node, values: Array) -> float:
-    """How far an unknown moves. One that stands still is sized by its value and by the model's numbers."""
-    values = values[np.isfinite(values)]
-    if not len(values):
-        return 0.0
-    largest, grain = np.abs(values).max(), structure.landmarks.grains[key_of(leaf)]
-    return max(np.ptp(values), min(largest, grain), STANDING * largest, STANDING * grain)
-
-
-def at_given_times(
+def _verdict(
     structure: Structure,
+    grid: Grid,
     trajectory: Trajectory,
     growth: Array,
-    externals: Externals | None = None,
-    rounding: float = ROUNDING,
-) -> Evaluation:
-    """Evaluates what depends on samples, variables and integrals. `growth` is each step's share of those."""
-    grid = Grid(trajectory.times)
-
-    def past(sample: Node) -> Array:
-        return trajectory.states[: grid.index(structure.instants[sample.data[1]]) + 1, sample.data[0]]
-
-    def along_path(node: int) -> Evaluation:
-        """Wherever a path constraint on the node would be held."""
-        closings = np.array(structure.closing_steps(grid) if structure.holds_at_close(node) else [], dtype=int)
-        steps, nodes = np.append(np.arange(grid.steps), closings), np.append(np.arange(grid.steps), closings + 1)
-        return over_time(structure, trajectory, point, steps, grid.times[nodes], trajectory.states[nodes])
-
-    def leaves(leaf: Node) -> Any:
-        op, _, data = leaf
-        if op == "sample":
-            return past(leaf)[-1]
-        if op == "at_step":
-            return trajectory.of_steps(*data[:2])[grid.step_at(structure.instants[data[2]])]
-        if op == "peak":
-            return np.max(along_path(structure.peaks[data])[structure.peaks[data]])
-        return growth[:, data].sum() if op == "integral" else trajectory.variables[data]
-
-    def sizes(leaf: Node) -> Any:
-        if leaf.op == "peak":
-            return np.max(along_path(structure.peaks[leaf.data]).size(structure.peaks[leaf.data]))
-        if leaf.op == "at_step":
-            return 0.0 if leaf.data[0] == "pace" else size_of(structure, leaf, trajectory.controls[:, leaf.data[1]])
-        if leaf.op != "integral":
-            # Rounding errors come from the past, and a fixed start has none.
-            return size_of(structure, leaf, past(leaf) if leaf.op == "sample" else trajectory.variables[[leaf.data]])
-        steps, durations = np.arange(grid.steps), np.diff(grid.times) * structure.duration(trajectory.variables)
-        along = over_time(structure, trajectory, point, steps, grid.times[:-1], trajectory.states[:-1])
-        return max(np.sum(durations * along.size(structure.integrands[leaf.data])), np.ptp(growth[:, leaf.data]))
-
-    point = Evaluation(structure.graph, leaves, externals, rounding, sizes)
-    return point
-
-
-def over_time(
-    structure: Structure, trajectory: Trajectory, point: Evaluation, steps: Any, times: Array, states: Array
-) -> Evaluation:
-    """Evaluates anything at several times, each with its state and within its step."""
-    duration = structure.duration(trajectory.variables)
-
-    def leaves(leaf: Node) -> Any:
-        if leaf.op in POINTWISE:
-            return point.leaf(leaf)
-        if leaf.op not in ("time", "step_time"):
-            return states[:, leaf.data] if leaf.op == "state" else trajectory.of_steps(leaf.op, leaf.data)[steps]
-        return duration * (times if leaf.op == "time" else (trajectory.times[steps] + trajectory.times[steps + 1]) / 2)
-
-    def sizes(leaf: Node) -> Any:
-        if leaf.op in ("state", "control", "previous"):
-            return size_of(
-                structure, leaf, (trajectory.states if leaf.op == "state" else trajectory.controls)[:, leaf.data]
-            )
-        return point.leaf_size(leaf) if leaf.op in POINTWISE else duration * (leaf.op != "pace")
-
-    return Evaluation(structure.graph, leaves, point.externals, sizes=sizes)
-
-
-def path_gaps(
-    structure: Structure,
-    trajectory: Trajectory,
-    point: Evaluation,
-    place: tuple[Any, Array, Array],
-    closing: bool = False,
-    strict: bool = True,
-) -> Iterator[Gap]:
-    """The gaps of the path constraints and the state bounds at a place: (steps, times, states)."""
-    if len(place[1]) == 0:
-        return
-    moments = place[1] * structure.duration(trajectory.variables)
-    values = over_time(structure, trajectory, point, *place)
-    for constraint in structure.path_constraints:
-        for part in structure.graph.conjuncts([constraint.node]):
-            if not closing or structure.holds_at_close(part):
-                yield from _worst(constraint.span, *values.gap(part, strict), moments)
-    yield from _bound_gaps(structure, "state", place[2], moments)
-
-
-def beyond_bounds(structure: Structure, kind: str, values: Array) -> Iterator[tuple[Span, Array, Array]]:
-    """For each bound that some of the values miss: its place, and each one's gap, absolute and relative."""
-    group = structure.unknowns(kind)
-    with np.errstate(all="ignore"):
-        for sign, bounds, spans in (-1, group.lower, group.lower_spans), (1, group.upper, group.upper_spans):
-            excess = np.where(np.isfinite(values), np.maximum(sign * (values - bounds), 0.0), np.inf)
-            for index in np.flatnonzero(excess.any(axis=0)).tolist():
-                size, bound = size_of(structure, Node(kind, (), index), values[:, index]), abs(bounds[index])
-                relative = relative_gap(excess[:, index], bound if bound < np.inf else 0.0, size)
-                yield spans[index], excess[:, index], relative
-
-
-def _bound_gaps(structure: Structure, kind: str, values: Array, moments: Array | None) -> Iterator[Gap]:
-    for span, excess, relative in beyond_bounds(structure, kind, values):
-        yield from _worst(span, excess, relative, moments)
-
-
-def _worst(span: Span, size: Any, relative: Any, moments: Array | None) -> Iterator[Gap]:
-    size, relative = np.atleast_1d(size), np.atleast_1d(relative)
-    at = int(np.argmax(relative))
-    if relative[at] > 0:
-        yield Gap(span, float(size.max()), float(relative[at]), None if moments is None else float(moments[at]))
-
-
-def _verdict(
-    structure: Structure, grid: Grid, trajectory: Trajectory, growth: Array, externals: Externals, stepwise: bool
+    externals: Externals,
+    stepwise: bool,
+    passage: Passage | None = None,
 ) -> Verdict:
     point = at_given_times(structure, trajectory, growth, externals)
-    gaps = [gap for c in structure.point_constraints for gap in _worst(c.span, *point.gap(c.node), None)]
+    gaps = [gap for c in structure.point_constraints for gap in worst_gap(c.span, *point.gap(c.node), None)]
     steps, closings = np.arange(grid.steps), np.array(structure.closing_steps(grid), dtype=int)
     for at, nodes in (steps, steps), (closings, closings + 1):
         place = (at, grid.times[nodes], trajectory.states[nodes])
         gaps += path_gaps(structure, trajectory, point, place, closing=at is closings)
-    gaps += _bound_gaps(
-        structure, "control", trajectory.controls, grid.times * structure.duration(trajectory.variables)
-    )
-    gaps += _bound_gaps(structure, "variable", trajectory.variables[None], None)
+    gaps += bound_gaps(structure, "control", trajectory.controls, grid.times * structure.duration(trajectory.variables))
+    gaps += bound_gaps(structure, "variable", trajectory.variables[None], None)
+    gaps += _outside_sets(structure, trajectory)
+    if passage:
+        gaps += [passage.fault.gap] if passage.fault else gaps_between_nodes(structure, trajectory, point, passage.flow)
     worst = {gap.span: gap for gap in sorted(gaps, key=lambda gap: gap.relative)}
     objective = float(point[structure.objective.node])
     cost = structure.sign * objective if math.isfinite(objective) else math.inf
     miss = max((gap.relative for gap in gaps), default=0.0)
     tolerance = min([TOLERANCE, *_beside_edges(structure, point, miss)]) if _NOISE < miss <= TOLERANCE else TOLERANCE
-    return Verdict(grid, trajectory, growth, point, objective, cost, tuple(worst.values()), stepwise, tolerance)
+    return Verdict(
+        grid, trajectory, growth, point, objective, cost, tuple(worst.values()), stepwise, tolerance, passage
+    )
+
+
+def _outside_sets(structure: Structure, trajectory: Trajectory) -> Iterator[Gap]:
+    """A discrete value has no tolerance."""
+    moments = trajectory.times * structure.duration(trajectory.variables)
+    for group, values, times in (
+        (structure.controls, trajectory.controls, moments),
+        (structure.variables, trajectory.variables[None], None),
+    ):
+        for index in group.discrete if len(values) else ():
+            distance = np.nan_to_num(np.abs(values[:, index] - group.nearest(index, values[:, index])), nan=np.inf)
+            yield from worst_gap(
+                group.spans[index], distance, np.where(distance > 0, distance + 2 * TOLERANCE, 0.0), times
+            )
 
 
 def _beside_edges(structure: Structure, point: Evaluation, miss: float) -> Iterator[float]:
@@ -264,10 +159,17 @@ def _leaps_nearby(point: Evaluation, external: int, share: float) -> bool:
 
 def judge(structure: Structure, grid: Grid, candidate: Trajectory, externals: Externals) -> Verdict:
     """Score a candidate's controls, variables and free start. Its other states matter only if replay drifts."""
+    choices = structure.choices
+    if choices.has_events and Grid(candidate.times).lasting_steps >= grid.lasting_steps:
+        grid = replace(grid, times=candidate.times).with_nodes(structure.required_times)
     candidate = candidate.on(grid.times)
     states = candidate.states.copy()
     states[0] = np.where(np.isnan(structure.initial), states[0], structure.initial)
     candidate = Trajectory(grid.times, states, candidate.controls, candidate.variables)
+    if choices.width:
+        candidate = with_levels(structure, candidate)
+    if choices.has_events:
+        return _with_events(structure, grid, candidate, externals)
     replay, growth = simulate(structure, grid, candidate)
     verdict = _verdict(structure, grid, replay, growth, externals, stepwise=False)
     if verdict.feasible and np.all(np.abs(replay.states - states) <= _HARMLESS_DRIFT * np.ptp(states, axis=0)):
@@ -284,3 +186,27 @@ def judge(structure: Structure, grid: Grid, candidate: Trajectory, externals: Ex
         return verdict
     stepwise = _verdict(structure, grid, candidate, growth, externals, stepwise=True)
     return stepwise if stepwise.rank < verdict.rank else verdict
+
+
+def with_levels(structure: Structure, path: Trajectory) -> Trajectory:
+    """With the levels that its controls and variables give to the choices on each step, and no others."""
+    choices, steps, path = structure.choices, len(path.controls), replace(path, levels=None)
+    values = on_steps(structure, path, at_given_times(structure, path, np.zeros((steps, len(structure.integrands)))))
+    levels = np.zeros((steps, choices.width))
+    levels[:, choices.columns[0]], levels[:, choices.columns[2]] = step_levels(choices, values, steps), np.nan
+    return replace(path, levels=levels)
+
+
+def _with_events(structure: Structure, grid: Grid, candidate: Trajectory, externals: Externals) -> Verdict:
+    def judged(stepwise: bool) -> Verdict:
+        passage = follow(structure, grid.scheme, candidate, _TINY_DEFECT * stepwise)
+        path = passage.trajectory
+        return _verdict(
+            structure, Grid(path.times, grid.scheme), path, passage.flow.growth, externals, stepwise, passage
+        )
+
+    verdict = judged(stepwise=False)
+    if verdict.feasible or not verdict.passage or not verdict.passage.has_drifted:
+        return verdict
+    stepwise = judged(stepwise=True)
+    return stepwise if stepwise.feasible else verdict

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ocdsl.analysis.grid import Grid
 from ocdsl.analysis.structure import Structure
-from ocdsl.errors import UsageError
+from ocdsl.errors import Span, UsageError
 from ocdsl.methods import baselines, direct, plateau
+from ocdsl.methods.arcs import search as arcs
 from ocdsl.methods.hybrid import search as hybrid
+from ocdsl.methods.switching import search as switching
 from ocdsl.options import Options
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
@@ -30,6 +32,8 @@ METHODS = {
     "plateau": Method(plateau.solve),
     "hybrid": Method(hybrid.solve, needs_nomad=True),
     "direct": Method(direct.solve),
+    "switching": Method(switching.solve),
+    "arcs": Method(arcs.solve),
     "smoothed": Method(baselines.smoothed, is_baseline=True),
     "blackbox": Method(baselines.blackbox, is_baseline=True, solves_subproblems=False, needs_nomad=True),
     "uncontrolled": Method(baselines.uncontrolled, is_baseline=True, solves_subproblems=False),
@@ -37,31 +41,51 @@ METHODS = {
 
 
 def automatic_method(structure: Structure) -> str:
-    return "hybrid" if structure.has_externals else "plateau" if structure.jumps else "direct"
+    if structure.has_switches:
+        return "switching"
+    if structure.has_externals:
+        return "hybrid"
+    return "arcs" if structure.choices.has_events else "plateau" if structure.jumps else "direct"
+
+
+def _obstacles(structure: Structure, method: str) -> Iterator[tuple[Span, str]]:
+    """What in the model the method cannot handle, and why."""
+    choices, graph = structure.choices, structure.graph
+    if structure.has_switches and method not in ("switching", "uncontrolled"):
+        yield structure.place_of(choices.steps[0]), "this is a choice on each step, which it cannot make"
+    if choices.has_events and method not in ("arcs", "switching", "hybrid", "blackbox", "uncontrolled"):
+        yield structure.first_event, "this jumps along the path, and it cannot move events"
+    if method == "switching" and not structure.has_switches:
+        yield structure.objective.span, "nothing in it is chosen on each step"
+    if method == "arcs" and not choices.has_events:
+        yield structure.objective.span, "nothing in it jumps along the path"
+    for jump in structure.jumps:
+        op = graph[jump.switch].op
+        if method == "direct":
+            yield jump.span, "IPOPT alone sees flat ground at this jump"
+        elif op == "external" and method in ("plateau", "smoothed", "switching", "arcs"):
+            yield jump.span, "the compiler cannot see the levels of an external function"
+        elif op == "variable" and method in ("smoothed", "hybrid", "blackbox"):
+            yield jump.span, "it would give this variable values between those that it may take"
+        elif op == "cases" and "inf" in graph.holds[jump.switch] and method == "smoothed":
+            yield jump.span, "an infinite value cannot be smoothed"
 
 
 def settle(structure: Structure, options: Options) -> Options:
     """The options with `auto` resolved. Refuses a method that would hand a jump to a solver that cannot see it."""
     method = automatic_method(structure) if options.method == "auto" else options.method
-    for jump in structure.jumps:
-        op = structure.graph[jump.switch].op
-        has_inf = op == "cases" and "inf" in structure.graph.holds[jump.switch]
-        reason = None
-        if method == "direct":
-            reason = "IPOPT alone sees flat ground at this jump"
-        elif op == "external" and method in ("plateau", "smoothed"):
-            reason = "the compiler cannot see the levels of an external function"
-        elif has_inf and method == "smoothed":
-            reason = "an infinite value cannot be smoothed"
-        if reason:
-            hint = f"Use --method {automatic_method(structure)}, or leave the method out."
-            raise structure.source.error(f"the method `{method}` cannot solve this model: {reason}", jump.span, hint)
+    for span, reason in _obstacles(structure, method):
+        better = automatic_method(structure)
+        hint = f"Use --method {better}, or leave the method out."
+        if any(_obstacles(structure, better)):
+            hint = "No method takes an external function beside discrete choices. Write it with `cases` or `floor`."
+        raise structure.source.error(f"the method `{method}` cannot solve this model: {reason}", span, hint)
     if options.refine and METHODS[method].is_baseline:
         raise UsageError(f"refine does not apply to the baseline `{method}`")
     limit = options.time_limit or (POLICY.baselines.blackbox_seconds if method == "blackbox" else None)
-    return replace(
-        options, method=method, time_limit=limit, gap=POLICY.proving.gap if options.gap is None else options.gap
-    )
+    is_discrete = structure.has_switches or structure.discrete_variables
+    gap = POLICY.proving.gap_with_switches if is_discrete else POLICY.proving.gap
+    return replace(options, method=method, time_limit=limit, gap=gap if options.gap is None else options.gap)
 
 
 def choose_lambda(

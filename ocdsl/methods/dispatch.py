@@ -13,9 +13,11 @@ from ocdsl.analysis.structure import Structure
 from ocdsl.judge.accuracy import accuracy_of
 from ocdsl.judge.ending import Ending
 from ocdsl.methods import direct, shortcuts
+from ocdsl.methods.arcs import search as arcs
 from ocdsl.methods.choice import METHODS
 from ocdsl.methods.hybrid import search as hybrid
 from ocdsl.search import diagnosis
+from ocdsl.search.calming import calm
 from ocdsl.search.clock import Stop
 from ocdsl.search.conflicts import conflicts
 from ocdsl.search.polish import polish
@@ -111,15 +113,20 @@ class _Supervisor:
             return Ending(stop.status, stop.reason)
         ending = Ending("solved", account.reason)
         self.notes += account.notes
-        solve_again = hybrid.solve_again if self._structure.has_externals else polish_again
+        has_events = self._structure.choices.has_events
+        solve_again = (
+            hybrid.solve_again if self._structure.has_externals else arcs.solve_again if has_events else polish_again
+        )
         if tolerance and not self._defeats_rk4(self._measured(ending)) and not refine(run, tolerance, solve_again):
             self.notes.append(
                 f"Refinement stopped at {run.grid.steps} steps without reaching the tolerance {tolerance:g}."
             )
-        if tolerance and not self._structure.jumps:
+        if tolerance and not (self._structure.jumps or self._structure.has_switches):
             shortcuts.solve(run)
         if method.needs_nomad and run.workers.has_lost_nomad:
             ending = Ending("failed", "NOMAD finished no search; the answer is only the best point that was met")
+        elif account.conflicts:
+            ending = Ending("infeasible", account.reason, conflicts=account.conflicts)
         elif not self._board.best.verdict.feasible:
             ending = self._explained(ending)
         elif method.solves_subproblems and not (run.workers.converged or account.is_settled):
@@ -130,6 +137,8 @@ class _Supervisor:
                 "No solve converged to this point. It is the best feasible one met, but may not be a local optimum."
             )
             self._name_invalid_number()
+        if ending.status == "solved" and not method.is_baseline:
+            calm(run)
         return self._measured(ending)
 
     def _is_unconfirmed(self) -> bool:
@@ -154,6 +163,7 @@ class _Supervisor:
         verdict = self._board.best.verdict
         if verdict.feasible:
             return ending
+        self.notes += filter(None, [self._board.fault])
         if self._board.bound == math.inf:
             return Ending(
                 "infeasible", "it is proven that no point on this grid meets the constraints", conflicts=tuple(spans)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -33,30 +32,20 @@ def solve_mixed(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, from_
         run.board.prove(bound)
         if found is not None:
             run.workers.count()
-            run.board.offer(
-                replace(
-                    found,
-                    controls=found.controls[:, : len(own.controls)],
-                    variables=found.variables[: len(own.variables)],
-                )
-            )
+            run.board.offer(mixed.projected(own, found))
 
     def sizes(kind: str, known: np.ndarray) -> np.ndarray:
         widths = (structure.unknowns(kind).upper - structure.unknowns(kind).lower)[len(known) :]
         return np.append(known, np.where((widths > 0) & (widths < math.inf), widths, 1.0))
 
-    start = start.on(run.grid.times)
-    more = (len(structure.controls) - start.controls.shape[1], len(structure.variables) - len(start.variables))
-    start = replace(
-        start, controls=np.pad(start.controls, ((0, 0), (0, more[0]))), variables=np.pad(start.variables, (0, more[1]))
-    )
+    start = mixed.lifted(own, start.on(run.grid.times))
     scales = Scales(scales.states, sizes("control", scales.controls), sizes("variable", scales.variables))
     form = Form(((structure.cost, 1),), structure.requirements, sleeves=Sleeves.NONE)
     request = Subproblem(form, run.grid, start, scales, structure.initial, margin=POLICY.proving.margin)
     # Half of the gap is left for the margins.
     limits = Limits((options.gap or 0.0) / 2, math.inf if options.time_limit else POLICY.proving.seconds, options.seed)
     run.clock.enter("solving")
-    outcome = run.workers.follow(hear, proofs.branch_and_cut, request, structure, limits, from_start)
+    outcome = run.workers.follow(hear, proofs.branch_and_cut, request, mixed, limits, from_start)
     if outcome:
         hear((outcome.trajectory if outcome.is_on_course else None, outcome.bound))
     return outcome

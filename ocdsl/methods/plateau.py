@@ -51,10 +51,12 @@ class _Levels:
         self.plateau = plateau = plateau_of(run.structure, run.board.best.verdict.point)
         self._trajectory = run.board.best.verdict.trajectory
         graph = run.structure.graph
-        view = CellView(run.structure, Cell(branches=plateau.branches))
+        self._view = view = CellView(run.structure, Cell(branches=plateau.branches))
         # A jump of other jumps follows from them, so the tree settles it.
         self._floors = [
-            f for f in view.floors if f in dict(plateau.levels) and not graph.holds[graph[f].args[0]] & {"floor"}
+            f
+            for f in view.floors
+            if f in dict(plateau.levels) and not any("floor" in graph.holds[a] for a in graph[f].args)
         ]
         self._cases = [c for c in view.decided if not any("floor" in graph.holds[k] for k in graph.conditions(c))]
         ranges = [view.ranges[f] for f in self._floors] + [(0, len(graph.conditions(c))) for c in self._cases]
@@ -64,7 +66,8 @@ class _Levels:
 
     def _cell(self, point: Array) -> Cell:
         cell = Cell()
-        for floor, level in zip(self._floors, point, strict=False):
+        for floor, wanted in zip(self._floors, point, strict=False):
+            level = self._view.nearest(floor, wanted)
             cell = cell.within(floor, float(level), float(level))
         for cases, branch in zip(self._cases, point[len(self._floors) :], strict=True):
             cell = cell.taking(cases, int(branch))

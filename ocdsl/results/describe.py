@@ -17,7 +17,9 @@ from ocdsl.errors import Span
 from ocdsl.judge.accuracy import Accuracy, accuracy_of
 from ocdsl.judge.ending import Ending
 from ocdsl.judge.verdict import Candidate, Verdict
+from ocdsl.results.events import events_of, shown_nodes
 from ocdsl.results.record import Deferred
+from ocdsl.results.schedule import schedule_of
 from ocdsl.transcribe.subproblem import Duals
 
 _LARGE_ERROR = 1e-3
@@ -39,11 +41,15 @@ def describe(
     is_proven = is_answer and bool(structure.jumps) and not structure.has_externals
     bound, gap = proven if ending.status not in ("unbounded", "failed") else (None, None)
     is_closed = gap is not None and gap * max(1.0, abs(verdict.cost)) <= TOLERANCE * abs(verdict.cost)
-    is_proven = is_proven and (is_closed or is_proven_best(structure, plateau_of(structure, point), verdict.cost))
+    is_proven = is_proven and (
+        is_closed
+        or (not structure.choices.width and is_proven_best(structure, plateau_of(structure, point), verdict.cost))
+    )
 
     def accuracy() -> Accuracy | None:
         return accuracy_of(structure, verdict) if ending.is_unchecked else ending.accuracy
 
+    nodes = shown_nodes(structure, trajectory)
     return {
         "status": ending.status,
         "reason": ending.reason,
@@ -55,12 +61,14 @@ def describe(
         "gap": gap,
         "stepwise": verdict.stepwise,
         "scheme": verdict.grid.scheme,
-        "t": trajectory.times * structure.duration(trajectory.variables),
-        "states": _by_name(structure.states, trajectory.states),
-        "controls": _by_name(structure.controls, trajectory.controls),
+        "t": trajectory.times[nodes] * structure.duration(trajectory.variables),
+        "states": _by_name(structure.states, trajectory.states[nodes]),
+        "controls": _by_name(structure.controls, trajectory.controls[nodes[1:] - 1]),
         "variables": dict(zip(structure.variables.names, trajectory.variables.tolist(), strict=True)),
         "terms": [{"text": term.span.text, "value": float(point[term.node])} for term in structure.terms],
         "jumps": [_jump(structure, jump, point) for jump in structure.jumps if jump.switch in point.values],
+        "events": Deferred(lambda: events_of(structure, verdict)),
+        "schedule": Deferred(lambda: schedule_of(structure, verdict)),
         "plateaus": [
             {
                 "levels": [_level(structure, jump, candidate.verdict.point) for jump in structure.jumps],
@@ -76,14 +84,14 @@ def describe(
         ],
         "conflicts": [_place(span) for span in ending.conflicts],
         "discretisation": Deferred(lambda: (found := accuracy()) and _discretisation(structure, found)),
-        "costates": _by_name(structure.states, structure.sign * best.duals.costates) if best.duals else {},
+        "costates": _by_name(structure.states, structure.sign * best.duals.costates[nodes]) if best.duals else {},
         "multipliers": Deferred(lambda: list(_multipliers(structure, best.duals)) if best.duals else []),
-        "warnings": Deferred(lambda: [*ending.notes, *_warnings(structure, verdict, accuracy())]),
+        "warnings": Deferred(lambda: list(dict.fromkeys([*ending.notes, *_warnings(structure, verdict, accuracy())]))),
     }
 
 
 def _by_name(unknowns: Unknowns, values: Array) -> dict[str, Array]:
-    return {name: values[:, index].copy() for index, name in enumerate(unknowns.names)}
+    return {name: values[:, index].copy() for index, name in enumerate(unknowns.names) if name[0] != "#"}
 
 
 def _place(span: Span) -> dict[str, Any]:
@@ -141,7 +149,7 @@ def _edge(structure: Structure, switch: int, point: Evaluation) -> str | None:
             if 1 - above <= near
             else None
         )
-    if op == "external":
+    if op in ("external", "variable"):
         return None
     conditions = graph.conditions(switch)[: point.branch(switch) + 1] if op == "cases" else (switch,)
     for condition in conditions:
@@ -211,6 +219,9 @@ def _warnings(structure: Structure, verdict: Verdict, accuracy: Accuracy | None)
             "The open loop is unstable: a replay of the controls drifts although every step's defect is tiny. "
             "The answer was judged step by step, and needs feedback to be followed."
         )
+    if verdict.passage:
+        yield from verdict.passage.doubts
+        yield from [verdict.passage.fault.message] if verdict.passage.fault else []
     if verdict.point.rounded and verdict.feasible:
         yield "A jump's argument is on an edge but for rounding (1e-9, relative), and counts as on it."
     if verdict.tolerance < verdict.relative_violation <= TOLERANCE:

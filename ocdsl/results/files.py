@@ -47,12 +47,13 @@ _OPTIONAL = {
     "optimality": str,
     "bound": (int, float, type(None)),
     "gap": (int, float, type(None)),
+    "estimate": (int, float, type(None)),
     "seed": int,
     "warnings": list,
     "discretisation": (dict, type(None)),
 }
 _ALREADY_PLAIN = frozenset({str, int, bool, type(None)})
-_TABLES = ("terms", "jumps", "plateaus", "violations", "conflicts", "multipliers", "history")
+_TABLES = ("terms", "jumps", "events", "schedule", "plateaus", "violations", "conflicts", "multipliers", "history")
 
 
 def plain(value: Any) -> Any:

@@ -42,9 +42,12 @@ class Record:
     optimality: str = "best found"
     bound: float | None = None
     gap: float | None = None
+    estimate: float | None = None
     stepwise: bool = False
     terms: list[dict[str, Any]] = field(default_factory=list)
     jumps: list[dict[str, Any]] = field(default_factory=list)
+    events: list[dict[str, Any]] = field(default_factory=list)
+    schedule: list[dict[str, Any]] = field(default_factory=list)
     plateaus: list[dict[str, Any]] = field(default_factory=list)
     violations: list[dict[str, Any]] = field(default_factory=list)
     conflicts: list[dict[str, Any]] = field(default_factory=list)

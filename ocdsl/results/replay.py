@@ -11,14 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocdsl.analysis.analyse import analyse
-from ocdsl.analysis.evaluation import Externals
+from ocdsl.analysis.evaluation import Evaluation, Externals
 from ocdsl.analysis.grid import SAME_TIME, Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure, Unknowns
 from ocdsl.errors import Source, UsageError
-from ocdsl.judge.verdict import Verdict, at_given_times, judge, over_time
+from ocdsl.judge.readings import at_given_times, over_time
+from ocdsl.judge.verdict import Verdict, judge, with_levels
 from ocdsl.language.meaning.arrays.data import Shelf
 from ocdsl.language.meaning.compiler import compile_expression, compile_model
 from ocdsl.options import Options
+from ocdsl.results.events import shown_nodes
 from ocdsl.results.record import Record, functions_of
 from ocdsl.transcribe.simulation import advance, step_by_step
 
@@ -31,6 +33,7 @@ def trajectory_of(solution: Record, structure: Structure) -> Trajectory:
         raise UsageError("the solution does not fit this model: only one of them has a horizon")
 
     def columns(kind: str, unknowns: Unknowns, values: dict[str, Any], length: int) -> Array:
+        values = {name: np.zeros(length) for name in unknowns.names if name[0] == "#"} | values
         if missing := [name for name in unknowns.names if name not in values]:
             raise UsageError(f"the solution does not fit this model: it has no {kind} `{missing[0]}`")
         return np.array([values[name] for name in unknowns.names], dtype=float).reshape(len(unknowns), length).T
@@ -49,9 +52,7 @@ def trajectory_of(solution: Record, structure: Structure) -> Trajectory:
 
 def grid_of(trajectory: Trajectory, structure: Structure, scheme: str) -> Grid:
     """The trajectory's grid, with a node for each time that the model needs."""
-    own, required = Grid(trajectory.times), np.unique(structure.required_times)
-    missing = required[np.abs(own.times[own.indices(required)] - required) > SAME_TIME]
-    return Grid(np.sort(np.concatenate([own.times, missing[np.diff(missing, prepend=-1.0) > SAME_TIME]])), scheme)
+    return Grid(trajectory.times, scheme).with_nodes(structure.required_times)
 
 
 def start_from(solution: Record, structure: Structure) -> Trajectory:
@@ -74,6 +75,8 @@ def discrepancies(solution: Record, structure: Structure, verdict: Verdict) -> I
     if verdict.grid.steps < structure.steps:
         yield f"The solution has {verdict.grid.steps} steps and was judged on those; the model has {structure.steps}."
     saved, replayed = trajectory_of(solution, structure).states, verdict.trajectory.states
+    replayed = replayed[shown_nodes(structure, verdict.trajectory)][:, : len(solution.states)]
+    saved = saved[:, : len(solution.states)]
     if saved.shape == replayed.shape and np.isfinite(replayed).all():
         is_close = np.abs(saved - replayed) <= 1e-6 * np.maximum(1.0, np.abs(replayed).max(axis=0))
         if not is_close.all():
@@ -92,6 +95,8 @@ class Replay:
         self.model = compile_model(self.source, solution.params, solution.steps, self._shelf)
         self.structure = analyse(self.model)[0]
         self.trajectory = trajectory_of(solution, self.structure)
+        if self.structure.choices.width and not self.structure.choices.has_events:
+            self.trajectory = with_levels(self.structure, self.trajectory)
         self._params, self._externals = solution.params, functions_of(solution)
         self._scheme, self._duration = solution.scheme, solution.t[-1]
 
@@ -106,17 +111,43 @@ class Replay:
         if not ((moments >= 0) & (moments <= duration * (1 + 1e-12))).all():
             raise UsageError(f"times must lie between 0 and the horizon, {duration:g}")
         fractions = np.minimum(moments.ravel() / (duration or 1.0), 1.0)
-        grid = grid_of(self.trajectory, structure, self._scheme)
-        trajectory = replace(self.trajectory.on(grid.times), states=self._states_at(grid.times))
-        point = at_given_times(structure, trajectory, step_by_step(structure, grid, trajectory)[1], externals)
-        if grid.steps:
-            # A control's rate belongs to the solution's own steps, and a jump in time to those that it splits.
-            own = self.trajectory if any("pace" in structure.graph.holds[node] for node in nodes) else trajectory
-            steps = np.minimum(np.searchsorted(own.times, fractions + SAME_TIME), len(own.controls)) - 1
-            point = over_time(structure, own, point, steps, fractions, self._states_at(fractions))
+        point = (
+            self._with_events(structure, fractions)
+            if structure.choices.has_events
+            else self._on_grid(structure, nodes, fractions)
+        )
         columns = [np.broadcast_to(np.asarray(point[node], dtype=float), fractions.shape) for node in nodes]
         values = np.stack(columns, axis=-1).reshape(*moments.shape, len(nodes))
         return values if is_vector else values[..., 0]
+
+    def _on_grid(self, structure: Structure, nodes: list[int], fractions: Array) -> Evaluation:
+        grid = grid_of(self.trajectory, structure, self._scheme)
+        trajectory = replace(self.trajectory.on(grid.times), states=self._states_at(grid.times))
+        trajectory = with_levels(structure, trajectory) if structure.choices.width else replace(trajectory, levels=None)
+        point = at_given_times(structure, trajectory, step_by_step(structure, grid, trajectory)[1], self._externals)
+        if not grid.steps:
+            return point
+        # A control's rate belongs to the solution's own steps, and a jump in time to those that it splits.
+        own = (
+            replace(self.trajectory, levels=None)
+            if any("pace" in structure.graph.holds[node] for node in nodes)
+            else trajectory
+        )
+        steps = np.minimum(np.searchsorted(own.times, fractions + SAME_TIME), len(own.controls)) - 1
+        return over_time(structure, own, point, steps, fractions, self._states_at(fractions))
+
+    def _with_events(self, structure: Structure, fractions: Array) -> Evaluation:
+        """By the judge's replay. At a reset, a time gives the value before, and the same time again the value after."""
+        hidden = len(structure.states) - self.trajectory.states.shape[1]
+        own = replace(self.trajectory, states=np.pad(self.trajectory.states, ((0, 0), (0, hidden))), levels=None)
+        verdict = judge(structure, grid_of(own, structure, self._scheme), own, self._externals)
+        path, is_again = verdict.trajectory, np.diff(fractions, prepend=-1.0) == 0
+        later = np.searchsorted(path.times, fractions + SAME_TIME) - 1
+        nodes = np.where(is_again, later, np.minimum(np.searchsorted(path.times, fractions - SAME_TIME), later))
+        steps, states = np.minimum(nodes, len(path.controls) - 1), path.states[nodes]
+        if (inside := np.abs(fractions - path.times[nodes]) > SAME_TIME).any():
+            states[inside] = advance(structure, self._scheme, path, steps[inside], fractions[inside])
+        return over_time(structure, path, verdict.point, steps, fractions, states)
 
     def _states_at(self, fractions: Array) -> Array:
         """The state at each time: a part of its step, by the same scheme."""

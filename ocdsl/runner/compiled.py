@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocdsl.analysis.analyse import Outline, doubts, outline, study
+from ocdsl.analysis.convexity.kinds import kind_of
+from ocdsl.analysis.modes.mixing import Mixing
 from ocdsl.analysis.structure import Structure
-from ocdsl.errors import Source, UsageError
+from ocdsl.errors import ModelError, Source, UsageError
 from ocdsl.externals import Functions, supplied
 from ocdsl.judge.accuracy import accuracy_of
 from ocdsl.judge.ending import Ending
@@ -27,6 +29,7 @@ from ocdsl.methods import choice
 from ocdsl.options import Options
 from ocdsl.results import files
 from ocdsl.results.describe import describe
+from ocdsl.results.events import with_events
 from ocdsl.results.record import Record, memory_of
 from ocdsl.results.replay import discrepancies, rejudge, start_from
 from ocdsl.runner.watcher import proven
@@ -100,6 +103,8 @@ class Compiled:
 
     def _revalued(self, definition: Definition) -> Structure | None:
         base = self._base
+        if base.outline.flattener.has_zero_products:
+            return None
         changes = base.model.revalue(self._news(definition)) if base.params.keys() <= definition.params.keys() else None
         found = None if changes is None else base.outline.revalued(changes)
         structure = found and study(found)
@@ -127,6 +132,19 @@ class Compiled:
             overridden=model.overridden | news.keys(),
         )
 
+    @cached_property
+    def switched(self) -> Structure:
+        """With each `a * b = 0` on controls read as `a = 0 or b = 0`, if a method can then take the model."""
+        if not self._base.outline.flattener.has_zero_products or self.structure.has_externals:
+            return self.structure
+        try:
+            structure = study(outline(self.model, splits_products=True))
+            if not kind_of(structure).mixed:
+                Mixing(structure)
+        except ModelError:
+            return self.structure
+        return structure
+
     @property
     def warnings(self) -> list[str]:
         return [self.model.source.render(warning, "warning: ") for warning in doubts(self.model, self.structure)]
@@ -140,7 +158,7 @@ class Compiled:
     def run(self, options: Options, start: Record | None = None, watch: Callable[[Run], object] | None = None) -> Run:
         """A run that is ready to begin. Raises if the options or the start do not suit the model."""
         self.require_functions()
-        structure = self.structure
+        structure = self.switched if options.method in ("auto", "switching") else self.structure
         options = choice.settle(structure, options)
         lambda_ = choice.choose_lambda(structure, structure.grid(), options.lambda_, options.smooth_omitted)
         first = None if start is None else start_from(start, structure)
@@ -150,16 +168,20 @@ class Compiled:
 
     def fields(self, run: Run, ending: Ending) -> dict[str, Any]:
         """Those of the record of a run's best answer."""
-        board, options = run.board, run.task.options
+        board, options, structure = run.board, run.task.options, run.structure
+        described = describe(structure, board.best, ending, board.plateaus.values(), proven(run))
         return {
-            **describe(self.structure, board.best, ending, board.plateaus.values(), proven(run)),
+            **described,
+            "estimate": None if board.estimate is None else structure.sign * board.estimate + 0.0,
             "_memory": (
-                (self.structure.fingerprint, board.grid.scheme),
+                (structure.fingerprint, board.grid.scheme),
                 board.best.duals if ending.status == "solved" else None,
             ),
             **self._identity(),
             "method": options.method,
-            "lambda_": board.lambda_,
+            "lambda_": with_events(described, board.grid.times[board.lambda_])
+            if board.best.verdict.passage
+            else board.lambda_,
             "seconds": run.clock.seconds,
             "evaluations": run.workers.evaluations,
             "history": list(board.history),
@@ -177,7 +199,9 @@ class Compiled:
         for name, values in record.data.items():
             if name in self.model.data and not np.array_equal(values, self.model.data[name]):
                 described["warnings"].append(f"The data {name} is not what it was. The new values were used.")
-        return described | self._identity() | {"_memory": None}
+        if verdict.passage:
+            described["lambda_"] = with_events(described, record.t[record.lambda_] / (record.t[-1] or 1.0))
+        return described | self._identity() | {"_memory": None, "estimate": None}
 
     def _identity(self) -> dict[str, Any]:
         definition, model = self.definition, self.model

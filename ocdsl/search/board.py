@@ -34,6 +34,12 @@ class Board:
         self.history: list[dict[str, float]] = []
         """Each feasible improvement."""
         self._bound = -math.inf
+        self._outdated: set[Cell] = set()
+        """The plateaus that were judged on an earlier grid."""
+        self.estimate: float | None = None
+        """The cost of a relaxation, which is no bound."""
+        self.fault: str | None = None
+        """Why the latest candidate that could not be followed to its end could not."""
 
     @property
     def is_empty(self) -> bool:
@@ -64,6 +70,9 @@ class Board:
     def prove(self, bound: float) -> None:
         self._bound = max(self._bound, bound)
 
+    def expect(self, estimate: float) -> None:
+        self.estimate = estimate
+
     @property
     def lambda_(self) -> list[int]:
         return [self.grid.index(time) for time in self._pinned]
@@ -87,18 +96,28 @@ class Board:
 
     def confirm(self, verdict: Verdict, duals: Duals | None, listed: bool = True) -> None:
         """Keep a verdict of this board's if it is the best so far, with the duals of a solve that converged to it."""
-        structure, candidate = self._structure, Candidate(verdict, duals)
+        structure, candidate = self._structure, _candidate(verdict, duals)
+        if verdict.passage and verdict.passage.fault:
+            self.fault = verdict.passage.fault.message
         if listed and verdict.feasible and structure.jumps and not structure.has_externals:
             plateau = replace(plateau_of(structure, verdict.point), enforced=())
             known = self.plateaus.get(plateau)
-            if known is None or known.verdict.grid is not self.grid or _beats(candidate, known):
+            if known is None or plateau in self._outdated or _beats(candidate, known):
                 self.plateaus[plateau] = candidate
+                self._outdated.discard(plateau)
         self._keep(candidate)
 
     def adopt(self, trajectory: Trajectory, duals: Duals | None = None) -> None:
         """Make a trajectory the answer, even if an earlier candidate was better."""
         self._cheapest = self._converged = self._sound = None
-        self._keep(Candidate(judge(self._structure, self.grid, trajectory, self._externals), duals))
+        self._keep(_candidate(judge(self._structure, self.grid, trajectory, self._externals), duals))
+
+    def restyle(self, verdict: Verdict) -> None:
+        """Put in the answer's place one that is as good, and only looks better."""
+        old, self._best = self.best, _candidate(verdict, self.best.duals)
+        self._cheapest = self._best
+        self.plateaus = {cell: self._best if one.verdict is old.verdict else one for cell, one in self.plateaus.items()}
+        self.history[-1:] = [{**entry, "objective": verdict.objective} for entry in self.history[-1:]]
 
     def prefer_sound(self) -> None:
         """Give up an answer that owes its cost to the tolerance, for the best that does not."""
@@ -111,13 +130,14 @@ class Board:
     @contextmanager
     def moving_to(self, grid: Grid, trajectory: Trajectory) -> Iterator[None]:
         """Go on with another grid, whose verdicts start anew. If that is cut short, keep a feasible answer."""
-        old, self.grid, self._bound = self.best, grid, -math.inf
+        old, old_grid, self.grid, self._bound = self.best, self.grid, grid, -math.inf
+        self._outdated = set(self.plateaus)
         self.adopt(trajectory)
         try:
             yield
         finally:
             if old.verdict.feasible and not self.best.verdict.feasible:
-                self.grid = old.verdict.grid
+                self.grid, self._outdated = old_grid, set()
                 self._best = self._cheapest = self._sound = old
 
     def start_over(self, scheme: str, trajectory: Trajectory) -> None:
@@ -147,14 +167,20 @@ class Board:
         if theirs.cost - ours.cost > policy.tie * (abs(ours.cost) + converged.duals.cost_scale):
             return cheapest
         is_same = all(
-            np.allclose(a, b, rtol=0, atol=policy.same_point * np.abs(a).max(initial=0.0) or np.inf)
-            for a, b in zip(astuple(ours.trajectory), astuple(theirs.trajectory), strict=True)
+            a.shape == b.shape
+            and np.allclose(a, b, rtol=0, atol=policy.same_point * np.abs(a).max(initial=0.0) or np.inf)
+            for a, b in zip(astuple(ours.trajectory)[:4], astuple(theirs.trajectory), strict=False)
         )
         return Candidate(ours, converged.duals) if is_same and ours.is_exact else converged
 
     def _note_improvement(self, verdict: Verdict) -> None:
         if math.isfinite(self.cost):
             self.history.append({**self._stamp(), "objective": verdict.objective})
+
+
+def _candidate(verdict: Verdict, duals: Duals | None) -> Candidate:
+    """Multipliers do not belong to a replay that met events which the solve did not have."""
+    return Candidate(verdict, duals if duals and len(duals.costates) == len(verdict.trajectory.times) else None)
 
 
 def _better(new: Candidate, old: Candidate | None) -> Candidate:

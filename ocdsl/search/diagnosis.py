@@ -13,7 +13,8 @@ from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.accuracy import Accuracy
 from ocdsl.judge.flow import Flow, integrate
-from ocdsl.judge.verdict import Verdict, at_given_times, over_time
+from ocdsl.judge.readings import at_given_times, on_steps, over_time
+from ocdsl.judge.verdict import Verdict
 from ocdsl.transcribe.simulation import eigenvalues, simulate, step_by_step
 
 STIFF_ADVICE = "Use --scheme radau, --refine or more steps."
@@ -53,6 +54,7 @@ def _is_unstable(structure: Structure, trajectory: Trajectory) -> bool:
 
 def _true_flow(structure: Structure, trajectory: Trajectory, check: Callable[[], None]) -> Flow:
     # States that have blown up must not set the integrator's tolerances.
+    trajectory = trajectory.on(np.unique(trajectory.times))
     start = replace(trajectory, states=np.tile(trajectory.states[0], (len(trajectory.times), 1)))
     return integrate(structure, start, np.full((len(start.controls), len(structure.integrands)), 1e100), check)
 
@@ -68,7 +70,7 @@ def invalid_number(structure: Structure, trajectory: Trajectory) -> str | None:
     """The expression that has no value, or no derivative, on a trajectory at which IPOPT gave up."""
     grid = Grid(trajectory.times)
     point = at_given_times(structure, trajectory, step_by_step(structure, grid, trajectory)[1])
-    along = over_time(structure, trajectory, point, np.arange(grid.steps), grid.times[:-1], trajectory.states[:-1])
+    along = on_steps(structure, trajectory, point)
     running = [
         *structure.integrands,
         *structure.peaks,
@@ -118,7 +120,7 @@ def breakdown(structure: Structure, verdict: Verdict, check: Callable[[], None])
         return f"The state {name} (line {line}) blows up near t = {trajectory.times[last] * duration:.6g}."
     steps = np.arange(verdict.grid.steps)
     if len(steps):
-        along = over_time(structure, trajectory, verdict.point, steps, trajectory.times[:-1], trajectory.states[:-1])
+        along = on_steps(structure, trajectory, verdict.point)
         for constraint in structure.path_constraints:
             gaps = np.broadcast_to(along.gap(constraint.node, strict=False)[0], steps.shape)
             if np.isinf(gaps).any():

@@ -44,12 +44,15 @@ class Explorer:
         """Leave room for a last stage, however much the first ones took."""
         self._budget = min(max(self._budget, self._work + _BUDGETS.last_stage), _BUDGETS.ceiling)
 
-    def explore(self) -> None:
+    def explore(self, is_brief: bool = False) -> None:
+        """A brief search makes do with its first starts, if any of them gives an answer."""
         self._clock.enter("searching")
         if (start := self._run.task.start) is not None:
             self.coarse.push(Job(Cell(), start, recipes.WARM))
         self._restarts.launch(self.coarse, Cell(), POLICY.starts.first)
         self.advance()
+        if is_brief and self._promote(1) and self._board.best.duals:
+            return
         self._restart_until(_BUDGETS.usual, doubt=False)
         self._promote(POLICY.promotion.at_once)
         self.settle()

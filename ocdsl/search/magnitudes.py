@@ -15,7 +15,7 @@ from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.landmarks import differ
 from ocdsl.analysis.structure import Structure, Unknowns
-from ocdsl.judge.verdict import at_given_times
+from ocdsl.judge.readings import at_given_times
 from ocdsl.search.policy import POLICY
 from ocdsl.transcribe.simulation import simulate
 

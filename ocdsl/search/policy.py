@@ -279,6 +279,8 @@ class Baselines(NamedTuple):
 class Refinement(NamedTuple):
     rounds: int = 16
     most_steps: int = 50_000
+    most_with_events: int = 4000
+    """There all steps are halved at once, since they stay equal."""
     most_pieces: int = 8
     """Of one step in one round: the estimate of its error is rough."""
     finest_gain: float = 1e-5
@@ -313,6 +315,92 @@ class Proving(NamedTuple):
     """More than an answer can gain, relatively, from the constraints' tolerance."""
 
 
+class Switching(NamedTuple):
+    """The search for a schedule. Its work is counted in simulated steps."""
+
+    width: int = 3000
+    """Plans that a beam keeps on each step."""
+    first_width: int = 200
+    """For a first plan, before anything else is known."""
+    usual_steps: int = 150
+    """On longer grids the beam narrows with the root of their length: small steps need less foresight."""
+    most_modes: int = 32
+    """With more on one step, a plan changes one group of controls at a time."""
+    outlooks: tuple[tuple[float, float], ...] = ((1.0, 1.0), (0.1, 10.0), (3.0, 0.0), (0.01, 100.0))
+    """For each beam, how much the curvature weighs, and how well later controls are trusted to correct an error."""
+    stretches: tuple[float, ...] = (1.03, 1.08, 1.15, 1.25, 1.4, 1.7)
+    """Of a free horizon. A schedule needs longer than its relaxation."""
+    distinct: float = 1.4
+    """Plans that end a step this close are merged, so that this many times the width remain."""
+    miss_price: float = 30.0
+    miss_toll: float = 0.1
+    """What a constraint costs, in the cost's scale: for each of its own scales that it is missed by, and at all."""
+    spring: float = 30.0
+    """Likewise for the square of a miss, where continuous controls can make up for it."""
+    moves: int = 1200
+    """Changes to a schedule that are simulated at once."""
+    longest_window: int = 3
+    shifts: tuple[int, ...] = (1, 2, 3, 5, 8)
+    leaders: int = 3
+    """Plans of each beam from which the local search starts."""
+    work: float = 9e4
+    """For each step of the grid."""
+    solves: int = 8
+    """With continuous controls, the schedules that IPOPT gets at once."""
+    patience: int = 3
+    """Such rounds in a row that may find nothing better."""
+    solver_work: float = 6.0
+    iterations: int = 60
+    least_gain: float = 1e-7
+    near_estimate: float = 1e-4
+    """Within this of the relaxation, relatively, there is nothing left to find."""
+
+
+class Arcs(NamedTuple):
+    """The search over sequences of events."""
+
+    starts: int = 6
+    most_starts: int = 30
+    """More follow while nothing is feasible, or the best has been found only once."""
+    usual_work: float = 6.0
+    most_work: float = 30.0
+    """The first ends the search for something better, and the second the search for anything at all."""
+    final_work: float = 6.0
+    building: float = 0.03
+    """What it takes to build a sequence's subproblem."""
+    least_steps: int = 3
+    """For an arc, since it may grow."""
+    collapsed: float = 3e-4
+    """An arc that takes less of the horizon wants to vanish, or to change places."""
+    seed_length: float = 0.02
+    """Of an arc that is put in."""
+    hops: tuple[int, ...] = (1, 4, 16)
+    """An event that presses on a fixed node is tried beyond this many."""
+    reach: int = 3
+    """Levels that a detour may go out of its way."""
+    moves: int = 40
+    leaders: int = 2
+    """The best sequences, of which all neighbours are tried."""
+    repairs: int = 12
+    """In a row, that gain nothing."""
+    uneven: tuple[float, float] = (2.0, 1.25)
+    """A step this much longer than its share has the steps dealt out anew: in the search, and at the end."""
+    routes: int = 4
+    """Round one obstacle."""
+    looks: int = 8
+    """In each step, for reading the levels off a path."""
+    start_events: int = 40
+    """A start that has more is passed over, unless all do."""
+    same: float = 1e-4
+    close: float = 0.02
+    """Values this close, relatively, are one; and may be in the wrong order."""
+    finalists: int = 3
+    margins: tuple[float, ...] = (1e-6, 1e-6, 3e-5, 1e-3)
+    """On the full grid, in turn while the judge disagrees. All but the first end on the constraints exactly."""
+    pinned_sequences: int = 6
+    """For `hybrid`."""
+
+
 class Policy(NamedTuple):
     budgets: Budgets = Budgets()
     starts: Starts = Starts()
@@ -325,6 +413,8 @@ class Policy(NamedTuple):
     baselines: Baselines = Baselines()
     refinement: Refinement = Refinement()
     proving: Proving = Proving()
+    switching: Switching = Switching()
+    arcs: Arcs = Arcs()
 
 
 POLICY = Policy()

@@ -61,11 +61,19 @@ def _refine_grid(run: Run, tolerance: float, solve_again: Solver) -> None:
         is_accurate = accuracy.error <= tolerance and old.verdict.feasible
         if is_accurate and gain <= least_gain:
             return
-        pieces = np.maximum(
-            1 if is_accurate else _for_states(run, old.verdict, accuracy, tolerance),
-            _for_controls(old.verdict) if gain > least_gain else 1,
-        )
-        if pieces.max() == 1 or pieces.sum() > _POLICY.most_steps:
+        if run.structure.has_switches and is_accurate:
+            # Its steps are a part of the model, and are split only to integrate better.
+            return
+        if run.structure.choices.has_events:
+            pieces = np.full(run.grid.steps, 2)
+        else:
+            pieces = np.maximum(
+                1 if is_accurate else _for_states(run, old.verdict, accuracy, tolerance),
+                _for_controls(old.verdict) if gain > least_gain and not run.structure.has_switches else 1,
+            )
+        if pieces.max() == 1 or pieces.sum() > (
+            _POLICY.most_with_events if old.verdict.passage else _POLICY.most_steps
+        ):
             return
         with board.moving_to(run.grid.split(pieces), old.verdict.trajectory):
             solve_again(run, old.verdict)

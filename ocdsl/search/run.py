@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ocdsl.analysis.evaluation import Externals
 from ocdsl.analysis.grid import Grid, Trajectory
 from ocdsl.analysis.structure import Structure
+from ocdsl.errors import Span
 from ocdsl.options import Options
 from ocdsl.search.board import Board
 from ocdsl.search.clock import Clock
@@ -53,6 +55,17 @@ class Run:
         )
         return run
 
+    @contextmanager
+    def aside(self, structure: Structure) -> Iterator[Run]:
+        """A run of its own on a relaxation, by the same clock."""
+        task = Task(structure, self.task.options, self.task.externals)
+        workers = Workers(structure, task.options, self.clock)
+        try:
+            yield Run(task, self.clock, workers, Board(structure, task.externals, self.grid, [], dict))
+        finally:
+            workers.close()
+            self.workers.count(workers.evaluations)
+
     @property
     def structure(self) -> Structure:
         return self.task.structure
@@ -68,5 +81,7 @@ class Account:
 
     reason: str
     notes: tuple[str, ...] = ()
+    conflicts: tuple[Span, ...] = field(default=(), kw_only=True)
+    """With these, `reason` also says why nothing is feasible."""
     is_settled: bool = False
     """Whether the answer needs no solve to confirm it."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ocdsl.analysis.grid import Array, Grid, Trajectory
-from ocdsl.judge.verdict import at_given_times, path_gaps
+from ocdsl.judge.readings import at_given_times, path_gaps
 from ocdsl.search.magnitudes import Magnitudes
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run, Task

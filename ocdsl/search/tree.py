@@ -21,7 +21,7 @@ from ocdsl.analysis.cells import Cell, CellView, plateau_of
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import Grid
 from ocdsl.judge.poles import bottomless
-from ocdsl.judge.verdict import at_given_times
+from ocdsl.judge.readings import at_given_times
 from ocdsl.search.clock import Stop
 from ocdsl.search.jobs import Finding, Job, Record, subproblem_of
 from ocdsl.search.policy import POLICY

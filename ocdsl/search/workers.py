@@ -78,8 +78,9 @@ class Workers:
         """One run of NOMAD."""
         self._polls.append(nomad.minimise(search, blackbox, self._clock.check, self._verbose))
 
-    def count(self, evaluations: int = 1) -> None:
+    def count(self, evaluations: int = 1, work: float = 0.0) -> None:
         self.evaluations += evaluations
+        self.work += work
 
     def renew_budget(self) -> None:
         self.work, self.converged = 0.0, 0

@@ -99,6 +99,11 @@ class Programme:
         ends = [np.where(np.isfinite(end), (end - self._values) / self._row_size, end) for end in (lower, upper)]
         self._highs.changeRowsBounds(layout.height, np.arange(layout.height, dtype=np.int32), *ends)
 
+    def add_row(self, columns: Any, factors: Any) -> None:
+        """A weighted sum of unknowns that must not be positive."""
+        limit = -factors @ self._origin[columns]
+        self._highs.addRow(-np.inf, limit, len(columns), columns.astype(np.int32), factors * self._size[columns])
+
     def fix_whole(self, point: Array) -> None:
         """Leave a linear programme, with the whole numbers as they are at a point."""
         columns = np.flatnonzero(self._whole).astype(np.int32)
@@ -186,7 +191,7 @@ class Programme:
         point = np.clip(self._origin if point is None else point, *self._limits())
         solution, duals, pull = self._highs.getSolution(), np.zeros(layout.height), self._gradient
         if status == OPTIMAL and solution.dual_valid:
-            duals = -np.array(solution.row_dual)
+            duals = -np.array(solution.row_dual)[: layout.height]
         elif status == INFEASIBLE and not self._prices.cost_weight and (ray := self._highs.getDualRay())[1]:
             duals, pull = -ray[2] / np.abs(ray[2]).max() * self._factor, 0 * pull
         on_bounds = -(pull + np.bincount(columns, entries * duals[rows], layout.width))
@@ -218,3 +223,18 @@ def _fill(target: Any, **fields: Any) -> None:
     """highspy's structures take no arguments."""
     for name, value in fields.items():
         setattr(target, name, value)
+
+
+def has_point(matrix: Array, limits: Array, is_strict: Any, lower: Array, upper: Array) -> bool:
+    """Whether some point within the bounds has matrix @ point <= limits, and < in the strict rows."""
+    import highspy
+
+    highs, count = highspy.Highs(), len(lower)
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.addVars(count + 1, np.append(lower, 0.0), np.append(upper, 1.0))
+    highs.changeColCost(count, -1.0)
+    for row, limit, strict in zip(matrix, limits, is_strict, strict=True):
+        highs.addRow(-np.inf, limit, count + 1, np.arange(count + 1, dtype=np.int32), np.append(row, float(strict)))
+    highs.run()
+    return highs.getModelStatus().name == OPTIMAL and highs.getInfo().objective_function_value < -_TOLERANCE

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ocdsl.analysis.convexity.curvature import Curvature, Shape
+from ocdsl.analysis.convexity.mixed import Mixed
 from ocdsl.analysis.grid import Array
 from ocdsl.analysis.structure import Structure
 from ocdsl.solvers import highs, recipes
@@ -86,10 +87,9 @@ def least_infeasible(structure: Structure, request: Subproblem) -> Outcome:
     return programme.outcome(programme.run())
 
 
-def branch_and_cut(
-    _: Structure, request: Subproblem, structure: Structure, limits: Limits, from_start: bool
-) -> Outcome:
+def branch_and_cut(_: Structure, request: Subproblem, mixed: Mixed, limits: Limits, from_start: bool) -> Outcome:
     """The bound comes from the programme with its open edges closed, and the answer from just inside them."""
+    structure = mixed.structure
     instance = Instance(structure, request)
     layout = instance.layout
     is_whole = np.zeros(layout.width, dtype=bool)
@@ -101,6 +101,10 @@ def branch_and_cut(
 
         programme = Programme(instance, instance.origin, _HELD, is_whole)
         programme.hold_rows(margins)
+        for row in (row for dwell in mixed.dwells for row in dwell.rows(request.grid.times)):
+            steps, controls, factors = zip(*row, strict=True)
+            columns, slots = np.unique(layout.controls[steps, controls], return_inverse=True)
+            programme.add_row(columns, np.bincount(slots, factors))
         status, bound = programme.search(limits, instance.origin if from_start else None, report)
         outcome, point = replace(programme.outcome(status), bound=bound), programme.point
         if point is None:

@@ -14,7 +14,6 @@ from ocdsl.analysis.structure import Structure
 from ocdsl.solvers.ipopt import Effort, Prices, solve
 from ocdsl.solvers.projection import project
 from ocdsl.transcribe.instance import Instance
-from ocdsl.transcribe.layout import layout_for
 from ocdsl.transcribe.sheet import Sleeves
 from ocdsl.transcribe.subproblem import Outcome, Scales, Subproblem
 
@@ -79,7 +78,7 @@ def minimise(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
 
 
 def _rests_on_bare_kink(structure: Structure, request: Subproblem, outcome: Outcome) -> bool:
-    if not structure.kink_slots or not layout_for(structure, request.form, request.grid).has_bare_kinks:
+    if not structure.kink_slots or not Instance(structure, request).layout.has_bare_kinks:
         return False
     graph, path, scales = structure.graph, outcome.trajectory, request.scales
     times = path.times[:-1] * structure.duration(path.variables)
@@ -91,7 +90,7 @@ def _rests_on_bare_kink(structure: Structure, request: Subproblem, outcome: Outc
             values[leaf.op][leaf.data]
             if leaf.op in values
             else path.of_steps(leaf.op, leaf.data)
-            if leaf.op in ("previous", "pace")
+            if leaf.op in ("previous", "pace", "length")
             else times
         ),
         sizes=lambda leaf: sizes[leaf.op][leaf.data] if leaf.op in sizes else times[-1],

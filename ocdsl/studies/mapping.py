@@ -15,7 +15,7 @@ from ocdsl.analysis.graph import JUMPS, Node
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.intervals import Interval
 from ocdsl.analysis.structure import Structure
-from ocdsl.judge.verdict import at_given_times
+from ocdsl.judge.readings import at_given_times
 from ocdsl.methods.baselines import at_rest
 from ocdsl.options import MAP_VALUES, Options, Progress
 from ocdsl.results import files

@@ -12,9 +12,10 @@ from ocdsl.analysis.structure import Structure
 from ocdsl.transcribe.assembly import Block
 from ocdsl.transcribe.cache import built_once
 from ocdsl.transcribe.jumps import Form, JumpLowering
-from ocdsl.transcribe.schemes import Step
 from ocdsl.transcribe.sheet import Row, Sheet, Sleeves
+from ocdsl.transcribe.step import Step
 from ocdsl.transcribe.symbolic import OVER, UNDER
+from ocdsl.transcribe.timeline import SHORTEST_ARC
 
 Integral = tuple[int, int]
 """An integral's index, and the direction in which it is needed."""
@@ -62,12 +63,13 @@ def step_block(
     running: tuple[Integral, ...],
     lifted: tuple[Integral, ...],
     sleeves: Sleeves,
+    slides: int | None,
 ) -> Block:
     """Unknowns: state, `Step.held`, next state. Data: its row of the timetable, and the weights of `running`.
 
     Rows: the defects, its share of each lifted integral, and those of its auxiliaries.
     """
-    step = Step(structure, sleeves)
+    step = Step(structure, sleeves, slides)
     end, growth = step.advance(scheme, substeps, running + lifted)
     weights = ca.SX.sym("c", len(running))
     cost = sum(weights[index] * growth[index] for index in range(len(running)))
@@ -78,9 +80,9 @@ def step_block(
 
 
 @built_once(16)
-def path_block(structure: Structure, closing: bool, sleeves: Sleeves) -> PathBlock:
+def path_block(structure: Structure, closing: bool, sleeves: Sleeves, slides: int | None) -> PathBlock:
     """The path constraints where a step begins, or those that also hold where it closes."""
-    step, fraction, reader = Step(structure, sleeves), ca.SX.sym("fraction"), Reader()
+    step, fraction, reader = Step(structure, sleeves, slides), ca.SX.sym("fraction"), Reader()
     point = step.at(step.state, fraction, reader)
     for comparison in structure.path_requirements:
         if not closing or structure.holds_at_close(comparison):
@@ -94,13 +96,13 @@ def _along_path(step: Step, fraction: Any, reader: Reader, rows: list[Row]) -> P
 
 
 @built_once(16)
-def peak_block(structure: Structure, index: int, direction: int, sleeves: Sleeves) -> PathBlock:
+def peak_block(structure: Structure, index: int, direction: int, sleeves: Sleeves, slides: int | None) -> PathBlock:
     """An upper estimate of a peak lies above each value. A lower one is a weighted mean of the values.
 
     Rows: for a lower estimate, the terms of the mean and of the sum of the weights; for an upper one, the value
     less the peak; and those of its auxiliaries.
     """
-    step, fraction, reader = Step(structure, sleeves), ca.SX.sym("fraction"), Reader()
+    step, fraction, reader = Step(structure, sleeves, slides), ca.SX.sym("fraction"), Reader()
     value, rows = step.at(step.state, fraction).value(structure.peaks[index], direction), []
     if direction != OVER:
         weight = step.sheet.auxiliary(step.length, (0.0, math.inf))
@@ -142,3 +144,53 @@ def miss_block(structure: Structure) -> Block:
     """One unknown that takes up what a row misses. Data: its sign in the row, a linear and a square price."""
     miss, data = ca.SX.sym("e"), ca.SX.sym("d", 3)
     return Block(miss, data, [], Sheet(ca.SX(0, 1)), data[1] * miss + data[2] * miss**2, [Row(data[0] * miss)])
+
+
+@built_once(256)
+def fence_block(structure: Structure, measure: int) -> Block:
+    """One side of an edge, at a node. Data: as a `PathBlock`'s, and then the side's sign and the edge."""
+    step, (fraction, sign, edge) = Step(structure, slides=0), ca.vertsplit(more := ca.SX.sym("f", 3))
+    row = _beyond(sign * (step.gradients([measure], step.state, fraction)[0] - edge), measure, structure)
+    unknowns, data = ca.vertcat(step.state, step.held), ca.vertcat(step.data, more)
+    return Block(unknowns, data, structure.running_params, step.sheet, 0, [row])
+
+
+@built_once(256)
+def bulge_block(structure: Structure, measure: int, slides: int) -> Block | None:
+    """Likewise inside a step: the two inner control points of the measure's cubic, whose hull holds it (Bernstein).
+
+    Unknowns: state, `Step.held`, next state. None if the measure moves in a straight line.
+    """
+    step, (sign, edge) = Step(structure, slides=slides), ca.vertsplit(more := ca.SX.sym("f", 2))
+    rows, fraction, ends = [], ca.SX.sym("fraction"), ((step.state, 0.0), (step.next_state, 1.0))
+    value, gradient, drift = step.gradients([measure], step.state, fraction)
+    speed = gradient @ step.rates(step.motion(step.state, fraction)) + drift
+    if not ca.depends_on(speed, ca.vertcat(step.state, fraction)):
+        return None
+    for state, end in ends:
+        here, slope = ca.substitute([value, speed], [step.state, fraction], [state, ca.SX(end)])
+        rows.append(
+            _beyond(sign * (here + (1 - 2 * end) * step.horizon * step.length * slope / 3 - edge), measure, structure)
+        )
+    unknowns, data = ca.vertcat(step.state, step.held, step.next_state), ca.vertcat(step.data, more)
+    return Block(unknowns, data, structure.running_params, step.sheet, 0, rows)
+
+
+def _beyond(excess: Any, measure: int, structure: Structure) -> Row:
+    excess = ca.if_else(excess == -math.inf, -1, excess) if "inf" in structure.graph.holds[measure] else excess
+    return Row(excess, node=None if measure in structure.path_requirements else measure)
+
+
+@built_once(8)
+def grip_block(structure: Structure, slides: int) -> Block:
+    """That both sides point at each edge that a step slides along. Unknowns and data as a `PathBlock`'s."""
+    step, fraction = Step(structure, slides=slides), ca.SX.sym("fraction")
+    rows = [Row(grip, is_edge=True) for grip in step.motion(step.state, fraction).grips]
+    return _along_path(step, fraction, Reader(), rows).block
+
+
+@built_once(4)
+def order_block(structure: Structure) -> Block:
+    """That an arc lasts. Unknowns: the times of its ends."""
+    ends = ca.SX.sym("s", 2)
+    return Block(ends, ca.SX(0, 1), [], Sheet(ca.SX(0, 1)), 0, [Row(ends[0] - ends[1] + SHORTEST_ARC)])

@@ -13,16 +13,19 @@ from ocdsl.analysis.graph import RUNNING, Node
 from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.structure import Structure
-from ocdsl.analysis.timetable import timetable
+from ocdsl.analysis.timetable import level_table, timetable
 from ocdsl.transcribe.assembly import Placement
 from ocdsl.transcribe.layout import layout_for
 from ocdsl.transcribe.simulation import call
 from ocdsl.transcribe.subproblem import Duals, Subproblem
+from ocdsl.transcribe.timeline import Fence, Timeline
 
 _PROBE = 0.1
 """How far, in units of the scales, the start is moved to see how large things get."""
 _ROOM = 1e-10
 """Inequalities give way by this much, so that a feasible set with no interior still has one."""
+_KNOT_SIZE = 0.3
+"""Of the horizon."""
 _WIDEST_MARGIN = 3e-3
 """Of a floor's level."""
 
@@ -33,7 +36,8 @@ class Instance:
     def __init__(self, structure: Structure, request: Subproblem) -> None:
         request = _unwound(structure, request)
         self.structure, self.request = structure, request
-        self.layout = layout = layout_for(structure, request.form, request.grid)
+        self.timeline = None if request.start.levels is None else Timeline(structure, request.start)
+        self.layout = layout = layout_for(structure, request.form, request.grid, self.timeline)
         self.nlp = layout.nlp
         self._params = np.array(structure.graph.values, dtype=float)
         self._kink_prices = np.zeros(len(self._params))
@@ -43,6 +47,8 @@ class Instance:
         start, scales = request.start, request.scales
         self.size = self._pack(scales.states, scales.controls, scales.variables)
         bare = self._pack(start.states, start.controls, start.variables)
+        if self.timeline:
+            bare[layout.knots], self.size[layout.knots] = self.timeline.knots, _KNOT_SIZE
         self.origin, unclipped = self._completed(bare)
         if (known := request.duals) and tuple(map(len, known.raw)) == (layout.height, layout.width):
             self.size, self.row_size, self._is_constant = known.sizes
@@ -59,20 +65,37 @@ class Instance:
         return packed
 
     def unpack(self, packed: Array) -> Trajectory:
-        layout = self.layout
+        layout, start = self.layout, self.request.start
+        times = self.timeline.times(packed[layout.knots]) if self.timeline else start.times
         return Trajectory(
-            self.request.grid.times, packed[layout.states], packed[layout.controls], packed[layout.variables[0]]
+            times, packed[layout.states], packed[layout.controls], packed[layout.variables[0]], start.levels
         )
 
     def _block_data(self, cost_weight: float) -> dict[Any, Array]:
         layout, times = self.layout, self.request.grid.times
         point = np.array([cost_weight, *self.request.frozen])
         (weights,) = call(layout.point_block.weights, point, self._params)
-        steps = timetable(self.structure, times)
-        data = {layout.step: np.hstack([steps, np.tile(weights, (len(steps), 1))])}
+        steps = sliding = timetable(self.structure, times)
+        timeline, levels = self.timeline, self.request.start.levels
+        if timeline and levels is not None:
+            steps = timeline.within_arcs(steps)
+            steps, sliding = (np.hstack([steps, level_table(self.structure, levels, n)]) for n in (0, timeline.slides))
+        data = {layout.step: np.hstack([sliding, np.tile(weights, (len(steps), 1))])}
         for path, (at, closing) in layout.along.items():
             data[path] = np.column_stack([steps[at], np.full(len(at), closing)])
-        return {**data, layout.point: point}
+        data[layout.point] = point
+        if timeline:
+            for measure, placement in layout.fences.items():
+                rows = np.array(timeline.fences[measure], dtype=float).reshape(-1, len(Fence._fields))
+                data[placement] = np.hstack([steps[rows[:, 0].astype(int)], rows[:, [1, -2, -1]]])
+            for measure, placement in layout.bulges.items():
+                bulges = timeline.bulges[measure]
+                data[placement] = np.hstack(
+                    [sliding[[bulge.step for bulge in bulges]], [bulge[-2:] for bulge in bulges]]
+                )
+            for closing, placement in enumerate(layout.grips):
+                data[placement] = np.column_stack([sliding[timeline.sliding], np.full(placement.count, closing)])
+        return data
 
     def set_sleeves(self, width: float, price: float) -> None:
         """Set the width of each kink's sleeve as a share of its size, and the price of using all sleeves that far."""
@@ -169,7 +192,29 @@ class Instance:
         lower[layout.weight_sums] = upper[layout.weight_sums] = 1.0
         for column, step in layout.paces.items():
             lower[column] = upper[column] = request.grid.paces[step]
+        for variable in set(structure.discrete_variables).intersection(request.ranges):
+            column = layout.column_of(structure.graph[variable])
+            lower[column], upper[column] = request.ranges[variable]
+        if self.timeline:
+            self._hold_levels(self.timeline, lower, upper)
         return lower, upper
+
+    def _hold_levels(self, timeline: Timeline, lower: Array, upper: Array) -> None:
+        layout, scales = self.layout, self.request.scales
+        for column, index in layout.tallies.items():
+            lower[column] = upper[column] = timeline.tally(index)
+        lower[layout.knots] = np.maximum.accumulate(np.where(timeline.is_fixed, timeline.knots, 0.0))
+        upper[layout.knots] = np.minimum.accumulate(np.where(timeline.is_fixed, timeline.knots, 1.0)[::-1])[::-1]
+        for leaf, steps, value, side, is_open in timeline.limits:
+            kind, _, index = self.structure.graph[leaf]
+            columns = (
+                layout.controls[steps, index] if kind == "control" else np.full(len(steps), layout.variables[0, index])
+            )
+            size = (scales.controls if kind == "control" else scales.variables)[index]
+            value = np.clip(value + side * is_open * self.request.margin * size, lower[columns], upper[columns])
+            np.maximum.at(lower, columns[side >= 0], value[side >= 0])
+            np.minimum.at(upper, columns[side <= 0], value[side <= 0])
+        np.maximum(lower, upper, out=upper)
 
     def _completed(self, bare: Array) -> tuple[Array, Array]:
         """The point with its auxiliaries and integrals filled in; and the same before bounds cut them."""
@@ -202,7 +247,9 @@ class Instance:
         probes = [self._completed(bare + side * _PROBE * shift) for side in (1, -1)]
         change = np.fmax(*(np.abs(probe[1] - unclipped) / _PROBE for probe in probes))
         groups = [columns for p in self._with_auxiliaries for columns in p.auxiliary_columns.T]
-        for columns in groups + [[column] for column in (*layout.totals, *layout.ceilings, *layout.paces)]:
+        for columns in groups + [
+            [column] for column in (*layout.totals, *layout.ceilings, *layout.paces, *layout.tallies)
+        ]:
             self.size[columns] = _typical(change[columns]) or _typical(np.abs(unclipped[columns])) or 1.0
         spread = np.where(self.lower < self.upper, self.size, 0.0)
         rows, columns = self.nlp.jacobian_at
@@ -292,11 +339,15 @@ class Instance:
         placement = self.layout.point
         pairs = zip(placement.block.auxiliaries, placement.auxiliary_columns[0], strict=True)
         free = {auxiliary.node: float(point[column]) for auxiliary, column in pairs if auxiliary.node is not None}
+        variables = self.structure.discrete_variables
+        free |= {node: float(point[self.layout.column_of(self.structure.graph[node])]) for node in variables}
         return free | {floor: self.request.ranges[floor][0] for floor in self.request.form.fixed}
 
 
 def _unwound(structure: Structure, request: Subproblem) -> Subproblem:
     """The request with its start on its grid, and with no needless turns in an angle or in its scale."""
+    if structure.choices.has_events:
+        request = replace(request, grid=replace(request.grid, times=request.start.times))
     start = request.start.on(request.grid.times)
     controls, sizes = start.controls.copy(), request.scales.controls.copy()
     for index, period in structure.angles.items():

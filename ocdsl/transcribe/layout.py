@@ -11,11 +11,24 @@ from ocdsl.analysis.grid import Grid
 from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.structure import Structure
 from ocdsl.transcribe.assembly import Block, Indices, Nlp, Placement
-from ocdsl.transcribe.blocks import PathBlock, miss_block, path_block, peak_block, point_block, step_block
+from ocdsl.transcribe.blocks import (
+    PathBlock,
+    bulge_block,
+    fence_block,
+    grip_block,
+    miss_block,
+    order_block,
+    path_block,
+    peak_block,
+    point_block,
+    step_block,
+)
 from ocdsl.transcribe.cache import built_once
 from ocdsl.transcribe.jumps import Form
 from ocdsl.transcribe.sheet import Sleeves
+from ocdsl.transcribe.step import knot_count
 from ocdsl.transcribe.symbolic import OVER, UNDER
+from ocdsl.transcribe.timeline import Timeline
 
 
 class Layout:
@@ -28,15 +41,23 @@ class Layout:
         shape: tuple[int, str, int],
         instants: tuple[int, ...],
         closings: tuple[int, ...],
+        timeline: Timeline | None,
     ) -> None:
         steps, scheme, substeps = shape
         self.width = self.height = 0
         self._instants = instants
         self.states = self._columns(steps + 1, len(structure.states))
-        self.controls = self._columns(steps, len(structure.controls))
+        self._slides = None if timeline is None else 0
+        # A reset's empty step shares the controls of the next.
+        grid = Grid(np.cumsum([0, *(np.ones(steps) if timeline is None else ~timeline.is_empty)]))
+        self.controls = self._columns(int(grid.times[-1]), len(structure.controls))[
+            grid.times[grid.lasting].astype(int)
+        ]
+        self._steps_before = grid.steps_before
+        self.knots = self._columns(1, len(timeline.knots) if timeline else 0)[0]
         self.variables = self._columns(1, len(structure.variables))
         self.point_block = point = point_block(structure, form)
-        paths = [path_block(structure, closing, form.sleeves) for closing in (False, True)]
+        paths = [path_block(structure, closing, form.sleeves, self._slides) for closing in (False, True)]
         reads = sorted({read for read in (*point.reads, *paths[0].reads) if read[0].op != "sample"})
         lifted = tuple((leaf.data, direction) for leaf, direction in reads if leaf.op == "integral")
         self.totals, self.total_rows = self._columns(1, len(lifted))[0], self._rows(1, len(lifted))[0]
@@ -46,10 +67,15 @@ class Layout:
         self.paces = {self._extra(read): self._step_of(read[0]) for read in reads if key_of(read[0])[0] == "pace"}
         """By column, the step whose pace it holds."""
 
-        block = step_block(structure, scheme, substeps, point.running, lifted, form.sleeves)
+        self.tallies = {self._extra(read): read[0].data for read in reads if read[0].op == "tally"}
+        block = step_block(
+            structure, scheme, substeps, point.running, lifted, form.sleeves, timeline and timeline.slides
+        )
         self.defects = self._rows(steps, len(structure.states))
-        earlier = self.controls[np.maximum(np.arange(steps) - 1, 0)][:, structure.remembered]
-        self._held = np.hstack([self.controls, earlier, np.tile(self.variables, (steps, 1))])
+        earlier = self.controls[self._steps_before][:, structure.remembered]
+        arcs = self.knots[timeline.arcs] if timeline else np.zeros((steps, 0), dtype=int)
+        arcs = np.hstack([arcs, arcs[self._steps_before]])[:, : knot_count(structure)]
+        self._held = np.hstack([self.controls, earlier, np.tile(self.variables, (steps, 1)), arcs])
         self.step = self._place(
             block, steps, [self.states[:-1], self._held, self.states[1:]], [self.defects, self.total_rows]
         )
@@ -64,7 +90,14 @@ class Layout:
                 self._place_peak(structure, leaf, direction, form.sleeves)
         self.paths = [self._place_along(path, closing) for closing, path in enumerate(paths)]
         self.point = self._place(point.block, 1, [self._read(point.reads)])
-        self.placements = placements = [self.step, *self.along, self.point]
+        self.fences: dict[int, Placement] = {}
+        self.bulges: dict[int, Placement] = {}
+        self.grips: list[Placement] = []
+        self.orders: list[Placement] = []
+        if timeline:
+            self._place_levels(structure, timeline)
+        walls = [*self.fences.values(), *self.bulges.values()]
+        self.placements = placements = [self.step, *self.along, self.point, *walls, *self.grips, *self.orders]
         self.kinks = sorted({kink for p in placements for kink in p.block.kinks})
         self.has_bare_kinks = any(p.block.has_bare_kinks for p in placements)
 
@@ -83,8 +116,10 @@ class Layout:
         """For each sleeve, the rows that hold its slack above its two pieces."""
         self.is_equality[self.total_rows] = True
         soft = np.concatenate([p.rows.ravel() for p in (self.point, *(self.paths if form.soft_path else ()))])
+        junctions = self._mark_fences(timeline) if timeline else np.zeros(0, dtype=int)
         self.pin_rows = self.point.rows[0, len(point.block.rows) - len(form.pins) :]
-        soft = np.concatenate([soft[self.row_nodes[soft] >= 0], self.pin_rows])
+        fenced = [np.setdiff1d(wall.rows, junctions) for wall in walls if form.soft_path]
+        soft = np.concatenate([soft[self.row_nodes[soft] >= 0], junctions, *fenced, self.pin_rows])
         self.miss_rows = np.concatenate([soft, soft[self.is_equality[soft]]])
         """An inequality can be missed on one side, and an equality on both."""
         self.miss_signs = np.where(np.arange(len(self.miss_rows)) < len(soft), -1.0, 1.0)
@@ -100,6 +135,41 @@ class Layout:
     @cached_property
     def nlp(self) -> Nlp:
         return Nlp([*self.placements, self.loose], self.width, self.height, self._param_count)
+
+    def _place_levels(self, structure: Structure, timeline: Timeline) -> None:
+        for measure, fences in timeline.fences.items():
+            steps, closing = np.array([fence[:2] for fence in fences], dtype=int).reshape(-1, 2).T
+            self.fences[measure] = self._place(
+                fence_block(structure, measure), len(steps), [self.states[steps + closing], self._held[steps]]
+            )
+        for measure, bulges in timeline.bulges.items():
+            steps = np.array([bulge.step for bulge in bulges])
+            if block := bulge_block(structure, measure, timeline.slides):
+                self.bulges[measure] = self._place(
+                    block, len(steps), [self.states[steps], self._held[steps], self.states[steps + 1]]
+                )
+        for closing in (0, 1) if len(steps := timeline.sliding) else ():
+            self.grips.append(
+                self._place(
+                    grip_block(structure, timeline.slides),
+                    len(steps),
+                    [self.states[steps + closing], self._held[steps]],
+                )
+            )
+        if len(moving := np.flatnonzero(~(timeline.is_fixed[:-1] & timeline.is_fixed[1:]))):
+            self.orders.append(self._place(order_block(structure), len(moving), [self.knots[moving[:, None] + (0, 1)]]))
+
+    def _mark_fences(self, timeline: Timeline) -> Indices:
+        """Gives the rows that pin a node to an edge."""
+        junctions = [np.zeros(0, dtype=int)]
+        for measure, placement in self.fences.items():
+            rows, fences = placement.rows[:, 0], timeline.fences[measure]
+            self.is_equality[rows] = [fence.is_pin for fence in fences]
+            self.is_edge[rows] = self.is_open[rows] = [fence.has_margin for fence in fences]
+            junctions.append(rows[self.is_equality[rows]])
+        for measure, placement in self.bulges.items():
+            self.is_edge[placement.rows] = [bulge.has_margins for bulge in timeline.bulges[measure]]
+        return np.concatenate(junctions)
 
     def _extra(self, read: tuple[Node, int]) -> int:
         self._extras[read] = self._columns(1, 1)[0, 0]
@@ -120,7 +190,7 @@ class Layout:
             self.totals = np.append(self.totals, [column, self.weight_sums[-1]])
             self.total_rows = np.append(self.total_rows, shared)
         placed = [
-            self._place_along(peak_block(structure, peak.data, direction, sleeves), closing, [shared])
+            self._place_along(peak_block(structure, peak.data, direction, sleeves, self._slides), closing, [shared])
             for closing in range(1 + structure.holds_at_close(structure.peaks[peak.data]))
         ]
         if direction != UNDER:
@@ -160,14 +230,17 @@ class Layout:
         if leaf.op == "variable":
             return self.variables[0, leaf.data]
         if leaf.op == "at_step" and leaf.data[0] != "pace":
-            return self.controls[max(self._step_of(leaf) - (leaf.data[0] == "previous"), 0), leaf.data[1]]
+            step = self._step_of(leaf)
+            return self.controls[self._steps_before[step] if leaf.data[0] == "previous" else step, leaf.data[1]]
+        if leaf.op == "knot":
+            return self.knots[leaf.data]
         return self._extras[leaf, direction]
 
 
 _layout = built_once(48)(Layout)
 
 
-def layout_for(structure: Structure, form: Form, grid: Grid) -> Layout:
+def layout_for(structure: Structure, form: Form, grid: Grid, timeline: Timeline | None) -> Layout:
     instants = tuple(grid.index(time) for time in structure.instants)
     closings = tuple(structure.closing_steps(grid))
-    return _layout(structure, form, (grid.steps, grid.scheme, grid.substeps), instants, closings)
+    return _layout(structure, form, (grid.steps, grid.scheme, grid.substeps), instants, closings, timeline)

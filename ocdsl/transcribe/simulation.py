@@ -10,10 +10,13 @@ import numpy as np
 
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
-from ocdsl.analysis.timetable import BEGIN, LENGTH, timetable
+from ocdsl.analysis.timetable import BEGIN, LENGTH, level_table, timetable
 from ocdsl.transcribe.cache import CASADI_LOCK, built_once
-from ocdsl.transcribe.schemes import Step
+from ocdsl.transcribe.step import Step, knot_count
 from ocdsl.transcribe.symbolic import EXACT
+
+_BATCH = 256
+"""Many states are stepped in multiples of this, so that few functions are built."""
 
 
 def call(function: Any, *arguments: Any) -> list[Array]:
@@ -33,9 +36,9 @@ def call(function: Any, *arguments: Any) -> list[Array]:
 
 
 @built_once(16)
-def _step_function(structure: Structure, scheme: str, substeps: int) -> Any:
+def step_function(structure: Structure, scheme: str, substeps: int, slides: int | None) -> Any:
     """(state, `Step.rest`) -> (end, integrals)."""
-    step = Step(structure)
+    step = Step(structure, slides=slides)
     end, growth = step.advance(scheme, substeps, [(index, EXACT) for index in range(len(structure.integrands))])
     rest = step.rest
     outputs = [ca.densify(end), ca.densify(ca.vertcat(ca.SX(0, 1), *growth))]
@@ -71,9 +74,9 @@ def _step_function(structure: Structure, scheme: str, substeps: int) -> Any:
     return ca.Function("step", [state, others], list(finish(solved, state, others)))
 
 
-@built_once(32)
-def _repeated(structure: Structure, scheme: str, substeps: int, count: int, chained: bool) -> Any:
-    step = _step_function(structure, scheme, substeps)
+@built_once(64)
+def _repeated(structure: Structure, scheme: str, substeps: int, slides: int | None, count: int, chained: bool) -> Any:
+    step = step_function(structure, scheme, substeps, slides)
     return step.mapaccum(count) if chained else step.map(count)
 
 
@@ -85,7 +88,9 @@ def _run(
     if count == 0:
         return trajectory.states[:0], np.zeros((0, len(structure.integrands)))
     rest = step_data(structure, replace(trajectory, times=grid.times), steps, ends)
-    function = _repeated(structure, grid.scheme, grid.substeps, count, chained)
+    function = _repeated(
+        structure, grid.scheme, grid.substeps, structure.choices.most_slides(trajectory.levels), count, chained
+    )
     states, growth = call(function, trajectory.states[0 if chained else steps], rest)
     return states.reshape(count, len(structure.states)), growth.reshape(count, len(structure.integrands))
 
@@ -95,11 +100,51 @@ def advance(structure: Structure, scheme: str, trajectory: Trajectory, steps: An
     return _run(structure, Grid(trajectory.times, scheme), trajectory, steps, times, chained=False)[0]
 
 
+def step_many(structure: Structure, grid: Grid, states: Array, rows: Array) -> tuple[Array, Array]:
+    """One step from each of many states, each with its own row of `step_data`, and the jumps as they are written."""
+    count = len(states)
+    padded = -(-count // _BATCH) * _BATCH
+    function = _repeated(structure, grid.scheme, grid.substeps, None, padded, False)
+    ends, growth = call(
+        function, *(np.concatenate([part, part[:1].repeat(padded - count, 0)]) for part in (states, rows))
+    )
+    return ends.reshape(padded, -1)[:count], growth.reshape(padded, -1)[:count]
+
+
+@built_once(4)
+def _expansion(structure: Structure, scheme: str, substeps: int) -> Any:
+    step = step_function(structure, scheme, substeps, None)
+    state, rest, prices = (
+        ca.MX.sym("x", step.size1_in(0)),
+        ca.MX.sym("r", step.size1_in(1)),
+        ca.MX.sym("p", step.size1_out(0) + step.size1_out(1)),
+    )
+    end, growth = step(state, rest)
+    found = (
+        ca.jacobian(end, state),
+        ca.jacobian(end, rest)[:, : len(structure.controls)],
+        ca.hessian(ca.dot(prices, ca.vertcat(end, growth)), state)[0],
+    )
+    return ca.Function("expansion", [state, rest, prices], [ca.densify(matrix.T) for matrix in found])
+
+
+def expansions(structure: Structure, grid: Grid, trajectory: Trajectory, prices: Array) -> list[Array]:
+    """For each step: its end's derivatives by the state and by the controls, and the curvature of its worth.
+
+    `prices` has a row for each step, with the worth of its end and of its share of each integral.
+    """
+    rows = step_data(structure, replace(trajectory, levels=None), np.arange(grid.steps))
+    found = call(
+        _expansion(structure, grid.scheme, grid.substeps).map(grid.steps), trajectory.states[:-1], rows, prices
+    )
+    return [matrix.reshape(grid.steps, len(structure.states), -1) for matrix in found]
+
+
 def simulate(structure: Structure, grid: Grid, trajectory: Trajectory) -> tuple[Trajectory, Array]:
     """Replay the controls from the first state. Also gives each step's share of each integral."""
     ends, growth = _run(structure, grid, trajectory, np.arange(grid.steps), grid.times[1:], chained=True)
     states = np.vstack([trajectory.states[:1], ends])
-    return Trajectory(grid.times, states, trajectory.controls, trajectory.variables), growth
+    return replace(trajectory, times=grid.times, states=states), growth
 
 
 def step_by_step(structure: Structure, grid: Grid, trajectory: Trajectory) -> tuple[Array, Array]:
@@ -107,24 +152,26 @@ def step_by_step(structure: Structure, grid: Grid, trajectory: Trajectory) -> tu
     return _run(structure, grid, trajectory, np.arange(grid.steps), grid.times[1:], chained=False)
 
 
-def _rates(structure: Structure) -> tuple[Any, Any, Any, Any]:
+def _rates(structure: Structure, slides: int | None) -> tuple[Any, Any, Any, Any]:
     """The symbols of a state, of the rest of a step and of a fraction of it, and the change per step there."""
-    step, fraction = Step(structure), ca.SX.sym("fraction")
-    point = step.at(step.state, fraction)
+    step, fraction = Step(structure, slides=slides), ca.SX.sym("fraction")
+    point = step.motion(step.state, fraction)
     rates = ca.vertcat(step.rates(point), *(point.value(integrand) for integrand in structure.integrands))
     return step.state, step.rest, fraction, ca.densify(rates * step.horizon * step.length)
 
 
 @built_once(4)
-def _stiffness_function(structure: Structure) -> Any:
-    state, rest, fraction, rates = _rates(structure)
+def _stiffness_function(structure: Structure, slides: int | None) -> Any:
+    state, rest, fraction, rates = _rates(structure, slides)
     return ca.Function("slopes", [state, rest, fraction], [ca.densify(ca.jacobian(rates[: state.shape[0]], state))])
 
 
 def eigenvalues(structure: Structure, trajectory: Trajectory, step: int) -> Any:
     """Those of the dynamics where a step begins, times its length. None where they are no numbers."""
     arguments = (trajectory.states[step], step_data(structure, trajectory, [step]), 0.0)
-    slopes = call(_stiffness_function(structure), *arguments)[0].reshape(len(structure.states), -1)
+    slopes = call(_stiffness_function(structure, structure.choices.most_slides(trajectory.levels)), *arguments)[
+        0
+    ].reshape(len(structure.states), -1)
     return np.linalg.eigvals(slopes) if np.isfinite(slopes).all() else np.zeros(0)
 
 
@@ -133,19 +180,23 @@ def step_data(structure: Structure, trajectory: Trajectory, steps: Any, ends: Ar
     table, values = timetable(structure, trajectory.times)[steps], structure.graph.values
     if ends is not None:
         table[:, LENGTH] = ends - table[:, BEGIN]
-    shared = np.concatenate([trajectory.variables, [values[index] for index in structure.running_params]])
+    if trajectory.levels is not None:
+        slides = structure.choices.most_slides(trajectory.levels) or 0
+        table = np.hstack([table, level_table(structure, trajectory.levels[steps], slides)])
+    whole = (0.0, 1.0) * (knot_count(structure) // 2)
+    shared = np.concatenate([trajectory.variables, whole, [values[index] for index in structure.running_params]])
     previous = [trajectory.of_steps("previous", index)[steps] for index in structure.remembered]
     return np.column_stack([trajectory.controls[steps], *previous, np.tile(shared, (len(table), 1)), table])
 
 
 @built_once(8)
-def adaptive_flow(structure: Structure, method: str, looks: int) -> Any:
+def adaptive_flow(structure: Structure, method: str, looks: int, slides: int | None) -> Any:
     """SUNDIALS' CVODES over a part of a step, seen at evenly spaced times.
 
     Its parameters are the state, the scales of the states and integrals, `step_data`, and the part's two ends as
     fractions of the step. It gives the changes, in those scales.
     """
-    state, rest, fraction, rates = _rates(structure)
+    state, rest, fraction, rates = _rates(structure, slides)
     start, ends, time = ca.SX.sym("x", state.shape[0]), ca.SX.sym("ends", 2), ca.SX.sym("t")
     scales, change = ca.SX.sym("s", rates.shape[0]), ca.SX.sym("y", rates.shape[0])
     here = ca.vertcat(start + (scales * change)[: state.shape[0], 0], ends[0] + time * (ends[1] - ends[0]))

@@ -10,7 +10,7 @@ The solver raises the price until that holds.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -30,7 +30,15 @@ _MOST_SLACKS = 64
 class Lowering:
     """The SX form of nodes at one point. Jumps stay as they are, which is right for jumps in time."""
 
-    def __init__(self, structure: Structure, sheet: Sheet, leaves: Callable[[Node, int], Any]) -> None:
+    def __init__(
+        self,
+        structure: Structure,
+        sheet: Sheet,
+        leaves: Callable[[Node, int], Any],
+        atoms: Mapping[int, Any] | None = None,
+    ) -> None:
+        """`atoms` gives the values of the jumps along the path whose levels are settled."""
+        self._atoms = atoms or {}
         self.structure, self.graph, self.sheet = structure, structure.graph, sheet
         self._leaves = leaves
         self._varying: dict[Demand, Any] = {}
@@ -43,12 +51,20 @@ class Lowering:
             if demand in self._memo(demand):
                 pending.pop()
                 continue
+            if demand[0] in self._atoms:
+                self._memo(demand)[demand] = self._atoms[demand[0]]
+                continue
             needs = [self._demand(*need) for need in self._needs(*demand)]
             if missing := [need for need in needs if need not in self._memo(need)]:
                 pending += missing
             else:
                 self._memo(demand)[demand] = self._build(*demand, [self._memo(need)[need] for need in needs])
         return self._memo(root)[root]
+
+    def measure(self, node: int) -> Any:
+        """For a comparison, its left side minus its right."""
+        op, args, _ = self.graph[node]
+        return self.value(args[0]) - self.value(args[1]) if op in COMPARISONS else self.value(node)
 
     def require(self, comparison: int, is_edge: bool = False) -> None:
         op, (left, right), _ = self.graph[comparison]

@@ -148,21 +148,15 @@ class Hull(Mixing):
 
     def keeps(self, part: int) -> bool:
         """A dwell time is not kept as it is, but as rows over several steps."""
-        graph, tallies = self.graph, self.structure.tallies
-        for leaf in graph.leaves([part]):
-            if graph[leaf].op == "tally" and (tally := tallies[graph[leaf].data]).kind == "any":
-                least = sum(graph.linear_form(graph[part].args[0]).weights.values())
-                holds = self._indicator(self._classes(tally.node).get(TRUE, []))
-                resting = (
-                    []
-                    if tally.at_rest is None
-                    else self._classes(self.draft.make("and", [tally.node, tally.at_rest])).get(TRUE, [])
-                )
-                begins, rests = self._rise(holds, from_nothing=True), self._indicator(resting)
-                share = least / self.structure.duration(self.structure.variables.lower)
-                self.dwells.append(Dwell(graph[holds].data, graph[begins].data, graph[rests].data, share))
-                return False
-        return True
+        if part not in self.structure.dwell_times:
+            return True
+        graph, (tally, least) = self.graph, self.structure.dwell_times[part]
+        holds = self._indicator(self._classes(tally.node).get(TRUE, []))
+        resting = tally.at_rest and self._classes(self.draft.make("and", [tally.node, tally.at_rest])).get(TRUE)
+        begins, rests = self._rise(holds, from_nothing=True), graph[self._indicator(resting)].data if resting else None
+        share = least / self.structure.duration(self.structure.variables.lower)
+        self.dwells.append(Dwell(graph[holds].data, graph[begins].data, rests, share))
+        return False
 
     def _classes(self, node: int) -> dict[object, list[int]]:
         """The weights of the modes, by the value that a node has in them."""

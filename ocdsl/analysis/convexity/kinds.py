@@ -52,10 +52,7 @@ def kind_of(structure: Structure) -> Kind:
 def _classified(structure: Structure) -> Kind:
     choices, curvature = structure.choices, Curvature(structure)
     if choices.has_events:
-        nodes = [*(ladder.atoms[0][0] for ladder in choices.ladders), *(fork.node for fork in choices.forks)]
-        return Kind(
-            EVENTS, Obstacle(structure.place_of(nodes[0]) if nodes else choices.resets[0].span, "jumps along the path")
-        )
+        return Kind(EVENTS, Obstacle(structure.first_event, "jumps along the path"))
     if structure.has_switches:
         try:
             return Kind(MIXED, Obstacle(structure.place_of(choices.steps[0]), "switches"), with_switches(structure))

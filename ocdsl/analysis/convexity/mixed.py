@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,8 +11,8 @@ import numpy as np
 
 from ocdsl.analysis.convexity.curvature import Curvature, Shape
 from ocdsl.analysis.graph import POINTWISE, UNKNOWNS
-from ocdsl.analysis.grid import Trajectory
-from ocdsl.analysis.modes.mixing import Weighted
+from ocdsl.analysis.grid import SAME_TIME, Array, Trajectory
+from ocdsl.analysis.modes.mixing import Weighted, mode_levels
 from ocdsl.analysis.rewriting import Draft
 from ocdsl.analysis.structure import Structure, Written
 from ocdsl.errors import Span
@@ -30,9 +31,20 @@ class Dwell(NamedTuple):
 
     holds: int
     begins: int
-    rests: int
+    rests: int | None
     share: float
     """The least time, as a share of the horizon."""
+
+    def rows(self, times: Array) -> Iterator[list[tuple[int, int, float]]]:
+        """Sums that must not be positive, of a step's control times a factor: a recent start means that it holds."""
+        firsts = np.searchsorted(times, times[:-1] - self.share + SAME_TIME, "right").tolist()
+        for step, first in enumerate(firsts):
+            off = (step, self.holds, -1.0)
+            yield [off, *((at, self.begins, 1.0) for at in range(max(first, self.rests is not None), step + 1))]
+            for at in range(step * (first == 0)) if self.rests is not None else ():
+                # The first stretch counts too, once it has been anything but at rest.
+                later = ((since, self.begins, -1.0) for since in range(1, at + 1))
+                yield [off, (at, self.holds, 1.0), (at, self.rests or 0, -1.0), *later]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +54,18 @@ class Mixed:
     structure: Structure
     dwells: tuple[Dwell, ...] = ()
     weighted: tuple[Weighted, ...] = ()
+
+    def lifted(self, model: Structure, plan: Trajectory) -> Trajectory:
+        """In the programme's unknowns. Of the new ones, only the weights of the plan's modes are set."""
+        own, graph = self.structure, self.structure.graph
+        controls = np.pad(plan.controls, ((0, 0), (0, len(own.controls) - len(model.controls))))
+        for one in (one for one in self.weighted if plan.levels is not None and not one.cluster.is_constant):
+            wanted = mode_levels(model, one.cluster.modes)
+            misfits = np.nansum(np.abs(wanted - np.asarray(plan.levels)[:, None, : wanted.shape[1]]), axis=2)
+            controls[:, [graph[weight].data for weight in one.weights]] = np.eye(len(wanted))[misfits.argmin(axis=1)]
+        return Trajectory(
+            plan.times, plan.states, controls, np.pad(plan.variables, (0, len(own.variables) - len(model.variables)))
+        )
 
     def projected(self, model: Structure, found: Trajectory) -> Trajectory:
         """In the model's own unknowns, with each exactly in the range of its mode."""

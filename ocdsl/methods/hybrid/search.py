@@ -10,7 +10,8 @@ from itertools import groupby, islice
 import numpy as np
 
 from ocdsl.analysis.grid import Array, Grid, Trajectory
-from ocdsl.judge.verdict import Verdict, at_given_times
+from ocdsl.judge.readings import at_given_times
+from ocdsl.judge.verdict import Verdict
 from ocdsl.methods import direct
 from ocdsl.methods.baselines import at_rest
 from ocdsl.methods.hybrid.splitting import Splitting

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ocdsl.analysis.grid import Array, Trajectory
-from ocdsl.judge.verdict import at_given_times
+from ocdsl.judge.readings import at_given_times
 from ocdsl.methods.hybrid.splitting import Segment, Splitting
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run

@@ -11,7 +11,7 @@ import numpy as np
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import UNKNOWNS, Graph
 from ocdsl.analysis.grid import Array
-from ocdsl.judge.verdict import over_time
+from ocdsl.judge.readings import over_time
 from ocdsl.views.pictures.terrain import Terrain
 
 _FEWEST_MEASUREMENTS = 3

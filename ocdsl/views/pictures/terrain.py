@@ -14,7 +14,7 @@ from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.intervals import Interval
-from ocdsl.judge.verdict import at_given_times
+from ocdsl.judge.readings import at_given_times
 from ocdsl.results.record import Record, functions_of
 from ocdsl.results.replay import replay_of
 from ocdsl.transcribe.simulation import step_by_step

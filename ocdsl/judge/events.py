@@ -1,0 +1,327 @@
+"""Replay controls through a model with events: locate each crossing, slide along edges, and apply the resets.
+
+It takes nothing from the search but the controls. The states that come with them only set the scales, and choose the
+way where the motion is not determined.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ocdsl.analysis.choices import MOST_EVENTS, RIDING, SLIDING
+from ocdsl.analysis.graph import COMPARISONS, Node
+from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.analysis.structure import Structure
+from ocdsl.errors import Span
+from ocdsl.judge.flow import SHARES, Flow
+from ocdsl.judge.probe import Probe, Sight, root_between
+from ocdsl.judge.readings import Gap, at_given_times, on_steps, size_of
+
+_ON_EDGE = 1e-8
+"""Relative to its size, a measure this near an edge is on it. A node that a solver has put there is no nearer."""
+_AHEAD = np.concatenate([[0.0], 0.25 ** np.arange(9, 0, -1), [0.5, 1.0]])
+"""Shares of a step at which the motion is asked where it is going. A bounce can be over very soon."""
+_NO_TIME = 1e-13
+_ENDLESS = 1e20
+"""The gap of a trajectory that could not be followed to its end."""
+
+
+class Fault(NamedTuple):
+    gap: Gap
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    trajectory: Trajectory
+    """With a node at each event, and the levels of the ladders and the resets."""
+    flow: Flow
+    doubts: tuple[str, ...]
+    """Where the motion was not determined."""
+    fault: Fault | None
+    has_drifted: bool
+    """Whether it left the candidate's states only little by little."""
+
+
+class _Unfollowable(Exception):
+    pass
+
+
+def follow(structure: Structure, scheme: str, candidate: Trajectory, mend: float = 0.0) -> Passage:
+    """`candidate` has the levels of its step atoms. A defect below `mend`, relatively, is not carried along."""
+    assert candidate.levels is not None
+    lasts = np.diff(candidate.times) > 0
+    nodes = np.append(lasts, True)
+    path = Trajectory(
+        candidate.times[nodes],
+        candidate.states[nodes],
+        candidate.controls[lasts],
+        candidate.variables,
+        candidate.levels[lasts],
+    )
+    return _Walk(structure, scheme, path, candidate.states[0]).passage(mend)
+
+
+class _Walk:
+    def __init__(self, structure: Structure, scheme: str, path: Trajectory, first: Array) -> None:
+        assert path.levels is not None
+        self._structure, self._path, self._given = structure, path, path.levels
+        self._ladders, self._columns = structure.choices.ladders, structure.choices.columns
+        self._probe, self._duration = Probe(structure, scheme, path), structure.duration(path.variables)
+        self._sizes = np.array([size_of(structure, Node("state", (), at), one) for at, one in enumerate(path.states.T)])
+        self._near = _ON_EDGE * _measure_sizes(structure, replace(path, levels=None))
+        self._step, self._time, self._state, self._row = 0, 0.0, first, path.levels[0].copy()
+        self._levels = self._row[self._columns[1]]
+        self._bands = np.full((2, len(self._ladders)), np.nan)
+        """Between which values each measure keeps its level."""
+        self._was_true = np.zeros(len(structure.resets), dtype=bool)
+        self._pieces: list[tuple[int, Array, Array, Array, Array]] = []
+        self._doubts: dict[int, str] = {}
+        self._events = 0
+
+    def passage(self, mend: float) -> Passage:
+        path, fault, misses = self._path, None, [0.0]
+        try:
+            for self._step in range(len(path.controls)):
+                self._row[self._columns[0]] = self._given[self._step, self._columns[0]]
+                self._cross_step()
+                misses.append(float((np.abs(self._state - path.states[self._step + 1]) / self._sizes).max(initial=0.0)))
+                self._state = path.states[self._step + 1] if misses[-1] < mend else self._state
+            self._settle(None, is_last=True)
+        except _Unfollowable as error:
+            span, message = error.args
+            fault = Fault(Gap(span, _ENDLESS, _ENDLESS, self._time * self._duration), message)
+            for step in range(self._step, len(path.controls)):
+                self._step = step
+                if path.times[self._step + 1] > self._time:
+                    self._keep(
+                        path.times[self._step + 1],
+                        np.tile(self._state, (len(SHARES), 1)),
+                        np.zeros(len(self._structure.integrands)),
+                    )
+        steps, times, states, growth, levels = (np.array(part) for part in zip(*self._pieces, strict=True))
+        nodes = np.vstack([states[:, 0], self._state])
+        trajectory = Trajectory(
+            np.append(times[:, 0], times[-1, -1]), nodes, path.controls[steps], path.variables, levels
+        )
+        has_drifted = max(misses) > _ON_EDGE and any(_ON_EDGE / 10 < miss < 10 * _ON_EDGE for miss in misses)
+        return Passage(
+            trajectory,
+            Flow(np.arange(len(steps)), times, states, growth),
+            tuple(self._doubts.values()),
+            fault,
+            has_drifted,
+        )
+
+    def _look(self, lengths: Array | list[float], row: Array | None = None) -> Sight:
+        return self._probe(self._step, self._time, self._state, self._row if row is None else row, lengths)
+
+    def _keep(self, end: float, states: Array, growth: Array, row: Array | None = None) -> None:
+        times = self._time + SHARES * (end - self._time)
+        times[-1] = end
+        self._pieces.append((self._step, times, states, growth, (self._row if row is None else row).copy()))
+        self._time, self._state = end, states[-1]
+
+    def _cross_step(self) -> None:
+        end, reached = self._path.times[self._step + 1], None
+        while self._time < end:
+            sight = self._look(SHARES * (end - self._time))
+            values, (low, high) = sight.measures[0], self._bands
+            is_clear = ((values > low + self._near) & (values < high - self._near)) | (
+                np.isnan(values) & ~np.isnan(low)
+            )
+            if (
+                reached is not None
+                or not is_clear.all()
+                or len(sight.grips[0])
+                or (sight.triggers[0] != self._was_true).any()
+            ):
+                self._settle(reached)
+                sight = self._look(SHARES * (end - self._time))
+            length, reached = self._first_event(sight, end - self._time)
+            if end - self._time - length < _NO_TIME:
+                length, reached = end - self._time, None
+            if reached is not None:
+                self._count(self._structure.place_of(self._ladders[reached].atoms[0][0]))
+                sight = self._look(SHARES * length)
+            if length > _NO_TIME or reached is None:
+                self._keep(end if reached is None else self._time + length, sight.states, sight.growth[-1])
+            # A scheme does not quite keep to a curved edge.
+            self._bands[:, self._levels % 1 == SLIDING] = sight.measures[-1, self._levels % 1 == SLIDING]
+            self._state = sight.states[-1]
+
+    def _count(self, span: Span) -> None:
+        self._events += 1
+        if self._events > MOST_EVENTS:
+            when = f"by t = {self._time * self._duration:.6g}, the last at `{span.text}` on line {span.line}"
+            raise _Unfollowable(
+                span,
+                f"There are more than {MOST_EVENTS} events {when}. That is the limit: "
+                "shorten the horizon, or average what switches so often.",
+            )
+
+    def _first_event(self, sight: Sight, length: float) -> tuple[float, int | None]:
+        """How long the levels last, and the ladder that then ends them."""
+        sliding, (low, high) = np.flatnonzero(self._levels % 1 == SLIDING), self._bands.copy()
+        low[sliding], high[sliding] = -np.inf, np.inf
+        owners = np.concatenate([*[np.arange(len(low))] * 2, sliding, sliding])
+        holds = np.maximum(sight.grips[0], 0.0)
+
+        def guards(seen: Sight) -> tuple[Array, Array]:
+            excess = np.hstack(
+                [low - seen.measures, seen.measures - high, (seen.grips - holds) / self._structure.steps]
+            )
+            return excess, np.hstack([-seen.speeds, seen.speeds, 0 * seen.grips])
+
+        (excess, speeds), near, moments = guards(sight), self._near[owners], SHARES * length
+        tips = np.minimum(excess[:-1] + speeds[:-1] * moments[1], excess[1:] - speeds[1:] * moments[1])
+        may_dip = (speeds[:-1] > 0) & (speeds[1:] < 0) & (tips > near)
+        found: list[tuple[float, int]] = []
+        for look, guard in zip(*np.nonzero((excess[1:] > near) | may_dip), strict=True):
+            if found and min(found)[0] <= moments[look]:
+                break
+
+            def at(moment: float, part: int, guard: int = guard, aim: float = 0.0) -> float:
+                return float(guards(self._look([moment]))[part][0, guard]) - aim
+
+            first, last = (moments[look], excess[look, guard]), (moments[look + 1], excess[look + 1, guard])
+            if last[1] <= near[guard]:
+                turn = root_between(
+                    lambda moment: -at(moment, 1), (first[0], -speeds[look, guard]), (last[0], -speeds[look + 1, guard])
+                )
+                last = turn, at(turn, 0)
+            if last[1] > near[guard]:
+                # From the edge itself, the root that is wanted is the later one.
+                aim = 0.0 if first[1] < -near[guard] / 4 else (first[1] + near[guard]) / 2
+                moment = root_between(
+                    partial(at, part=0, aim=aim), (first[0], first[1] - aim), (last[0], last[1] - aim)
+                )
+                found.append((moment, int(owners[guard])))
+        return min(found) if found else (length, None)
+
+    def _settle(self, reached: int | None, is_last: bool = False) -> None:
+        """Give each ladder its level for what comes next, and fire the resets that this brings about."""
+        fired = np.zeros(len(self._was_true), dtype=bool)
+        while True:
+            was_sliding, edges = self._levels % 1 == SLIDING, self._locate(reached)
+            reached = None
+            if not (firing := self._fire()).any() and not is_last:
+                self._levels[was_sliding & (self._levels % 1 == RIDING)] += SLIDING - RIDING
+                for index in edges * min(len(edges), 2):
+                    self._levels[index] = self._way_on(index)
+                self._locate(None, settled=edges)
+                firing = self._fire()
+            if not firing.any():
+                break
+            fired |= firing
+        sight = self._look([0.0])
+        for index, (ladder, level) in enumerate(zip(self._ladders, self._levels, strict=True)):
+            ends = [sight.measures[0, index], *ladder.edge_above(np.array([level - (level % 1 == 0), level]))]
+            self._bands[:, index] = np.nanmin(ends), np.nanmax(ends)
+        if not is_last:
+            self._doubt(edges, fired, sight)
+
+    def _locate(self, reached: int | None, settled: list[int] | None = None) -> list[int]:
+        """Set the levels that the measures have now. Gives the ladders that stand on an edge."""
+        edges, values = [], self._look([0.0]).measures[0]
+        for index, ladder in enumerate(self._ladders):
+            value, level, near = values[index], self._levels[index], self._near[index]
+            if not np.isfinite(value) or index in (settled or ()):
+                continue
+            below, (low, high) = ladder.nearest_edge(value), self._bands[:, index]
+            is_on = abs(value - ladder.edge_above(np.float64(below))) <= near or index == reached
+            if settled is None and (is_on or (level % 1 and low - near <= value <= high + near)):
+                edges.append(index)
+                self._levels[index] = below + RIDING
+            elif not low <= value <= high and not is_on:
+                self._levels[index] = ladder.level_at(value)
+            # A ladder's measure may hold the jumps of those before it.
+            values = values if self._levels[index] == level else self._look([0.0]).measures[0]
+        return edges
+
+    def _fire(self) -> Array:
+        resets, truth = (
+            self._structure.resets,
+            self._look([0.0]).triggers[0] != 0 if len(self._was_true) else self._was_true,
+        )
+        firing = truth & ~self._was_true & np.array([reset.is_timed or self._time > 0 for reset in resets], dtype=bool)
+        self._was_true = truth
+        if firing.any():
+            if self._pieces and self._pieces[-1][1][0] == self._time:
+                self._count(resets[int(firing.argmax())].span)
+            row = self._row.copy()
+            row[self._columns[3]] = firing
+            sight = self._look([0.0], row)
+            self._keep(
+                self._time, np.vstack([np.tile(self._state, (len(SHARES) - 1, 1)), sight.states]), sight.growth[0], row
+            )
+        return firing
+
+    def _tendency(self, index: int, level: float) -> int:
+        """Which way a measure first moves by more than rounding, if its ladder has a level."""
+        row, step = self._row.copy(), self._path.times[self._step + 1] - self._path.times[self._step]
+        row[self._columns[1].start + index] = level
+        values = self._look(_AHEAD * max(step, 1 / self._structure.steps), row).measures[:, index]
+        moves = (values - values[0])[np.abs(values - values[0]) > self._near[index]]
+        return int(np.sign(moves[0])) if len(moves) else 0
+
+    def _way_on(self, index: int) -> float:
+        """The level of a ladder that stands on an edge."""
+        below = float(np.floor(self._levels[index]))
+        lower = self._tendency(index, below)
+        upper = self._tendency(index, below + 1) if self._ladders[index].moves_states else lower
+        if lower == upper != 0 or lower > 0 > upper:
+            return below + (SLIDING if lower != upper else lower > 0)
+        own = self._tendency(index, below + RIDING)
+        if lower < 0 < upper:
+            self._note_doubt(
+                index, "both sides lead away from the edge of {}, so the motion is not determined. One way was chosen"
+            )
+            hint = self._probe(
+                self._step, self._path.times[self._step + 1], self._path.states[self._step + 1], self._row, [0.0]
+            )
+            offset = hint.measures[0, index] - self._ladders[index].edge_above(np.float64(below))
+            own = int(np.sign(offset)) if abs(offset) > self._near[index] else own
+        if own == 0:
+            return below + RIDING
+        return below + (own > 0 if (upper if own > 0 else lower) == own else SLIDING)
+
+    def _note_doubt(self, index: int, message: str) -> None:
+        span = self._structure.place_of(self._ladders[index].atoms[0][0])
+        place = f"`{span.text}` (line {span.line})"
+        self._doubts.setdefault(index, f"At t = {self._time * self._duration:.6g} {message.format(place)}.")
+
+    def _doubt(self, edges: list[int], fired: Array, sight: Sight) -> None:
+        if len(sliding := np.flatnonzero(self._levels % 1 == SLIDING)) > 1:
+            self._note_doubt(
+                int(sliding[-1]),
+                "the state slides along the edge of {} and another at once, where the motion need not be determined. "
+                "The effects of the two were added",
+            )
+        for index in edges if fired.any() else ():
+            # The state leaves the edge one way, and is back before it has measurably left.
+            level, speed = self._levels[index], sight.speeds[0, index]
+            is_back = level % 1 == 0 and speed * self._tendency(index, level) < 0 and abs(speed) > self._near[index]
+            for reset in (
+                reset
+                for reset, again in zip(self._structure.resets, fired & self._was_true, strict=True)
+                if again and is_back
+            ):
+                place = f"`{reset.span.text}` (line {reset.span.line})"
+                raise _Unfollowable(
+                    reset.span, f"The resets of {place} pile up without end at t = {self._time * self._duration:.6g}."
+                )
+
+
+def _measure_sizes(structure: Structure, path: Trajectory) -> Array:
+    graph, growth = structure.graph, np.zeros((len(path.controls), len(structure.integrands)))
+    along, sizes = on_steps(structure, path, at_given_times(structure, path, growth)), []
+    for ladder in structure.choices.ladders:
+        node = ladder.measure
+        size = np.median(along.comparison_size(node) if graph[node].op in COMPARISONS else along.size(node))
+        sizes.append(min(size, 1e3) if ladder.edges is None else size)
+    return np.maximum(np.nan_to_num(sizes), 1e-290)

@@ -1,0 +1,1 @@
+"""`arcs`: the search over sequences of events, with free times between them."""

@@ -1,0 +1,229 @@
+"""Solve sequences on one number of steps, the most promising first, and follow up what each answer shows.
+
+An arc that collapses is taken out, an obstacle that is hit is gone round, and a relaxed level is made whole.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ocdsl.analysis.cells import Cell, CellView
+from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.grid import Grid
+from ocdsl.judge.readings import at_given_times
+from ocdsl.methods.arcs.moves import repairs
+from ocdsl.methods.arcs.routes import Routes
+from ocdsl.methods.arcs.sequence import Sequence
+from ocdsl.search.clock import Stop
+from ocdsl.search.jobs import subproblem_of
+from ocdsl.search.policy import POLICY
+from ocdsl.search.run import Run
+from ocdsl.solvers import recipes
+from ocdsl.solvers.ipopt import Effort
+from ocdsl.transcribe.simulation import step_by_step
+from ocdsl.transcribe.subproblem import Outcome, Scales
+
+_POLICY = POLICY.arcs
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    sequence: Sequence
+    cell: Cell
+    effort: Effort
+    bound: float = -math.inf
+    """The cost of what it is a restriction of."""
+    before: tuple[bool, float] = (True, math.inf)
+    """The rank of what it is a repair of."""
+    repairs: int = 0
+    attempt: int = 0
+    """How often the judge has disagreed with it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    sequence: Sequence
+    cell: Cell
+    rank: tuple[bool, float]
+    """Whether it misses a constraint, and then by how much, or else its cost."""
+    tolerance: float
+    bound: float
+
+
+class Course:
+    def __init__(self, run: Run, grid: Grid, scales: Scales, is_final: bool) -> None:
+        self._run, self._structure, self._board = run, run.structure, run.board
+        self._grid, self._scales, self._is_final = grid, scales, is_final
+        self.routes = Routes(run.structure)
+        self.results: list[Result] = []
+        self.best = math.inf
+        self.answer: Outcome | None = None
+        """The one that has that cost."""
+        self.tries: Counter[Hashable] = Counter()
+        self.hits = 0
+        """How often the best cost has been found."""
+        self._ranks: dict[Hashable, list[tuple[bool, float]]] = defaultdict(list)
+        self._queue: list[tuple[tuple[bool, float], int, Trial]] = []
+        self._order = itertools.count()
+        self._spares: list[Outcome] = []
+        """Answers with a collapsed arc or uneven steps, which serve only if their repairs do not."""
+
+    def push(self, trial: Trial, most_tries: float = math.inf) -> bool:
+        sequence = trial.sequence.tidied()
+        view = CellView(self._structure, trial.cell)
+        if sequence is None or self.tries[sequence.signature, trial.cell] >= most_tries or view.bound >= self.best:
+            return False
+        if not view.is_solvable:
+            return sum(self.push(replace(trial, cell=cell), most_tries) for cell in view.divide(None, {})) > 0
+        self.tries[sequence.signature, trial.cell] += 1
+        priority = trial.before if trial.repairs else (False, trial.bound)
+        heapq.heappush(self._queue, (priority, next(self._order), replace(trial, sequence=sequence)))
+        return True
+
+    def grow(self, should_stop: Callable[[], bool]) -> None:
+        flight: deque[tuple[Trial, Future[Any]]] = deque()
+        while True:
+            while self._queue and len(flight) < POLICY.branching.in_flight and not should_stop():
+                trial = heapq.heappop(self._queue)[2]
+                if trial.bound < self.best:
+                    flight.append((trial, self._submit(trial)))
+            if not flight:
+                return
+            trial, future = flight.popleft()
+            outcome = self._run.workers.outcome(future)
+            self._run.workers.count(work=_POLICY.building)
+            if outcome and (outcome.converged or outcome.is_on_course) and math.isfinite(outcome.cost):
+                self._learn(trial, outcome)
+
+    def finish(self) -> None:
+        workers = self._run.workers
+        limit = workers.work + _POLICY.final_work * max(
+            1.0, self._grid.steps / POLICY.sampling.coarse_steps / _POLICY.final_work
+        )
+        self.grow(lambda: workers.work > limit)
+        for outcome in sorted(self._spares, key=lambda outcome: outcome.cost):
+            if outcome.cost < self.best - _POLICY.close * abs(outcome.cost):
+                self._board.offer(outcome.trajectory, outcome.duals)
+
+    def _submit(self, trial: Trial) -> Future[Any]:
+        sequence = self.routes.settled(trial.sequence) if self._is_final else trial.sequence
+        start = (sequence.tidied() or sequence).mesh(self._grid.steps)
+        scales = self._scales
+        if trial.effort.is_warm:
+            scales = scales.fitted(self._structure, start, POLICY.branching.least_scale if self._is_final else 1.0)
+        margin = _POLICY.margins[trial.attempt] if self._is_final else POLICY.branching.coarse_margin
+        request = subproblem_of(CellView(self._structure, trial.cell), self._grid, start, scales, margin)
+        plan = recipes.Plan(trial.effort, cutoff=self.best, exact=trial.attempt > 0)
+        return self._run.workers.submit(recipes.polish if self._is_final else recipes.explore, request, plan)
+
+    def _learn(self, trial: Trial, outcome: Outcome) -> None:
+        sequence = Sequence.of(self._structure, outcome.trajectory)
+        rank = (False, outcome.cost) if outcome.is_reached else (True, outcome.miss)
+        tolerance = _POLICY.same * (
+            abs(rank[1]) + POLICY.branching.fine_scale_share * outcome.cost_scale * outcome.is_reached
+        )
+        if outcome.status == recipes.UNBOUNDED and self._board.offer(outcome.trajectory).feasible:
+            raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
+        self.hits += outcome.is_reached and abs(outcome.cost - self.best) <= tolerance
+        known = self._ranks[sequence.signature, trial.cell]
+        if not self._is_final and any(other[0] == rank[0] and abs(other[1] - rank[1]) <= tolerance for other in known):
+            return
+        known += [rank] * outcome.converged
+        is_flawed = self._repair(trial, sequence, rank, tolerance)
+        if not outcome.converged:
+            return
+        if not outcome.is_reached:
+            if not is_flawed:
+                self.results.append(Result(sequence, trial.cell, rank, tolerance, trial.bound))
+            if math.isinf(self._board.cost) and self._is_final:
+                self._board.offer(outcome.trajectory)
+        elif ways := self.routes.mended(sequence):
+            for way in ways:
+                self.push(Trial(way, trial.cell, recipes.CLOSE, outcome.cost), most_tries=1)
+        elif cells := self._cells(trial, outcome, tolerance):
+            for cell, bound in cells:
+                self.push(Trial(sequence, cell, trial.effort if self._is_final else recipes.WARM, bound), most_tries=2)
+        elif is_flawed:
+            self._spares.append(outcome)
+        elif not self._is_final or self._is_upheld(trial, sequence, outcome, tolerance):
+            self.results.append(Result(sequence, trial.cell, rank, tolerance, trial.bound))
+            if outcome.cost < self.best:
+                self.hits = 1 if outcome.cost < self.best - tolerance else self.hits
+                self.best, self.answer = outcome.cost, outcome
+
+    def _is_uneven(self, sequence: Sequence) -> bool:
+        return bool(np.diff(sequence.path.times).max() * self._grid.steps > _POLICY.uneven[self._is_final])
+
+    def _repair(self, trial: Trial, sequence: Sequence, rank: tuple[bool, float], tolerance: float) -> bool:
+        """Whether any repair is tried. They go on while they gain."""
+        if trial.repairs >= _POLICY.repairs:
+            return False
+        has_gained = rank < (trial.before[0], trial.before[1] - tolerance)
+        is_promising = not rank[0] and rank[1] <= self.best + _POLICY.close * abs(rank[1])
+        effort = recipes.FINISH if self._is_final else recipes.WARM
+        again = Trial(
+            sequence,
+            trial.cell,
+            effort,
+            trial.bound,
+            rank,
+            trial.repairs + (not has_gained or not trial.repairs),
+            trial.attempt,
+        )
+        is_flawed = False
+        for other in filter(None, (other.tidied() for other in repairs(sequence))):
+            is_beaten = any(old <= (rank[0], rank[1] + tolerance) for old in self._ranks[other.signature, trial.cell])
+            is_simpler = len(other.junctions) < len(sequence.junctions)
+            if is_beaten:
+                is_flawed |= is_simpler
+            elif has_gained or (is_simpler and is_promising):
+                is_flawed |= self.push(replace(again, sequence=other), most_tries=3) and is_simpler
+        if not is_flawed and self._is_uneven(sequence) and (is_promising or has_gained) and trial.repairs < 4:
+            self._ranks[sequence.signature, trial.cell].clear()
+            return self.push(replace(again, repairs=trial.repairs + 1))
+        return is_flawed
+
+    def _point(self, outcome: Outcome) -> Evaluation:
+        path = outcome.trajectory
+        growth = step_by_step(self._structure, replace(self._grid, times=path.times), path)[1]
+        return at_given_times(self._structure, path, growth, rounding=POLICY.branching.coarse_rounding)
+
+    def _cells(self, trial: Trial, outcome: Outcome, tolerance: float) -> list[tuple[Cell, float]]:
+        """The smaller cells, each with a bound, unless the exact jumps at given times bear the answer out."""
+        structure = self._structure
+        if not structure.jumps:
+            return []
+        view, point, variables = CellView(structure, trial.cell), self._point(outcome), outcome.trajectory.variables
+        rough = [part for part in structure.requirements if structure.graph.holds[part] & {"floor", "cases", "or"}]
+        is_whole = np.array_equal(structure.variables.snapped(variables), variables) and all(
+            point[part] for part in rough
+        )
+        if is_whole and point[structure.cost] <= outcome.cost + tolerance:
+            return []
+        return [
+            (cell, outcome.cost + view.added_cost(CellView(structure, cell)))
+            for cell in view.divide(point, outcome.levels)
+        ]
+
+    def _is_upheld(self, trial: Trial, sequence: Sequence, outcome: Outcome, tolerance: float) -> bool:
+        verdict = self._board.offer(outcome.trajectory, outcome.duals)
+        is_same = len(verdict.trajectory.times) == len(outcome.trajectory.times)
+        if verdict.feasible and is_same and verdict.cost <= outcome.cost + tolerance:
+            return True
+        if trial.attempt + 1 < len(_POLICY.margins):
+            self.push(replace(trial, sequence=sequence, effort=recipes.FINISH, attempt=trial.attempt + 1))
+        if trial.attempt == 1 and verdict.trajectory.is_finite and verdict.passage and not verdict.passage.fault:
+            self.push(
+                Trial(Sequence.of(self._structure, verdict.trajectory), trial.cell, recipes.FINISH, attempt=1),
+                most_tries=1,
+            )
+        return False

@@ -1,0 +1,1 @@
+"""`switching`: the search for a schedule of what is chosen on each step."""

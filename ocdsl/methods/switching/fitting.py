@@ -1,0 +1,86 @@
+"""Fit the continuous controls and the variables to schedules, one smooth subproblem for each."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+from ocdsl.analysis.cells import Cell, CellView, plateau_of
+from ocdsl.analysis.grid import Trajectory
+from ocdsl.methods.arcs.course import Course, Trial
+from ocdsl.methods.arcs.sequence import Sequence
+from ocdsl.methods.switching.palette import Palette, Schedule
+from ocdsl.methods.switching.scoring import Scorer
+from ocdsl.search.jobs import Job, subproblem_of
+from ocdsl.search.policy import POLICY
+from ocdsl.search.run import Run
+from ocdsl.search.tree import Tree
+from ocdsl.solvers import recipes
+from ocdsl.transcribe.subproblem import Duals, Scales
+
+_POLICY = POLICY.switching
+_EFFORT = replace(recipes.WARM, iterations=_POLICY.iterations)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    palette: Palette
+    schedule: Schedule
+    trajectory: Trajectory
+    duals: Duals
+    rank: tuple[bool, float]
+    """Whether it misses a constraint, and then by how much, or else its cost."""
+
+    def beats(self, other: Fit) -> bool:
+        return self.rank < (other.rank[0], other.rank[1] - _POLICY.least_gain * abs(other.rank[1]))
+
+
+class Fitter:
+    def __init__(self, run: Run, scales: Scales) -> None:
+        self._run, self._structure, self._scales = run, run.structure, scales
+        self._tried: set[bytes] = set()
+
+    def fit(self, scorer: Scorer, schedules: Schedule, count: int) -> Fit | None:
+        """The best of the first few that are new."""
+        run, structure, board = self._run, self._structure, self._run.board
+        fresh = list(itertools.islice((one for one in schedules if one.tobytes() not in self._tried), count))
+        jobs, fits = [], []
+        for schedule in fresh:
+            self._tried.add(schedule.tobytes())
+            states = scorer.simulate(schedule[None])[1][0]
+            start = scorer.palette.plan(schedule, structure.states.clip(states))
+            start = start if start.is_finite else replace(start, states=scorer.palette.base.states)
+            verdict = (
+                board.offer(start)
+                if structure.jumps or structure.choices.has_events or math.isinf(board.cost)
+                else None
+            )
+            if verdict and structure.choices.has_events:
+                start = Sequence.of(structure, verdict.trajectory).with_steps_of(start).mesh(run.grid.steps)
+            known = board.best.verdict if math.isfinite(board.cost) else verdict
+            view = CellView(structure, plateau_of(structure, known.point) if known and structure.jumps else Cell())
+            scales = self._scales.fitted(structure, start, POLICY.branching.least_scale)
+            request = subproblem_of(view, run.grid, start, scales, POLICY.branching.fine_margin)
+            jobs.append(run.workers.submit(recipes.minimise, request, recipes.Plan(_EFFORT, cutoff=board.cost)))
+        for schedule, job in zip(fresh, jobs, strict=True):
+            outcome = run.workers.outcome(job)
+            run.workers.count()
+            if outcome and outcome.converged:
+                rank = not outcome.is_reached, outcome.cost if outcome.is_reached else outcome.miss
+                fits.append(Fit(scorer.palette, schedule, outcome.trajectory, outcome.duals, rank))
+                if (outcome.is_reached and outcome.cost < board.cost) or math.isinf(board.cost):
+                    board.offer(outcome.trajectory)
+        return min(fits, key=lambda fit: fit.rank, default=None)
+
+    def finish(self, fit: Fit) -> None:
+        """Let the jumps at given times take other levels, and the events other orders."""
+        run, structure = self._run, self._structure
+        if structure.choices.has_events:
+            course = Course(run, run.grid, self._scales, is_final=True)
+            course.push(Trial(Sequence.of(structure, fit.trajectory), Cell(), recipes.FINISH))
+            course.finish()
+        elif structure.jumps:
+            tree, limit = Tree(run, run.grid, self._scales, is_final=True), run.workers.work + _POLICY.solver_work
+            tree.push(Job(Cell(), fit.trajectory, recipes.FINISH, wanted=True))
+            tree.grow(lambda: run.workers.work > limit)

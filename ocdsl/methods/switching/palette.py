@@ -1,0 +1,130 @@
+"""What a schedule means. A schedule has a row for each step, with the number of a mode for each group of controls."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.analysis.levels import as_given
+from ocdsl.analysis.modes.mixing import Mixing, mode_levels
+from ocdsl.judge.verdict import with_levels
+
+Schedule = NDArray[np.int16]
+
+_INSIDE = 0.01
+"""Of a range: how far a value keeps from an end that its mode leaves out."""
+
+
+class Palette:
+    """The values that the controls take in each mode on each step, round one trajectory."""
+
+    def __init__(self, mixing: Mixing, base: Trajectory, relaxed: Evaluation | None = None) -> None:
+        """`relaxed` gives the weights and the modes' own controls on each step."""
+        self.structure = structure = mixing.structure
+        self.base, graph, steps = base, structure.graph, len(base.controls)
+        groups = [one for one in mixing.weighted if not one.cluster.is_constant]
+        self.counts = [len(one.cluster.modes) for one in groups]
+        self._levels = [mode_levels(structure, one.cluster.modes) for one in groups]
+        self._columns: list[list[int]] = []
+        self._values: list[Array] = []
+        self.weights: list[Array] = []
+        is_free = structure.controls.lower < structure.controls.upper
+        for one in groups:
+            leaves = [leaf for leaf in one.cluster.leaves if graph[leaf].op == "control"]
+            self._columns.append([graph[leaf].data for leaf in leaves])
+            values = np.empty((steps, len(one.copies), len(leaves)))
+            for at, (mode, copies) in enumerate(zip(one.cluster.modes, one.copies, strict=True)):
+                for column, leaf in enumerate(leaves):
+                    low, high, open_ends = mode.ranges[leaf]
+                    inside = (
+                        _INSIDE * min(high - low, 1.0 + min(abs(low), abs(high))) * np.array(open_ends)
+                        if any(open_ends)
+                        else (0, 0)
+                    )
+                    value = relaxed[copies[leaf]] if relaxed and leaf in copies else base.controls[:, graph[leaf].data]
+                    values[:, at, column] = np.clip(value, low + inside[0], max(low, high - inside[1]))
+            self._values.append(values)
+            self.weights.append(
+                np.column_stack([np.broadcast_to(relaxed[w] if relaxed else 1.0, steps) for w in one.weights])
+            )
+            is_free[self._columns[-1]] = [any(leaf in copies for copies in one.copies) for leaf in leaves]
+        variables = np.delete(structure.variables.upper > structure.variables.lower, structure.variables.discrete)
+        self.is_rigid = not (
+            is_free.any() or variables.any() or np.isnan(structure.initial).any() or structure.discrete_variables
+        )
+        """Whether the schedule is all that there is to choose."""
+        continuous = set(np.flatnonzero(is_free).tolist())
+        self._open = [
+            column
+            for column, atom in enumerate(structure.choices.steps)
+            if any(graph[leaf].op == "control" and graph[leaf].data in continuous for leaf in graph.leaves([atom]))
+        ]
+        """The atoms whose level a mode asks for. Those of the others follow from the values."""
+
+    def controls(self, steps: Any, modes: Schedule) -> Array:
+        """For one step and a row of modes for each plan, or for all steps and whole schedules."""
+        found = np.array(np.broadcast_to(self.base.controls[steps], (*modes.shape[:-1], self.base.controls.shape[1])))
+        for group, (columns, values) in enumerate(zip(self._columns, self._values, strict=True)):
+            found[..., columns] = values[steps, modes[..., group]]
+        return found
+
+    def _open_levels(self, modes: Schedule) -> Array:
+        found = np.full((*modes.shape[:-1], len(self._open)), np.nan)
+        for group, levels in enumerate(self._levels):
+            found = np.fmax(found, levels[:, self._open][modes[..., group]])
+        return found
+
+    def given(self, modes: Schedule) -> dict[int, Any]:
+        """The atoms' values, as an `Evaluation` takes them."""
+        levels, atoms = np.nan_to_num(self._open_levels(modes)), self.structure.choices.steps
+        return as_given(self.structure.graph, {atoms[column]: levels[..., at] for at, column in enumerate(self._open)})
+
+    def plan(self, schedule: Schedule, states: Array) -> Trajectory:
+        path = replace(self.base, states=states, controls=self.controls(np.arange(len(schedule)), schedule))
+        path = with_levels(self.structure, path)
+        assert path.levels is not None
+        path.levels[:, self._open] = self._open_levels(schedule)
+        return path
+
+    def about(self, base: Trajectory, schedule: Schedule | None = None) -> Palette:
+        """Round another trajectory. A mode of its schedule takes the values that it has on the nearest step."""
+        other, steps = copy.copy(self), np.arange(len(base.controls))
+        values = [part.copy() for part in self._values]
+        for group, own in enumerate(values if schedule is not None else ()):
+            modes = np.asarray(schedule)[:, group]
+            for mode in np.unique(modes):
+                used = steps[modes == mode]
+                nearest = used[np.searchsorted((used[:-1] + used[1:]) / 2, steps)]
+                own[:, mode] = base.controls[nearest][:, self._columns[group]]
+        vars(other).update(base=base, _values=values)
+        return other
+
+    def schedule_of(self, plan: Trajectory) -> Schedule:
+        """The modes that are nearest to a plan's controls."""
+        distances = (
+            np.abs(values - plan.controls[:, None, columns]).sum(axis=2)
+            for values, columns in zip(self._values, self._columns, strict=True)
+        )
+        return (
+            np.array([distance.argmin(axis=1) for distance in distances], dtype=np.int16)
+            .reshape(-1, len(plan.controls))
+            .T
+        )
+
+    def rounded(self) -> Schedule:
+        """Each step takes the mode that has so far fallen furthest behind its weights (sum-up rounding)."""
+        lengths = np.diff(self.base.times)
+        schedule = np.zeros((len(lengths), len(self.counts)), dtype=np.int16)
+        for group, weights in enumerate(self.weights):
+            owed = np.zeros(weights.shape[1])
+            for step, length in enumerate(lengths):
+                owed += length * weights[step]
+                schedule[step, group] = mode = owed.argmax()
+                owed[mode] -= length
+        return schedule

@@ -1,0 +1,203 @@
+"""Find good schedules: by beams round the relaxed path, and by moving their switches."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ocdsl.analysis.grid import Trajectory
+from ocdsl.analysis.modes.mixing import Mixing
+from ocdsl.judge.readings import at_given_times, on_steps
+from ocdsl.methods.switching.beam import Beam
+from ocdsl.methods.switching.fitting import Fit, Fitter
+from ocdsl.methods.switching.moves import neighbours
+from ocdsl.methods.switching.outlook import Foresight
+from ocdsl.methods.switching.palette import Palette, Schedule
+from ocdsl.methods.switching.relaxation import relax
+from ocdsl.methods.switching.scoring import Scorer
+from ocdsl.search.policy import POLICY
+from ocdsl.search.run import Run
+from ocdsl.search.survey import Survey
+from ocdsl.transcribe.subproblem import Duals
+
+_POLICY = POLICY.switching
+_ROUGH_SUBSTEPS = 4
+"""Where events are not located, so that each is nearly in its place."""
+
+
+class Planner:
+    def __init__(self, run: Run) -> None:
+        self._run, self._board, self._structure = run, run.board, run.structure
+        survey = Survey(run.task, run.grid, run.clock.check, is_brief=True)
+        self.scales, self.start = (
+            survey.scales,
+            replace((run.task.start or survey.start(0)).on(run.grid.times), levels=None),
+        )
+        self._grid = replace(run.grid, substeps=_ROUGH_SUBSTEPS if run.structure.choices.has_events else 1)
+        self._mixing: Mixing | None = None
+        self._random, self._work = run.task.random(5), 0.0
+        self._fitter = Fitter(run, self.scales)
+        self._fits: list[Fit] = []
+        self._seen: set[bytes] = set()
+
+    @property
+    def _modes(self) -> Mixing:
+        self._mixing = self._mixing or Mixing(self._structure)
+        return self._mixing
+
+    @property
+    def is_rigid(self) -> bool:
+        controls = self._structure.controls
+        return len(controls.discrete) == len(controls) and self._palette(self.start).is_rigid
+
+    @property
+    def is_out_of_budget(self) -> bool:
+        patience = 1 if math.isfinite(self._board.cost) else 3
+        return (
+            self._work > patience * _POLICY.work * self._grid.steps
+            or self._run.workers.work > patience * _POLICY.solver_work
+        )
+
+    @property
+    def _is_done(self) -> bool:
+        board = self._board
+        is_near = board.estimate is not None and board.cost - board.estimate <= _POLICY.near_estimate * abs(
+            board.estimate
+        )
+        return is_near or board.gap <= (self._run.task.options.gap or 0.0) or self.is_out_of_budget
+
+    def _spend(self, steps: int) -> None:
+        self._work += steps * max(1.0, len(self._structure.states) / POLICY.budgets.small_model)
+        self._run.clock.check()
+
+    def _palette(self, base: Trajectory) -> Palette:
+        return Palette(self._modes, self._own(base))
+
+    def _own(self, path: Trajectory) -> Trajectory:
+        """In the model's own unknowns, on its grid."""
+        structure, path = self._structure, path.on(self._grid.times)
+        states, variables = path.states.copy(), path.variables[: len(structure.variables)]
+        states[0] = np.where(np.isnan(structure.initial), states[0], structure.initial)
+        return Trajectory(
+            path.times, states, path.controls[:, : len(structure.controls)], structure.variables.snapped(variables)
+        )
+
+    def _scorer(self, palette: Palette, duals: Duals | None) -> Scorer:
+        cost_scale = duals.cost_scale if duals else abs(self._board.best.verdict.objective)
+        scales = (
+            self.scales.fitted(self._structure, palette.base, POLICY.branching.least_scale) if duals else self.scales
+        )
+        return Scorer(
+            palette,
+            self._grid,
+            scales,
+            cost_scale if 0 < cost_scale < math.inf else 1.0,
+            duals.rows if duals else {},
+            self._spend,
+        )
+
+    def search(self, is_brief: bool = False) -> None:
+        run, first = self._run, self._scorer(self._palette(self.start), None)
+        if not all(first.palette.counts):
+            return None
+        run.clock.enter("planning")
+        width = max(
+            _POLICY.first_width, int(_POLICY.width * min(1.0, math.sqrt(_POLICY.usual_steps / self._grid.steps)))
+        )
+        if run.task.start is not None:
+            self._improve(first, first.palette.schedule_of(self.start)[None], is_brief=True)
+        elif first.palette.is_rigid and not is_brief:
+            self._improve(
+                first, Beam(first, Foresight(first, None).outlook(0, 0)).search(_POLICY.first_width), is_brief=True
+            )
+        relaxed = relax(run, self._modes)
+        run.clock.enter("planning")
+        path, duals = relaxed.answer.verdict.trajectory, relaxed.answer.duals
+        if not path.is_finite:
+            return self._improve(first, Beam(first, Foresight(first, None).outlook(0, 0)).search(width), is_brief)
+        answer, mixed = replace(path.on(self._grid.times), levels=None), relaxed.structure
+        values = on_steps(
+            mixed, answer, at_given_times(mixed, answer, np.zeros((self._grid.steps, len(mixed.integrands))))
+        )
+        palette = Palette(self._modes, self._own(answer), values)
+        if duals:
+            known = self._modes.mixed
+            duals = replace(
+                duals,
+                rows={
+                    part: duals.rows[known[part]]
+                    for part in self._structure.requirements
+                    if known.get(part) in duals.rows
+                },
+            )
+        costates = replace(path, states=duals.costates).on(self._grid.times).states if duals else None
+        scorer = self._scorer(palette, duals)
+        foresight = Foresight(scorer, None if costates is None else (mixed, answer, costates))
+        for number, (stretch, outlook) in enumerate(self._rounds()):
+            variables = palette.base.variables * np.where(
+                np.arange(len(palette.base.variables)) == self._structure.free_horizon, stretch, 1.0
+            )
+            own = self._scorer(
+                palette.about(replace(palette.base, variables=self._structure.variables.clip(variables))), duals
+            )
+            found = Beam(own, foresight.outlook(*outlook)).search(width // (3 if is_brief else 1))
+            self._improve(own, np.concatenate([palette.rounded()[None], found]) if number == 0 else found, is_brief)
+            if is_brief or self._is_done:
+                break
+        if not is_brief and not palette.is_rigid:
+            self._refit()
+        return None
+
+    def _rounds(self) -> list[tuple[float, tuple[float, float]]]:
+        """For each beam, how much longer the horizon is than in the relaxation, and its outlook."""
+        outlooks = _POLICY.outlooks
+        if self._structure.free_horizon is None:
+            return [(1.0, outlook) for outlook in outlooks]
+        return [(stretch, outlooks[at % 2]) for at, stretch in enumerate((1.0, *_POLICY.stretches))]
+
+    def _improve(self, scorer: Scorer, schedules: Schedule, is_brief: bool) -> None:
+        scores = scorer.score(schedules)
+        order = np.argsort(scores.merit, kind="stable")
+        if not scorer.palette.is_rigid:
+            self._fits += filter(
+                None, [self._fitter.fit(scorer, schedules[order], 2 if is_brief else _POLICY.solves // 2)]
+            )
+            return
+        self._offer(scorer, schedules[min(order, key=lambda at: not scores.holds[at])])
+        for schedule in _unlike(schedules[order], 0 if is_brief else _POLICY.leaders):
+            while schedule.tobytes() not in self._seen and not self._is_done:
+                self._seen.add(schedule.tobytes())
+                others = neighbours(schedule, scorer.palette.counts, self._random)
+                merit, holds = scorer.score(others)
+                schedule = others[merit.argmin()]
+                best = np.where(holds, merit, np.inf).argmin() if holds.any() else merit.argmin()
+                if best and (merit[best] < self._board.cost or self._structure.choices.has_events):
+                    self._offer(scorer, others[best])
+
+    def _offer(self, scorer: Scorer, schedule: Schedule) -> None:
+        self._run.workers.count()
+        self._board.offer(scorer.palette.plan(schedule, scorer.simulate(schedule[None])[1][0]))
+
+    def _refit(self) -> None:
+        """Move the switches of the best fitted schedules, in the order in which their multipliers rank the moves."""
+        for leader in sorted(self._fits, key=lambda fit: fit.rank)[: _POLICY.leaders]:
+            idle, limit = 0, self._run.workers.work + _POLICY.solver_work / 2
+            while idle < _POLICY.patience and self._run.workers.work < limit:
+                scorer = self._scorer(leader.palette.about(self._own(leader.trajectory), leader.schedule), leader.duals)
+                others = neighbours(leader.schedule, scorer.palette.counts, self._random)
+                found = self._fitter.fit(scorer, others[np.argsort(scorer.score(others).merit)], _POLICY.solves)
+                idle, leader = (0, found) if found and found.beats(leader) else (idle + 1, leader)
+            self._fitter.finish(leader)
+            if self._is_done:
+                return
+
+
+def _unlike(schedules: Schedule, count: int) -> list[Schedule]:
+    """The first, and then each next that differs from those so far as much as most do."""
+    chosen, distances = [], np.full(len(schedules), np.inf)
+    for _ in range(count):
+        chosen.append(schedules[int(np.argmax(distances >= np.median(distances)))])
+        distances = np.minimum(distances, (schedules != chosen[-1]).sum(axis=(1, 2)))
+    return chosen

@@ -1,0 +1,52 @@
+"""Solve the problem in which the modes may be mixed. It guides the search, and is a bound only if it is convex."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ocdsl.analysis.modes.mixing import Mixing
+from ocdsl.analysis.structure import Structure
+from ocdsl.judge.verdict import Candidate
+from ocdsl.methods import shortcuts
+from ocdsl.methods.arcs.search import Search
+from ocdsl.search.clock import Stop
+from ocdsl.search.explorer import Explorer
+from ocdsl.search.run import Run
+from ocdsl.search.survey import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    structure: Structure
+    answer: Candidate
+
+
+def relax(run: Run, mixing: Mixing) -> Relaxed:
+    structure = mixing.rewritten()
+    with run.aside(structure) as aside:
+        board = aside.board
+        board.offer(Survey(aside.task, run.grid, run.clock.check, is_brief=True).start(0, run.grid), listed=False)
+        try:
+            if structure.choices.has_events:
+                Search(aside).search(is_brief=True)
+            elif not shortcuts.solve(aside):
+                Explorer(aside).explore(is_brief=True)
+        except Stop as stop:
+            if stop.status != "unbounded":
+                raise
+            return Relaxed(structure, board.best)
+    if math.isfinite(board.cost):
+        run.board.expect(board.cost)
+    if board.bound == math.inf or _counts_only_cost(run.structure):
+        run.board.prove(board.bound)
+    return Relaxed(structure, board.best)
+
+
+def _counts_only_cost(structure: Structure) -> bool:
+    """The relaxation takes every count as 0."""
+    graph = structure.graph
+    weights = graph.linear_form(structure.cost).weights
+    return all(
+        graph[atom].op == "tally" and weight > 0 for atom, weight in weights.items() if "tally" in graph.holds[atom]
+    )

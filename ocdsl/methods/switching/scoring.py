@@ -1,0 +1,208 @@
+"""Simulate and score many schedules at once. The scores only steer the search: what is reported is the judge's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Node
+from ocdsl.analysis.grid import Array, Grid
+from ocdsl.analysis.levels import counted, measured
+from ocdsl.judge.readings import at_given_times, on_steps
+from ocdsl.methods.switching.palette import Palette, Schedule
+from ocdsl.search.policy import POLICY
+from ocdsl.transcribe.simulation import step_by_step, step_data, step_many
+from ocdsl.transcribe.subproblem import Scales
+
+_POLICY = POLICY.switching
+_MET = 1e-9
+_MOST_NUMBERS = 4e6
+"""In one array of states, so that memory stays small."""
+
+
+class Scores(NamedTuple):
+    merit: Array
+    """The cost, with a price on what is missed."""
+    holds: Any
+
+
+class Scorer:
+    def __init__(
+        self,
+        palette: Palette,
+        grid: Grid,
+        scales: Scales,
+        cost_scale: float,
+        multipliers: Mapping[int, Array],
+        spend: Callable[[int], None],
+    ) -> None:
+        """`multipliers` price the constraints at given times, and `spend` is told of the steps that are simulated."""
+        self.palette, self.grid, self.scales, self.cost_scale, self._spend = palette, grid, scales, cost_scale, spend
+        self.structure = structure = palette.structure
+        base, graph = replace(palette.base, levels=None), structure.graph
+        self._rows, self.duration = (
+            step_data(structure, base, np.arange(grid.steps)),
+            structure.duration(base.variables),
+        )
+        self._middles, self._paces, self.lengths = grid.middles, grid.paces, np.diff(grid.times)
+        self.reference = at_given_times(structure, base, np.nan_to_num(step_by_step(structure, grid, base)[1]))
+        self.multipliers = {part: float(multipliers[part][0]) for part in structure.requirements if part in multipliers}
+        self._path = [
+            p for p in graph.conjuncts(c.node for c in structure.path_constraints) if p not in structure.implied
+        ]
+        own = {"state": scales.states, "control": scales.controls, "variable": scales.variables}
+
+        def sizes(leaf: Node) -> Any:
+            kind, index = ("state", leaf.data[0]) if leaf.op == "sample" else (leaf.op, leaf.data)
+            return own[kind][index] if kind in own else along.leaf_size(leaf)
+
+        along = on_steps(structure, base, self.reference)
+        sized = Evaluation(graph, along.leaf, sizes=sizes)
+        parts = graph.below(
+            [*self._path, *structure.requirements], lambda n: () if graph[n].op in COMPARISONS else graph[n].args
+        )
+        self.sizes = {
+            part: float(np.max(sized.comparison_size(part))) or 1.0 for part in parts if graph[part].op in COMPARISONS
+        }
+
+    def step(self, step: int, states: Array, controls: Array, previous: Array) -> tuple[Array, Array]:
+        rows, remembered = np.empty((len(states), self._rows.shape[1])), self.structure.remembered
+        rows[:] = self._rows[step]
+        rows[:, : controls.shape[1] + len(remembered)] = np.hstack([controls, previous[:, remembered]])
+        self._spend(len(states))
+        return step_many(self.structure, self.grid, states, rows)
+
+    def along(
+        self,
+        steps: Any,
+        closing: int,
+        states: Array,
+        controls: Array,
+        previous: Array,
+        given: Mapping[int, Any],
+        point: Callable[[Node], Any] | None = None,
+    ) -> Evaluation:
+        """For many plans, on one step or on several."""
+
+        def leaves(leaf: Node) -> Any:
+            if leaf.op in POINTWISE:
+                return np.asarray(point(leaf))[..., None] if point else self.reference.leaf(leaf)
+            if leaf.op in ("state", "control", "previous"):
+                return {"state": states, "control": controls, "previous": previous}[leaf.op][..., leaf.data]
+            if leaf.op == "pace":
+                return self._paces[steps]
+            return self.duration * (self.grid.times[steps + closing] if leaf.op == "time" else self._middles[steps])
+
+        return Evaluation(self.structure.graph, leaves, rounding=0.0, sizes=lambda _: 1.0, given=given)
+
+    def miss(self, values: Evaluation, condition: int) -> Any:
+        """Relative to its scale."""
+        op, args, _ = self.structure.graph[condition]
+        if op not in COMPARISONS:
+            misses = [self.miss(values, arg) for arg in args]
+            return reduce(np.maximum if op == "and" else np.minimum, misses) if args else float(op == "or")
+        excess = np.nan_to_num(measured(values, condition) / self.sizes[condition], nan=1e30, posinf=1e30)
+        excess = np.abs(excess) if op == "eq" else excess + 2 * _MET * (op == "lt")
+        return np.where(excess > _MET, excess, 0.0)
+
+    def path_miss(self, values: Evaluation, closing: int) -> Any:
+        return sum(self.miss(values, part) for part in self._path if not closing or self.structure.holds_at_close(part))
+
+    def bound_miss(self, states: Array) -> Array:
+        group = self.structure.states
+        excess = np.nan_to_num(
+            np.maximum(group.lower - states, states - group.upper) / self.scales.states, nan=1e30, posinf=1e30
+        )
+        return np.where(excess > _MET, excess, 0.0).sum(axis=-1)
+
+    def price(self, miss: Any, is_firm: bool = False) -> Any:
+        if is_firm or self.palette.is_rigid:
+            return self.cost_scale * (_POLICY.miss_price * miss + _POLICY.miss_toll * (miss > 0))
+        return self.cost_scale * _POLICY.spring * np.minimum(miss, 1e30) ** 2
+
+    def simulate(self, schedules: Schedule) -> tuple[Array, Array, Array]:
+        """The controls, states and integrals of each. What they share with the first is simulated once."""
+        count, steps = len(schedules), self.grid.steps
+        controls = self.palette.controls(np.arange(steps), schedules)
+        states = np.empty((count, steps + 1, len(self.structure.states)))
+        totals, is_apart = np.zeros((count, len(self.structure.integrands))), np.arange(count) == 0
+        states[:, 0] = self.palette.base.states[0]
+        for step in range(steps):
+            is_apart |= (schedules[:, step] != schedules[0, step]).any(axis=1)
+            ends, growth = self.step(
+                step, states[is_apart, step], controls[is_apart, step], controls[is_apart, max(step - 1, 0)]
+            )
+            own = np.where(is_apart, np.cumsum(is_apart) - 1, 0)
+            states[:, step + 1] = ends[own]
+            totals += growth[own]
+        return controls, states, totals
+
+    def score(self, schedules: Schedule) -> Scores:
+        width = max(len(self.structure.states), len(self.structure.controls))
+        chunks = np.array_split(
+            schedules, min(len(schedules), 1 + int(len(schedules) * self.grid.steps * width / _MOST_NUMBERS))
+        )
+        return Scores(*map(np.concatenate, zip(*map(self._score, chunks), strict=True)))
+
+    def _score(self, schedules: Schedule) -> tuple[Array, Any]:
+        structure, grid, steps = self.structure, self.grid, np.arange(self.grid.steps)
+        controls, states, totals = self.simulate(schedules)
+        previous = controls[:, grid.steps_before]
+
+        def leaves(leaf: Node) -> Any:
+            op, _, data = leaf
+            if op == "sample":
+                return states[:, grid.index(structure.instants[data[1]]), data[0]]
+            if op == "at_step" and data[0] != "pace":
+                return (controls if data[0] == "control" else previous)[
+                    :, grid.step_at(structure.instants[data[2]]), data[1]
+                ]
+            if op == "tally":
+                return counted(structure.tallies[data], begins, self.lengths)
+            if op == "peak":
+                tops = [
+                    np.broadcast_to(side[structure.peaks[data]], (len(states), count))
+                    for side, count in ((begins, len(steps)), (closes, len(last)))
+                ]
+                return np.hstack(tops[: 1 + structure.holds_at_close(structure.peaks[data])]).max(axis=1)
+            return totals[:, data] if op == "integral" else self.reference.leaf(leaf)
+
+        last = np.array(structure.closing_steps(grid))
+        begins = self.along(steps, 0, states[:, :-1], controls, previous, self.palette.given(schedules), leaves)
+        closes = self.along(
+            last,
+            1,
+            states[:, last + 1],
+            controls[:, last],
+            previous[:, last],
+            self.palette.given(schedules[:, last]),
+            leaves,
+        )
+        point = Evaluation(structure.graph, leaves, rounding=0.0, sizes=lambda _: 1.0)
+        misses = self.bound_miss(states)
+        misses[:, :-1] += self.path_miss(begins, 0)
+        misses[:, last + 1] += self.path_miss(closes, 1)
+        worst = misses.max(axis=1) + misses.mean(axis=1)
+        merit, holds = point[structure.cost] + self.price(worst), worst == 0
+        for part in structure.requirements:
+            miss = self.miss(point, part)
+            merit, holds = merit + self._point_price(point, part, miss), holds & (miss == 0)
+        return np.nan_to_num(merit, nan=np.inf, posinf=np.inf), holds
+
+    def _point_price(self, point: Evaluation, part: int, miss: Any) -> Any:
+        """Where continuous controls can mend a constraint, or use its room, its augmented Lagrangian."""
+        graph = self.structure.graph
+        if self.palette.is_rigid or part not in self.multipliers or "tally" in graph.holds[part]:
+            return self.price(miss, is_firm="tally" in graph.holds[part])
+        stiffness = 2 * self.cost_scale * _POLICY.spring / self.sizes[part] ** 2
+        pull = self.multipliers[part] + stiffness * measured(point, part)
+        return (
+            ((pull if graph[part].op == "eq" else np.maximum(pull, 0.0)) ** 2 - self.multipliers[part] ** 2)
+            / 2
+            / stiffness
+        )
