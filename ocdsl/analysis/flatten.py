@@ -106,6 +106,10 @@ class Flattener:
                 return self._cases([above, self.number(1), below, self.number(-1), zero])
             case "cases":
                 return self._cases(args)
+            case "le" if expr.args[1].head == "dwell":
+                counts = _position(self.tallies, self.tallies[self.graph[args[1]].data]._replace(kind="any"))
+                least = self._make("mul", [args[0], self.graph.add("tally", (), counts)], (1, 1))
+                return self._make("le", [least, self._make("mul", [args[1], self.nodes[self.model.horizon]], (1, 1))])
             case "le" | "lt" | "eq":
                 return self._compare(head, *args)
             case "and" | "or":
@@ -123,10 +127,6 @@ class Flattener:
                 return self._count(head, args[0])
             case "dwell":
                 return self.graph.add("tally", (), _position(self.tallies, Tally("shortest", *self._dwelling(args[0]))))
-            case "le" if expr.args[1].head == "dwell":
-                counts = _position(self.tallies, self.tallies[self.graph[args[1]].data]._replace(kind="any"))
-                least = self._make("mul", [args[0], self.graph.add("tally", (), counts)], (1, 1))
-                return self._make("le", [least, self._make("mul", [args[1], self.nodes[self.model.horizon]], (1, 1))])
             case "peak":
                 return self.graph.add("peak", (), _position(self.peaks, args[0]))
             case "rate":

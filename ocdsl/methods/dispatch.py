@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ocdsl.search.policy import POLICY
+
 import math
 from dataclasses import replace
 
@@ -75,14 +77,25 @@ class _Supervisor:
         if not (may_switch and diagnosis.blows_up(self._structure, self._board.best.verdict, self._check)):
             ending = self._attempt()
             if not self._defeats_rk4(ending):
-                return ending
+                return self._integrated_finely(ending)
             if not may_switch:
                 self.notes.append(f"RK4 cannot integrate this model on its grid. {diagnosis.STIFF_ADVICE}")
                 failure = replace(ending, status="failed", reason="RK4 is unstable")
                 return failure if ending.status == "solved" else ending
         self.notes = ["RK4 is unstable for this model on its grid, so the implicit scheme radau was used instead."]
         self._run.workers.renew_budget()
-        self._board.start_over("radau", self._first)
+        self._board.start_over(replace(self._board.grid, scheme="radau"), self._first)
+        return self._attempt()
+
+    def _integrated_finely(self, ending: Ending) -> Ending:
+        """A schedule's steps are a part of its model, so "use more steps" is no cure for a poor integration of them."""
+        policy, accuracy = POLICY.refinement, ending.accuracy
+        is_poor = accuracy and max(accuracy.integral_error, accuracy.state_error) > policy.poor_schedule
+        if not (is_poor and self._options.method == "switching") or self._options.refine or self._structure.choices.has_events:
+            return ending
+        self.notes = [f"One step of the scheme was too coarse, so each step was integrated in {policy.substeps} parts."]
+        self._run.workers.renew_budget()
+        self._board.start_over(replace(self._board.grid, substeps=policy.substeps), self._board.best.verdict.trajectory)
         return self._attempt()
 
     def _defeats_rk4(self, ending: Ending) -> bool:

@@ -61,6 +61,7 @@ def describe(
         "gap": gap,
         "stepwise": verdict.stepwise,
         "scheme": verdict.grid.scheme,
+        "substeps": verdict.grid.substeps,
         "t": trajectory.times[nodes] * structure.duration(trajectory.variables),
         "states": _by_name(structure.states, trajectory.states[nodes]),
         "controls": _by_name(structure.controls, trajectory.controls[nodes[1:] - 1]),

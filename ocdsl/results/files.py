@@ -42,6 +42,7 @@ _OPTIONAL = {
     "options": dict,
     "costates": dict,
     "scheme": str,
+    "substeps": int,
     "steps": (int, type(None)),
     "reason": str,
     "optimality": str,
@@ -52,6 +53,7 @@ _OPTIONAL = {
     "warnings": list,
     "discretisation": (dict, type(None)),
 }
+_MOST_SUBSTEPS = 64
 _ALREADY_PLAIN = frozenset({str, int, bool, type(None)})
 _TABLES = ("terms", "jumps", "events", "schedule", "plateaus", "violations", "conflicts", "multipliers", "history")
 
@@ -88,7 +90,7 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
         raise UsageError(f"{name}: its format is {data['format']}, and this ocdsl reads format {FORMAT}; upgrade ocdsl")
     if data["format"] != FORMAT:
         raise wrong(f"`format` is {json.dumps(data['format'])} where {FORMAT} is expected")
-    data = data | {key: _whole(data[key]) for key in ("evaluations", "lambda", "seed", "steps") if key in data}
+    data = data | {key: _whole(data[key]) for key in ("evaluations", "lambda", "seed", "steps", "substeps") if key in data}
     for key, kind in (_REQUIRED | {key: kind for key, kind in _OPTIONAL.items() if key in data}).items():
         if key not in data or not isinstance(data[key], kind):  # type: ignore[arg-type]
             raise wrong(f"`{key}` is missing or of the wrong kind")
@@ -97,6 +99,8 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
             raise wrong(f"`{key}` must be a list of objects")
     if not all(isinstance(data.get("model", {}).get(key, ""), str) for key in ("name", "text")):
         raise wrong("the name and the text of `model` must be strings")
+    if not 1 <= data.get("substeps", 1) <= _MOST_SUBSTEPS:
+        raise wrong(f"`substeps` must be from 1 to {_MOST_SUBSTEPS}")
     fields = {key: data[key.removesuffix("_")] for key in known if key.removesuffix("_") in data and key[0] != "_"}
 
     def numbers(values: Any, label: str, shape: tuple[int, ...]) -> Any:

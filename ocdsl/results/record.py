@@ -62,6 +62,7 @@ class Record:
     sources: dict[str, str] = field(default_factory=dict)
     steps: int | None = None
     scheme: str = "rk4"
+    substeps: int = 1
     seed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
     _functions: Functions = field(default_factory=dict)

@@ -67,7 +67,7 @@ def start_from(solution: Record, structure: Structure) -> Trajectory:
 def rejudge(solution: Record, structure: Structure, externals: Externals) -> Verdict:
     """The judge's verdict on a solution, on its own grid and with its own scheme."""
     trajectory, scheme = trajectory_of(solution, structure), Options(scheme=solution.scheme).scheme
-    return judge(structure, grid_of(trajectory, structure, scheme), trajectory, externals)
+    return judge(structure, replace(grid_of(trajectory, structure, scheme), substeps=solution.substeps), trajectory, externals)
 
 
 def discrepancies(solution: Record, structure: Structure, verdict: Verdict) -> Iterator[str]:
@@ -98,7 +98,7 @@ class Replay:
         if self.structure.choices.width and not self.structure.choices.has_events:
             self.trajectory = with_levels(self.structure, self.trajectory)
         self._params, self._externals = solution.params, functions_of(solution)
-        self._scheme, self._duration = solution.scheme, solution.t[-1]
+        self._scheme, self._substeps, self._duration = solution.scheme, solution.substeps, solution.t[-1]
 
     def sample(self, expression: str, times: ArrayLike) -> Array:
         parts, is_vector = compile_expression(self.source, self._params, expression, self._shelf)
@@ -121,7 +121,7 @@ class Replay:
         return values if is_vector else values[..., 0]
 
     def _on_grid(self, structure: Structure, nodes: list[int], fractions: Array) -> Evaluation:
-        grid = grid_of(self.trajectory, structure, self._scheme)
+        grid = replace(grid_of(self.trajectory, structure, self._scheme), substeps=self._substeps)
         trajectory = replace(self.trajectory.on(grid.times), states=self._states_at(grid.times))
         trajectory = with_levels(structure, trajectory) if structure.choices.width else replace(trajectory, levels=None)
         point = at_given_times(structure, trajectory, step_by_step(structure, grid, trajectory)[1], self._externals)

@@ -140,9 +140,9 @@ class Board:
                 self.grid, self._outdated = old_grid, set()
                 self._best = self._cheapest = self._sound = old
 
-    def start_over(self, scheme: str, trajectory: Trajectory) -> None:
-        """Forget all that another scheme has found."""
-        self.grid, self.plateaus, self.history = replace(self.grid, scheme=scheme), {}, []
+    def start_over(self, grid: Grid, trajectory: Trajectory) -> None:
+        """Forget all that was found with another way to integrate."""
+        self.grid, self.plateaus, self.history, self.estimate = grid, {}, [], None
         self._bound = -math.inf
         self.adopt(trajectory)
 

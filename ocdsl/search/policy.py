@@ -281,6 +281,9 @@ class Refinement(NamedTuple):
     most_steps: int = 50_000
     most_with_events: int = 4000
     """There all steps are halved at once, since they stay equal."""
+    poor_schedule: float = 3e-3
+    substeps: int = 4
+    """A schedule with a larger error is sought again, with each step integrated in so many parts."""
     most_pieces: int = 8
     """Of one step in one round: the estimate of its error is rough."""
     finest_gain: float = 1e-5

@@ -30,7 +30,7 @@ _FORMAT_1_OPTIONS = (
     *("method", "seed", "time_limit", "workers", "scheme", "refine", "lambda_", "pinning", "adapt_lambda"),
     *("move_lambda", "surrogate", "reachability", "smooth_omitted", "tau", "verbose"),
 )
-_LATER_FIELDS = ("data", "sources", "bound", "gap", "estimate", "events", "schedule")
+_LATER_FIELDS = ("data", "sources", "bound", "gap", "estimate", "events", "schedule", "substeps")
 _FORMAT_1_VERSIONS = ("0.1.0", "")
 
 

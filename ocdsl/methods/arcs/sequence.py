@@ -127,7 +127,7 @@ class Sequence:
     def tidied(self) -> Sequence | None:
         """With no empty junction, no level skipped, and each reset where it fires. None if that cannot be."""
         row, junctions = self.first, []
-        truth = self._triggers(row) & [not reset.is_timed for reset in self.structure.resets]
+        truth = self._triggers(row) & np.array([not reset.is_timed for reset in self.structure.resets], dtype=bool)
         queue = [Junction(0.0, ())] * (not self.junctions or self.junctions[0].time > 0) + list(self.junctions)
         while queue:
             junction = queue.pop(0)

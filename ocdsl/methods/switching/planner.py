@@ -35,7 +35,7 @@ class Planner:
             survey.scales,
             replace((run.task.start or survey.start(0)).on(run.grid.times), levels=None),
         )
-        self._grid = replace(run.grid, substeps=_ROUGH_SUBSTEPS if run.structure.choices.has_events else 1)
+        self._grid = replace(run.grid, substeps=_ROUGH_SUBSTEPS if run.structure.choices.has_events else run.grid.substeps)
         self._mixing: Mixing | None = None
         self._random, self._work = run.task.random(5), 0.0
         self._fitter = Fitter(run, self.scales)
