@@ -62,6 +62,8 @@ class Ladder:
     atoms: tuple[tuple[int, int, int], ...]
     """Each with its edge's position, and 1 or -1 as it rises or falls with the measure."""
     moves_states: bool
+    can_slide: bool
+    """Whether its jumps change how fast its own measure moves, and not only how that speed changes."""
     can_leap: bool
     """Whether the measure can itself jump, with a control or with another jump."""
 
@@ -182,7 +184,7 @@ def find_choices(
         elif moving[node] and (op == "floor" or (op in COMPARISONS and node in tested)):
             (crossed if moving[node] & {"state", "time"} else steps).append(node)
             moving[node] = frozenset()
-    ladders = _ladders(graph, crossed, set(graph.below(rates)))
+    ladders = _ladders(graph, crossed, rates)
     throughout = [p for p in parts if graph[p].op != "or" and not set(crossed).isdisjoint(graph.below([p]))]
     return Choices(
         tuple(steps),
@@ -198,7 +200,7 @@ def _is_crossed(graph: Graph, node: int) -> bool:
     return bool(graph.holds[node] & {"state", "time", "sample", "integral", "peak", "at_step", "tally"})
 
 
-def _ladders(graph: Graph, atoms: list[int], in_rates: set[int]) -> tuple[Ladder, ...]:
+def _ladders(graph: Graph, atoms: list[int], rates: Sequence[int]) -> tuple[Ladder, ...]:
     """Comparisons of one expression with different constants share a ladder. Each comes after those that it holds."""
     groups: dict[Any, list[tuple[int, float, float]]] = {}
     for atom in atoms:
@@ -206,11 +208,15 @@ def _ladders(graph: Graph, atoms: list[int], in_rates: set[int]) -> tuple[Ladder
         lead = weights[min(weights)] if weights else 1.0
         key = tuple((part, float(f"{weight / lead:.13g}")) for part, weight in sorted(weights.items()))
         groups.setdefault(key if key and math.isfinite(offset) else atom, []).append((atom, lead, offset))
-    ladders = []
+    ladders, in_rates = [], set(graph.below(rates))
     for members in groups.values():
         first, lead, offset = members[0]
+        in_own = set(
+            graph.below(rates[graph[leaf].data] for leaf in graph.leaves([first]) if graph[leaf].op == "state")
+        )
         facts = (
             any(atom in in_rates for atom, _, _ in members),
+            any(atom in in_own for atom, _, _ in members),
             any(graph.holds[arg] & {"control", "floor", "cases", "step_time"} for arg in graph[first].args),
         )
         if graph[first].op == "floor":

@@ -236,7 +236,7 @@ class _Walk:
             is_on = abs(value - ladder.edge_above(np.float64(below))) <= near or index == reached
             if settled is None and (is_on or (level % 1 and low - near <= value <= high + near)):
                 edges.append(index)
-                self._levels[index] = below + RIDING
+                self._levels[index], self._bands[:, index] = below + RIDING, value
             elif not low <= value <= high and not is_on:
                 self._levels[index] = ladder.level_at(value)
             # A ladder's measure may hold the jumps of those before it.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from ocdsl.search.policy import POLICY
-
 import math
 from dataclasses import replace
 
@@ -22,6 +20,7 @@ from ocdsl.search import diagnosis
 from ocdsl.search.calming import calm
 from ocdsl.search.clock import Stop
 from ocdsl.search.conflicts import conflicts
+from ocdsl.search.policy import POLICY
 from ocdsl.search.polish import polish
 from ocdsl.search.refinement import polish_again, refine
 from ocdsl.search.run import Run
@@ -90,8 +89,12 @@ class _Supervisor:
     def _integrated_finely(self, ending: Ending) -> Ending:
         """A schedule's steps are a part of its model, so "use more steps" is no cure for a poor integration of them."""
         policy, accuracy = POLICY.refinement, ending.accuracy
-        is_poor = accuracy and max(accuracy.integral_error, accuracy.state_error) > policy.poor_schedule
-        if not (is_poor and self._options.method == "switching") or self._options.refine or self._structure.choices.has_events:
+        is_poor = accuracy and accuracy.integral_error > policy.poor_schedule
+        if (
+            not (is_poor and self._options.method == "switching")
+            or self._options.refine
+            or self._structure.choices.has_events
+        ):
             return ending
         self.notes = [f"One step of the scheme was too coarse, so each step was integrated in {policy.substeps} parts."]
         self._run.workers.renew_budget()

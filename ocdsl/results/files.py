@@ -90,7 +90,9 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
         raise UsageError(f"{name}: its format is {data['format']}, and this ocdsl reads format {FORMAT}; upgrade ocdsl")
     if data["format"] != FORMAT:
         raise wrong(f"`format` is {json.dumps(data['format'])} where {FORMAT} is expected")
-    data = data | {key: _whole(data[key]) for key in ("evaluations", "lambda", "seed", "steps", "substeps") if key in data}
+    data = data | {
+        key: _whole(data[key]) for key in ("evaluations", "lambda", "seed", "steps", "substeps") if key in data
+    }
     for key, kind in (_REQUIRED | {key: kind for key, kind in _OPTIONAL.items() if key in data}).items():
         if key not in data or not isinstance(data[key], kind):  # type: ignore[arg-type]
             raise wrong(f"`{key}` is missing or of the wrong kind")

@@ -67,7 +67,9 @@ def start_from(solution: Record, structure: Structure) -> Trajectory:
 def rejudge(solution: Record, structure: Structure, externals: Externals) -> Verdict:
     """The judge's verdict on a solution, on its own grid and with its own scheme."""
     trajectory, scheme = trajectory_of(solution, structure), Options(scheme=solution.scheme).scheme
-    return judge(structure, replace(grid_of(trajectory, structure, scheme), substeps=solution.substeps), trajectory, externals)
+    return judge(
+        structure, replace(grid_of(trajectory, structure, scheme), substeps=solution.substeps), trajectory, externals
+    )
 
 
 def discrepancies(solution: Record, structure: Structure, verdict: Verdict) -> Iterator[str]:

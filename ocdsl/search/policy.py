@@ -283,7 +283,7 @@ class Refinement(NamedTuple):
     """There all steps are halved at once, since they stay equal."""
     poor_schedule: float = 3e-3
     substeps: int = 4
-    """A schedule with a larger error is sought again, with each step integrated in so many parts."""
+    """A schedule whose integrals are further off is sought again, with each step integrated in so many parts."""
     most_pieces: int = 8
     """Of one step in one round: the estimate of its error is rough."""
     finest_gain: float = 1e-5
@@ -398,9 +398,11 @@ class Arcs(NamedTuple):
     close: float = 0.02
     """Values this close, relatively, are one; and may be in the wrong order."""
     finalists: int = 3
+    refuted: float = 0.1
+    """An answer that is this much dearer on the full grid, relatively, was an artefact."""
     margins: tuple[float, ...] = (1e-6, 1e-6, 3e-5, 1e-3)
     """On the full grid, in turn while the judge disagrees. All but the first end on the constraints exactly."""
-    pinned_sequences: int = 6
+    pinned_sequences: int = 2
     """For `hybrid`."""
 
 

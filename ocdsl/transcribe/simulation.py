@@ -14,9 +14,10 @@ from ocdsl.analysis.timetable import BEGIN, LENGTH, level_table, timetable
 from ocdsl.transcribe.cache import CASADI_LOCK, built_once
 from ocdsl.transcribe.step import Step, knot_count
 from ocdsl.transcribe.symbolic import EXACT
+from ocdsl.transcribe.vectorised import Vectorised
 
-_BATCH = 256
-"""Many states are stepped in multiples of this, so that few functions are built."""
+_MANY = 128
+"""Beyond this many states, NumPy steps them more quickly. CasADi takes round numbers, so that it builds little."""
 
 
 def call(function: Any, *arguments: Any) -> list[Array]:
@@ -100,15 +101,25 @@ def advance(structure: Structure, scheme: str, trajectory: Trajectory, steps: An
     return _run(structure, Grid(trajectory.times, scheme), trajectory, steps, times, chained=False)[0]
 
 
-def step_many(structure: Structure, grid: Grid, states: Array, rows: Array) -> tuple[Array, Array]:
-    """One step from each of many states, each with its own row of `step_data`, and the jumps as they are written."""
-    count = len(states)
-    padded = -(-count // _BATCH) * _BATCH
-    function = _repeated(structure, grid.scheme, grid.substeps, None, padded, False)
-    ends, growth = call(
-        function, *(np.concatenate([part, part[:1].repeat(padded - count, 0)]) for part in (states, rows))
-    )
-    return ends.reshape(padded, -1)[:count], growth.reshape(padded, -1)[:count]
+@built_once(8)
+def _vectorised(structure: Structure, scheme: str, substeps: int) -> Vectorised | None:
+    step = step_function(structure, scheme, substeps, None)
+    return Vectorised(step) if Vectorised.can_run(step) else None
+
+
+def step_many(structure: Structure, grid: Grid, states: Array, held: Array, row: Array) -> tuple[Array, Array]:
+    """One step from each of many states, with the jumps as they are written.
+
+    `row` is the step's `step_data`, of which each state has its own first entries in `held`.
+    """
+    count, shared = len(states), row[held.shape[1] :]
+    if count > _MANY and (quick := _vectorised(structure, grid.scheme, grid.substeps)):
+        ends, growth = quick(count, list(states.T.copy()), [*held.T.copy(), *shared])
+        return ends, growth
+    rows = np.arange(1 << (count - 1).bit_length() if count < _MANY else -(-count // _MANY) * _MANY) % count
+    function = _repeated(structure, grid.scheme, grid.substeps, None, len(rows), False)
+    ends, growth = call(function, states[rows], np.hstack([held[rows], np.tile(shared, (len(rows), 1))]))
+    return ends.reshape(len(rows), -1)[:count], growth.reshape(len(rows), -1)[:count]
 
 
 @built_once(4)

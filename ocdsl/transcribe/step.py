@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import SAME_TIME
@@ -87,23 +88,30 @@ class Step:
         leaves, parts = self._leaves(state, fraction), (2, *range(3, len(self._levels), 2))
         sides = [Lowering(self.structure, self.sheet, leaves, self._atoms(part)) for part in parts]
         chosen = ca.horzcat(*(ca.vertcat(*row) for row in self._levels[4::2])).T
-        measures = [ladder.measure for ladder in self.structure.choices.ladders]
-        _, gradient, drift = self.gradients(measures, state, fraction)
+        ladders = self.structure.choices.ladders
+        _, gradient, drift = self.gradients(
+            [ladder.measure for ladder in ladders], state, fraction, [not ladder.can_slide for ladder in ladders]
+        )
         speeds = [gradient @ self.rates(side) + drift for side in sides]
         # A ladder that is not chosen may have no slope here.
         below, *above = (ca.sum2(ca.if_else(chosen, ca.repmat(speed.T, chosen.shape[0]), 0)) for speed in speeds)
         effects = ca.horzcat(*(speed - below for speed in above))
         own = ca.diag(effects)
         weights = ca.solve(effects + ca.diag(own == 0), -below)
-        grips = [ca.if_else(ca.sum2(chosen), grip, -1) for grip in (own * weights, own * (1 - weights))]
+        lower = below + (effects - ca.diag(own)) @ weights
+        grips = [ca.if_else(ca.sum2(chosen), grip, -1) for grip in (-lower, lower + own)]
         return Motion(sides, ca.vertsplit(weights), ca.vertsplit(ca.vertcat(*grips)))
 
-    def gradients(self, measures: Sequence[int], state: Any, fraction: Any) -> tuple[Any, Any, Any]:
-        """The values of some measures, and their derivatives by the state and by the time."""
+    def gradients(
+        self, measures: Sequence[int], state: Any, fraction: Any, as_speeds: Sequence[bool] = ()
+    ) -> tuple[Any, Any, Any]:
+        """The values of some measures, or of their speeds, and the derivatives by the state and by the time."""
         own, time = ca.SX.sym("x", state.shape[0]), ca.SX.sym("t")
         leaves = self._leaves(own, fraction)
         point = self._as_written(lambda leaf, way: time if leaf.op == "time" else leaves(leaf, way))
         values = ca.vertcat(ca.SX(0, 1), *map(point.measure, measures))
+        for at in np.flatnonzero(as_speeds).tolist():
+            values[at] = ca.jacobian(values[at], own) @ self.rates(point) + ca.jacobian(values[at], time)
         found = [values, ca.jacobian(values, own), ca.jacobian(values, time)]
         values, gradient, drift = ca.substitute(found, [own, time], [state, ca.SX(leaves(Node("time"), EXACT))])
         return values, gradient, drift

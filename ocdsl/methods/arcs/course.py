@@ -104,6 +104,15 @@ class Course:
             if outcome and (outcome.converged or outcome.is_on_course) and math.isfinite(outcome.cost):
                 self._learn(trial, outcome)
 
+    def discard(self, result: Result) -> None:
+        """Forget an answer that the full grid does not bear out, so that it cuts off nothing."""
+        self.results = [
+            other
+            for other in self.results
+            if other.sequence.signature != result.sequence.signature or other.cell != result.cell
+        ]
+        self.best, self.hits = min((other.rank[1] for other in self.results if not other.rank[0]), default=math.inf), 0
+
     def finish(self) -> None:
         workers = self._run.workers
         limit = workers.work + _POLICY.final_work * max(

@@ -8,7 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ocdsl.analysis.choices import RIDING, SLIDING, Ladder
+from ocdsl.analysis.graph import COMPARISONS, Node
 from ocdsl.analysis.grid import SAME_TIME, Trajectory
+from ocdsl.analysis.intervals import Interval, enclose
 from ocdsl.methods.arcs.sequence import Junction, Sequence, changed
 from ocdsl.search.policy import POLICY
 
@@ -118,7 +120,8 @@ def detours(sequence: Sequence) -> Iterator[tuple[int, Sequence]]:
 
 def _on_ladder(sequence: Sequence, column: int, ladder: Ladder) -> Iterator[tuple[int, Sequence]]:
     stretches, holds = list(sequence.stretches(column)), sequence.structure.graph.holds[ladder.measure]
-    on_edge = [SLIDING] * ladder.moves_states + [RIDING] * _has_own_value(sequence, ladder)
+    on_edge = [SLIDING] * ladder.can_slide + [RIDING] * _has_own_value(sequence, ladder)
+    may_change = [_is_open_at(sequence, ladder, end) for end in (0, 1)]
     for at, (begin, end, level) in enumerate(stretches):
         below, third = float(np.floor(level)), (end - begin) / 3
         edges = [low + part for low in ([below] if level % 1 else [below - 1, below]) for part in on_edge]
@@ -128,9 +131,11 @@ def _on_ladder(sequence: Sequence, column: int, ladder: Ladder) -> Iterator[tupl
             for other in (*sides, *edges)
             if other != level and ladder.has(np.floor(other)) and ladder.has(np.ceil(other))
         ]
-        if begin == 0:
+        if _only_fires(sequence, ladder):
+            near = []
+        if begin == 0 and may_change[0]:
             yield from ((1, sequence.painted(column, 0.0, third, other)) for other in near)
-        if end == 1:
+        if end == 1 and may_change[1]:
             yield from ((1, sequence.painted(column, 1 - third, 1.0, other)) for other in near)
         if "state" not in holds:
             continue
@@ -138,19 +143,51 @@ def _on_ladder(sequence: Sequence, column: int, ladder: Ladder) -> Iterator[tupl
             is_neighbour = any(
                 other == stretches[beside][2] for beside in (at - 1, at + 1) if 0 <= beside < len(stretches)
             )
-            yield int(not is_neighbour), sequence.painted(column, begin, end, other)
+            if (begin > 0 or may_change[0]) and (end < 1 or may_change[1]):
+                yield int(not is_neighbour), sequence.painted(column, begin, end, other)
             yield 1 + bool(other % 1), sequence.painted(column, begin + third, end - third, other)
             if other % 1 and end < 1 and abs(stretches[at + 1][2] - other) < 1:
                 yield 1, sequence.painted(column, end - third, end, other)
         for other in (below + side * by for by in range(2, _POLICY.reach + 1) for side in (1, -1)):
-            if ladder.has(other):
+            if ladder.has(other) and near:
                 yield 1 + int(abs(other - below)), sequence.painted(column, begin + third / 2, end - third / 2, other)
                 yield from [(3, sequence.painted(column, 1 - 2 * third, 1.0, other))] * (
-                    end == 1 and ladder.edges is None
+                    end == 1 and may_change[1] and ladder.edges is None
                 )
         for other in sides if not level % 1 else ():
             if ladder.has(other) and (pulses := sequence.fired_by(begin + third, column, other)):
                 yield 1, sequence.having([*sequence.junctions, Junction(begin + 1.5 * third, (), pulses)])
+
+
+def _is_open_at(sequence: Sequence, ladder: Ladder, end: int) -> bool:
+    """Whether the constraints leave a ladder more than one level at the start (0) or at the end (1)."""
+    structure = sequence.structure
+    graph, instant = structure.graph, structure.instants.index(end) if end in structure.instants else None
+
+    def ranges(leaf: Node) -> Interval:
+        return structure.leaf_range(Node("sample", (), (leaf.data, instant)) if leaf.op == "state" else leaf)
+
+    op, args, _ = graph[ladder.measure]
+    sides = args if op in COMPARISONS else (ladder.measure,)
+    spans = enclose(graph, sides, ranges)
+    low, high = (spans[sides[0]][side] - sum(spans[other][1 - side] for other in sides[1:]) for side in (0, 1))
+    room = 1e-9 * max(1.0, abs(low))
+    return bool(not np.isfinite(high - low) or ladder.level_at(low - room) != ladder.level_at(high + room))
+
+
+def _only_fires(sequence: Sequence, ladder: Ladder) -> bool:
+    """Whether it does nothing but fire resets that move its own measure, as a floor does to a ball."""
+    structure, graph = sequence.structure, sequence.structure.graph
+    own = {graph[leaf].data for leaf in graph.leaves([ladder.measure]) if graph[leaf].op == "state"}
+    moved = own | {
+        graph[leaf].data
+        for leaf in graph.leaves(structure.dynamics[index].node for index in own)
+        if graph[leaf].op == "state"
+    }
+    firing = [reset for reset in structure.resets if ladder.atoms[0][0] in graph.below([reset.condition])]
+    return (
+        len(ladder.atoms) == 1 and not ladder.moves_states and any(moved.intersection(dict(r.changes)) for r in firing)
+    )
 
 
 def _has_own_value(sequence: Sequence, ladder: Ladder) -> bool:

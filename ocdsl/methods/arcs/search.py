@@ -79,16 +79,20 @@ class Search:
                 self._gained_at = self._work
             if math.isinf(run.board.cost) or run.clock.seconds_left < math.inf:
                 self._promote(1)
-            if (
-                self.is_out_of_budget
-                or (is_brief and math.isfinite(run.board.cost))
-                or not (self._expand() or self._launch())
-            ):
-                break
-        self._promote(_POLICY.finalists)
+            is_over = self.is_out_of_budget or (is_brief and math.isfinite(run.board.cost))
+            if is_over or not (self._expand() or self._launch()):
+                before = coarse.best
+                self._promote(_POLICY.finalists)
+                if coarse.best == before or self._work > _POLICY.most_work:
+                    break
         if math.isinf(run.board.cost) and coarse.results:
             self._finish(min(coarse.results, key=lambda result: result.rank))
         self._prefer_equal_steps()
+
+    def sequences(self, count: int) -> list[Sequence]:
+        """The best few, with their forks settled."""
+        found = (self._coarse.routes.settled(result.sequence) for result in self._leaders(self._coarse.results)[:count])
+        return [sequence.tidied() or sequence for sequence in found]
 
     def _launch(self) -> bool:
         """More starts, unless the best has been found often enough."""
@@ -152,6 +156,9 @@ class Search:
         self._promoted.add(result)
         self._fine.push(Trial(result.sequence, result.cell, recipes.FINISH))
         self._fine.finish()
+        cost = result.rank[1]
+        if not result.rank[0] and self._fine.best > cost + _POLICY.refuted * abs(cost) + result.tolerance:
+            self._coarse.discard(result)
         self._fine_work += run.workers.work - work
 
     def _prefer_equal_steps(self) -> None:

@@ -14,6 +14,7 @@ from ocdsl.judge.readings import at_given_times
 from ocdsl.judge.verdict import Verdict
 from ocdsl.methods import direct
 from ocdsl.methods.baselines import at_rest
+from ocdsl.methods.hybrid import events
 from ocdsl.methods.hybrid.splitting import Splitting
 from ocdsl.methods.hybrid.trials import Blackbox, Trial
 from ocdsl.search.policy import POLICY
@@ -28,6 +29,8 @@ _POLICY = POLICY.hybrid
 
 
 def solve(run: Run) -> Account:
+    if run.structure.choices.has_events:
+        return events.solve(run)
     if not run.structure.singular and run.task.options.pinning == "relaxed":
         return replace(direct.solve(run), notes=("Nothing is singular in this model, so NOMAD had nothing to choose.",))
     run.clock.enter("sampling")
@@ -35,7 +38,10 @@ def solve(run: Run) -> Account:
 
 
 def solve_again(run: Run, old: Verdict) -> None:
-    Hybrid(run).resume(old.trajectory)
+    if run.structure.choices.has_events:
+        events.solve_again(run, old)
+    else:
+        Hybrid(run).resume(old.trajectory)
 
 
 def hides_levels(task: Task) -> bool:

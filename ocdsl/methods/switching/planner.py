@@ -35,7 +35,9 @@ class Planner:
             survey.scales,
             replace((run.task.start or survey.start(0)).on(run.grid.times), levels=None),
         )
-        self._grid = replace(run.grid, substeps=_ROUGH_SUBSTEPS if run.structure.choices.has_events else run.grid.substeps)
+        self._grid = replace(
+            run.grid, substeps=_ROUGH_SUBSTEPS if run.structure.choices.has_events else run.grid.substeps
+        )
         self._mixing: Mixing | None = None
         self._random, self._work = run.task.random(5), 0.0
         self._fitter = Fitter(run, self.scales)
@@ -101,10 +103,15 @@ class Planner:
     def search(self, is_brief: bool = False) -> None:
         run, first = self._run, self._scorer(self._palette(self.start), None)
         if not all(first.palette.counts):
-            return None
+            return
         run.clock.enter("planning")
         width = max(
             _POLICY.first_width, int(_POLICY.width * min(1.0, math.sqrt(_POLICY.usual_steps / self._grid.steps)))
+        )
+        # Each plan grows into one for each mode, and where IPOPT follows, the beam need only come near.
+        width = max(
+            _POLICY.first_width,
+            2 * width // min(max(2, math.prod(first.palette.counts) * (2 - first.palette.is_rigid)), 8),
         )
         if run.task.start is not None:
             self._improve(first, first.palette.schedule_of(self.start)[None], is_brief=True)
@@ -116,7 +123,8 @@ class Planner:
         run.clock.enter("planning")
         path, duals = relaxed.answer.verdict.trajectory, relaxed.answer.duals
         if not path.is_finite:
-            return self._improve(first, Beam(first, Foresight(first, None).outlook(0, 0)).search(width), is_brief)
+            self._improve(first, Beam(first, Foresight(first, None).outlook(0, 0)).search(width), is_brief)
+            return
         answer, mixed = replace(path.on(self._grid.times), levels=None), relaxed.structure
         values = on_steps(
             mixed, answer, at_given_times(mixed, answer, np.zeros((self._grid.steps, len(mixed.integrands))))
@@ -143,12 +151,15 @@ class Planner:
                 palette.about(replace(palette.base, variables=self._structure.variables.clip(variables))), duals
             )
             found = Beam(own, foresight.outlook(*outlook)).search(width // (3 if is_brief else 1))
-            self._improve(own, np.concatenate([palette.rounded()[None], found]) if number == 0 else found, is_brief)
-            if is_brief or self._is_done:
+            before = self._board.cost
+            least = self._improve(
+                own, np.concatenate([palette.rounded()[None], found]) if number == 0 else found, is_brief
+            )
+            if is_brief or self._is_done or abs(least - before) <= _POLICY.least_gain * abs(before) < math.inf:
                 break
         if not is_brief and not palette.is_rigid:
             self._refit()
-        return None
+        return
 
     def _rounds(self) -> list[tuple[float, tuple[float, float]]]:
         """For each beam, how much longer the horizon is than in the relaxation, and its outlook."""
@@ -157,15 +168,17 @@ class Planner:
             return [(1.0, outlook) for outlook in outlooks]
         return [(stretch, outlooks[at % 2]) for at, stretch in enumerate((1.0, *_POLICY.stretches))]
 
-    def _improve(self, scorer: Scorer, schedules: Schedule, is_brief: bool) -> None:
+    def _improve(self, scorer: Scorer, schedules: Schedule, is_brief: bool) -> float:
+        """Gives the least cost that comes of the schedules alone, by which one beam confirms another."""
         scores = scorer.score(schedules)
         order = np.argsort(scores.merit, kind="stable")
         if not scorer.palette.is_rigid:
             self._fits += filter(
                 None, [self._fitter.fit(scorer, schedules[order], 2 if is_brief else _POLICY.solves // 2)]
             )
-            return
+            return math.inf
         self._offer(scorer, schedules[min(order, key=lambda at: not scores.holds[at])])
+        least = np.where(scores.holds, scores.merit, np.inf).min()
         for schedule in _unlike(schedules[order], 0 if is_brief else _POLICY.leaders):
             while schedule.tobytes() not in self._seen and not self._is_done:
                 self._seen.add(schedule.tobytes())
@@ -173,8 +186,10 @@ class Planner:
                 merit, holds = scorer.score(others)
                 schedule = others[merit.argmin()]
                 best = np.where(holds, merit, np.inf).argmin() if holds.any() else merit.argmin()
+                least = min(least, merit[best]) if holds.any() else least
                 if best and (merit[best] < self._board.cost or self._structure.choices.has_events):
                     self._offer(scorer, others[best])
+        return float(least)
 
     def _offer(self, scorer: Scorer, schedule: Schedule) -> None:
         self._run.workers.count()

@@ -71,11 +71,9 @@ class Scorer:
         }
 
     def step(self, step: int, states: Array, controls: Array, previous: Array) -> tuple[Array, Array]:
-        rows, remembered = np.empty((len(states), self._rows.shape[1])), self.structure.remembered
-        rows[:] = self._rows[step]
-        rows[:, : controls.shape[1] + len(remembered)] = np.hstack([controls, previous[:, remembered]])
         self._spend(len(states))
-        return step_many(self.structure, self.grid, states, rows)
+        held = np.hstack([controls, previous[:, self.structure.remembered]])
+        return step_many(self.structure, self.grid, states, held, self._rows[step])
 
     def along(
         self,
@@ -114,11 +112,13 @@ class Scorer:
         return sum(self.miss(values, part) for part in self._path if not closing or self.structure.holds_at_close(part))
 
     def bound_miss(self, states: Array) -> Array:
-        group = self.structure.states
-        excess = np.nan_to_num(
-            np.maximum(group.lower - states, states - group.upper) / self.scales.states, nan=1e30, posinf=1e30
-        )
-        return np.where(excess > _MET, excess, 0.0).sum(axis=-1)
+        group, found = self.structure.states, np.zeros(states.shape[:-1])
+        for sign, bounds in (-1, group.lower), (1, group.upper):
+            for index in np.flatnonzero(np.isfinite(bounds)):
+                excess = (states[..., index] - bounds[index]) * (sign / self.scales.states[index])
+                if not excess.max() <= _MET:
+                    found += np.where(excess <= _MET, 0.0, np.fmin(excess, 1e30))
+        return found
 
     def price(self, miss: Any, is_firm: bool = False) -> Any:
         if is_firm or self.palette.is_rigid:
