@@ -72,7 +72,8 @@ _MEASURED: WeakKeyDictionary[Verdict, Accuracy] = WeakKeyDictionary()
 
 def accuracy_of(structure: Structure, verdict: Verdict, check: Callable[[], None] = lambda: None) -> Accuracy | None:
     """None if there is no flow to compare with. Each verdict is integrated once."""
-    if verdict not in _MEASURED and verdict.grid.steps and verdict.trajectory.is_finite:
+    is_whole = verdict.trajectory.is_finite and not (verdict.passage and verdict.passage.fault)
+    if verdict not in _MEASURED and verdict.grid.steps and is_whole:
         _MEASURED[verdict] = measure(structure, verdict, check)
     return _MEASURED.get(verdict)
 

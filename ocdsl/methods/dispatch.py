@@ -179,6 +179,8 @@ class _Supervisor:
         verdict = self._board.best.verdict
         if verdict.feasible:
             return ending
+        if verdict.passage and verdict.passage.fault:
+            return Ending("infeasible", "no trajectory that was tried could be followed to the end of the horizon")
         self.notes += filter(None, [self._board.fault])
         if self._board.bound == math.inf:
             return Ending(

@@ -27,7 +27,7 @@ def conflicts(run: Run) -> list[Span]:
     if structure.has_externals:
         return []
     verdict = run.board.best.verdict
-    if not verdict.trajectory.is_finite:
+    if not verdict.trajectory.is_finite or (verdict.passage and verdict.passage.fault):
         return []
     request = own_subproblem(run, verdict)
     request = replace(request, form=replace(request.form, cost=(), soft_path=True))

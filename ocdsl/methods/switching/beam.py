@@ -100,7 +100,7 @@ class Beam:
         scorer, choices = self._scorer, self._next_modes(step, plans.modes)
         parents = np.repeat(np.arange(len(choices)), choices.shape[1])
         old, modes = plans.at(parents), choices.reshape(len(parents), choices.shape[2])
-        controls = self._palette.controls(step, modes)
+        controls = self._palette.controls(step, modes, old.controls if step else None)
         previous = old.controls if step else controls
         values = scorer.along(step, 0, old.states, controls, previous, self._palette.given(modes))
         seen, counts, is_allowed = self._counted(step, old, values)

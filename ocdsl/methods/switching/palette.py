@@ -66,12 +66,27 @@ class Palette:
             if any(graph[leaf].op == "control" and graph[leaf].data in continuous for leaf in graph.leaves([atom]))
         ]
         """The atoms whose level a mode asks for. Those of the others follow from the values."""
+        sides = ([graph[arg] for arg in graph[atom].args] for atom in np.array(structure.choices.steps)[self._open])
+        self._holding = {
+            at: pair[0].data for at, pair in enumerate(sides) if [side.op for side in pair] == ["control", "previous"]
+        }
+        """Among those, the ones that say whether a control is what it was, each with its index."""
 
-    def controls(self, steps: Any, modes: Schedule) -> Array:
-        """For one step and a row of modes for each plan, or for all steps and whole schedules."""
+    def controls(self, steps: Any, modes: Schedule, before: Array | None = None) -> Array:
+        """For one step with a row of modes and the controls `before` for each plan, or for all steps and whole schedules."""
         found = np.array(np.broadcast_to(self.base.controls[steps], (*modes.shape[:-1], self.base.controls.shape[1])))
         for group, (columns, values) in enumerate(zip(self._columns, self._values, strict=True)):
             found[..., columns] = values[steps, modes[..., group]]
+        for at, index in self._holding.items():
+            is_held = self._open_levels(modes)[..., at] == 0
+            if before is not None:
+                found[..., index] = np.where(is_held, before[..., index], found[..., index])
+            elif np.ndim(steps):
+                # A stretch on which it stays the same takes the mean of what it would be.
+                stretches = np.cumsum(~is_held | (steps == 0)).reshape(is_held.shape) - 1
+                found[..., index] = (
+                    np.bincount(stretches.ravel(), found[..., index].ravel()) / np.bincount(stretches.ravel())
+                )[stretches]
         return found
 
     def _open_levels(self, modes: Schedule) -> Array:
@@ -89,7 +104,11 @@ class Palette:
         path = replace(self.base, states=states, controls=self.controls(np.arange(len(schedule)), schedule))
         path = with_levels(self.structure, path)
         assert path.levels is not None
-        path.levels[:, self._open] = self._open_levels(schedule)
+        levels = self._open_levels(schedule)
+        for at, index in self._holding.items():
+            levels[:, at] = np.abs(levels[:, at]) * np.where(np.diff(path.controls[:, index], prepend=0.0) < 0, -1, 1)
+            levels[0, at] = np.nan
+        path.levels[:, self._open] = levels
         return path
 
     def about(self, base: Trajectory, schedule: Schedule | None = None) -> Palette:
@@ -97,6 +116,8 @@ class Palette:
         other, steps = copy.copy(self), np.arange(len(base.controls))
         values = [part.copy() for part in self._values]
         for group, own in enumerate(values if schedule is not None else ()):
+            if not set(self._columns[group]).isdisjoint(self._holding.values()):
+                continue
             modes = np.asarray(schedule)[:, group]
             for mode in np.unique(modes):
                 used = steps[modes == mode]
