@@ -19,12 +19,15 @@ from ocdsl.search.jobs import subproblem_of
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
 from ocdsl.search.survey import Survey, scales_near
-from ocdsl.solvers import proofs, recipes
+from ocdsl.solvers import highs, proofs, recipes
 from ocdsl.solvers.ipopt import Effort
 from ocdsl.transcribe.sheet import Sleeves
 from ocdsl.transcribe.subproblem import Outcome, Scales, Subproblem
 
 _POLICY = POLICY.proving
+_RUNNING_OFF = (highs.UNBOUNDED, recipes.DIVERGING, recipes.UNBOUNDED)
+_RUNNERS_UP = 5
+"""So many of the best plateaus are judged even if their bounds rule them out, for the summary's table."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +87,13 @@ class Prover:
                 else:
                     flight.append((branch, view, relaxation, self._submit(branch, view, relaxation)))
             if flight:
-                *job, future = flight[0]
-                self._learn(*job, run.workers.outcome(future))  # type: ignore[arg-type, call-arg]
+                branch, view, relaxation, future = flight.popleft()
+                outcome = run.workers.outcome(future)
                 run.workers.count()
-                flight.popleft()
+                # However its levels are divided, a cell that has no bound keeps a part that has none.
+                if outcome and outcome.status in _RUNNING_OFF and not view.undecided:
+                    return False
+                self._learn(branch, view, relaxation, outcome)
             waiting = [*(job[0].bound for job in flight), *(entry[2].bound for entry in self._queue[:1])]
             self._board.prove(min([self._settled, *waiting]))
         return self._board.bound >= self._cutoff
@@ -183,6 +189,11 @@ class Prover:
             cell = cell.within(floor, low, high)
         return cell
 
+    def _is_also_ran(self, bound: float) -> bool:
+        """Whether enough plateaus are known to be cheaper. The judge can take longer than the solve."""
+        cheaper = sum(candidate.verdict.cost < bound for candidate in self._board.plateaus.values())
+        return bool(self._board.best.duals) and cheaper >= _RUNNERS_UP
+
     def _learn(self, branch: _Branch, view: CellView, relaxation: Relaxation, outcome: Outcome | None) -> None:
         if outcome is None:
             return self._divide(branch, [])
@@ -191,9 +202,13 @@ class Prover:
         is_solved, self._scale = outcome.converged and outcome.is_reached, outcome.cost_scale
         bound, start = max(branch.bound, outcome.bound + relaxation.rest), outcome.trajectory
         branch = replace(branch, bound=bound, start=start if outcome.converged else branch.start)
+        if bound >= self._cutoff and self._is_also_ran(bound):
+            return self._divide(branch, [])
         verdict = self._board.offer(start, listed=is_solved)
         tie = POLICY.branching.same_value * (abs(outcome.cost) + POLICY.branching.fine_scale_share * outcome.cost_scale)
         is_leaf = is_solved and relaxation.is_whole and verdict.feasible and verdict.cost <= outcome.cost + tie
+        # A relaxed level may happen to end on an edge. Only a solve within the plateau keeps clear of it.
+        is_leaf = is_leaf and not (verdict.point.rounded and any(low < high for low, high in view.ranges.values()))
         if is_leaf:
             self._board.confirm(verdict, outcome.duals)
         if bound >= self._cutoff and (self._board.best.duals or not is_solved):
@@ -207,7 +222,7 @@ class Prover:
             if is_solved and relaxation.is_whole
             else view.divide_at(verdict.point)
         )
-        if cells or branch.is_second_try or outcome.status == recipes.DIVERGING:
+        if cells or branch.is_second_try or outcome.status in _RUNNING_OFF:
             is_plain = relaxation.is_whole and bound == outcome.bound
             return self._divide(branch, cells, view if is_plain else None)
         # What is left is the solver's tolerance, the margin, or scales that were far off.

@@ -24,9 +24,24 @@ class Relaxation:
     """Whether nothing is left out."""
 
 
+class _CellCurvature(Curvature):
+    """It leaves out the branches that the cell does not take, of which a map can have thousands."""
+
+    def of(self, root: int) -> Shape:
+        if root not in self._shapes:
+            for node in self.graph.below([root], self._unstudied):
+                self._shapes[node] = self._of_cases(node) if node in self._branches else self._shape(node)
+        return self._shapes[root]
+
+    def _unstudied(self, node: int) -> list[int]:
+        branch = self._branches.get(node)
+        parts = self.graph[node].args if branch is None else [self.graph.outcomes(node)[branch]]
+        return [part for part in parts if part not in self._shapes]
+
+
 def relaxation_of(view: CellView) -> Relaxation:
     structure, graph, branches = view.structure, view.graph, dict(view.cell.branches)
-    curvature = Curvature(structure, view.ranges, branches)
+    curvature = _CellCurvature(structure, view.ranges, branches)
     terms, dropped = [(structure.cost, 1)], []
     if Shape.CONVEX not in curvature.of(structure.cost):
         terms = [(term, sign) for term, sign in structure.cost_terms if Shape.CONVEX in curvature.of(term).times(sign)]
