@@ -6,6 +6,7 @@ import operator
 from ocdsl.errors import Source
 from ocdsl.language.meaning.arrays.data import Shelf
 from ocdsl.language.meaning.compiler import compile_expression, compile_model
+from ocdsl.language.reading.decoding import read_source
 from ocdsl.resources import shipped
 
 CART = """\
@@ -40,6 +41,10 @@ _MEANINGS = {
     "not": operator.not_,
     "cases": lambda *a: next((a[i + 1] for i in range(0, len(a) - 1, 2) if a[i]), a[-1]),
 }
+
+
+def compiled_file(path):
+    return compile_model(read_source(path), shelf=Shelf(path.parent))
 
 
 def compiled(text, params=None, steps=None):

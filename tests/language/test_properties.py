@@ -3,12 +3,12 @@ import re
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from language.support import CART, SHIPPED, compiled, evaluate, values_of
+from language.support import CART, SHIPPED, compiled, compiled_file, evaluate, values_of
 
 from ocdsl.errors import ModelError
 from ocdsl.language.meaning.compiler import compile_model
 from ocdsl.language.model import Model
-from ocdsl.language.reading.decoding import decode, read_source
+from ocdsl.language.reading.decoding import decode
 from ocdsl.language.writing.printing import format_model
 
 QUICK = settings(derandomize=True, database=None, deadline=None, max_examples=150)
@@ -54,7 +54,7 @@ def test_printing_and_reparsing_changes_nothing(text):
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_a_shipped_model_survives_printing(path):
-    model = compile_model(read_source(path))
+    model = compiled_file(path)
     assert compiled(format_model(model)) == model
 
 

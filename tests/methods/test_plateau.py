@@ -30,16 +30,18 @@ def test_the_runner_up_has_its_true_cost():
 
 
 @pytest.mark.parametrize(
-    ("price", "claim"),
+    ("drift", "price", "claim"),
     [
         # Any other ring costs 30 or more, whatever the effort.
-        (30, "proven best plateau"),
-        # The inner ring costs 16, and bounds cannot tell that it does.
-        (4.5, "best found"),
+        ("1e-3 * sin(X)", 30, "proven best plateau"),
+        # The inner ring costs 16, which intervals cannot tell, but a convex solve can.
+        ("1e-3 * sin(X)", 4.5, "best found"),
+        ("0", 4.5, "proven best plateau"),
     ],
 )
-def test_a_plateau_is_called_proven_only_if_bounds_exclude_the_others(price, claim):
-    assert solve(PLANE + f"minimize effort + {price} * floor(norm(X(T) - (3, 4)))").optimality == claim
+def test_a_plateau_is_called_proven_only_if_bounds_exclude_the_others(drift, price, claim):
+    plane = PLANE.replace("X' = ", f"X' = {drift} + ")
+    assert solve(plane + f"minimize effort + {price} * floor(norm(X(T) - (3, 4)))").optimality == claim
 
 
 def test_the_number_of_workers_changes_nothing():

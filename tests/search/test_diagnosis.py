@@ -13,12 +13,13 @@ def solve(text, **options):
     return ocdsl.parse(text).solve(workers=1, **options)
 
 
-def test_an_infeasible_model_names_the_gap_and_the_conflict_but_claims_no_proof():
-    solution = solve(LINE + "x(T/2) <= 1\nx(T) = 15\nx(0.1) >= -5\nminimize effort")
+@pytest.mark.parametrize(("rate", "claim"), [("u", "it is proven"), ("u + 1e-6 * sin(x)", "not a proof")])
+def test_an_infeasible_model_names_the_gap_and_the_conflict_and_is_proven_so_only_if_convex(rate, claim):
+    solution = solve(LINE.replace("x' = u", f"x' = {rate}") + "x(T/2) <= 1\nx(T) = 15\nx(0.1) >= -5\nminimize effort")
     assert (solution.status, solution.feasible) == ("infeasible", False)
     assert sum(missed["gap"] for missed in solution.violations) == pytest.approx(4, abs=1e-3)
     assert {place["line"] for place in solution.violations + solution.conflicts} == {4, 8, 9}
-    assert "not a proof" in solution.reason
+    assert claim in solution.reason
 
 
 @pytest.mark.parametrize("text", [FREE + "minimize x(T)", FREE + "maximize floor(x(T))", FREE_TIME + "maximize x(T)"])

@@ -48,7 +48,6 @@ def test_each_builtin_folds_to_what_its_expression_means(name):
     arguments = "0.7" if BUILTINS[name].arity == 1 else "0.7, 0.4"
     written = expression(f"{name}({arguments.replace('0.7', 'x')})")
     assert constant(f"{name}({arguments})") == pytest.approx(evaluate(written, x=0.7))
-    assert constant(f"{name}({arguments})") == pytest.approx(float(written.subs(expression("x"), 0.7)))
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ def test_the_pieces_are_few(vertices, most):
 
 def test_repeated_and_collinear_vertices_add_no_sides():
     inside = condition([(0, 0), (1, 0), (2, 0), (2, 2), (2, 2), (0, 2), (0, 0)])
-    assert (type(inside).__name__, len(inside.args)) == ("and", 4)
+    assert (inside.head, len(inside.args)) == ("and", 4)
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-200, 0), (1e200, 0), (1, 1e7)])

@@ -1,10 +1,8 @@
 from xml.etree import ElementTree
 
 import pytest
-from language.support import CART, SHIPPED, compiled
+from language.support import CART, SHIPPED, compiled, compiled_file
 
-from ocdsl.language.meaning.compiler import compile_model
-from ocdsl.language.reading.decoding import read_source
 from ocdsl.language.writing.printing import format_model
 from ocdsl.language.writing.typesetting import latex_lines, mathml
 
@@ -40,7 +38,7 @@ def test_params_that_were_set_are_shown_as_set():
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_mathml_is_well_formed_with_a_row_for_each_statement(path):
-    model = compile_model(read_source(path))
+    model = compiled_file(path)
     root = ElementTree.fromstring(mathml(model))
     assert len(root[0]) == len(format_model(model).splitlines())
     for element in root.iter():
