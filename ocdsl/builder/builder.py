@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from numbers import Integral
 from typing import Any, Literal
 
@@ -13,8 +13,18 @@ import sympy
 from sympy.core.symbol import Str
 from sympy.logic.boolalg import Boolean
 
-from ocdsl.builder.sympy_text import At, Call, Index, Inside, Rate, to_text
-from ocdsl.builder.sympy_values import condition, matrix_rows, numeric, packed, paired, parts, scalar, shaped_like
+from ocdsl.builder.sympy_text import At, Call, Index, Inside, Members, Rate, to_text
+from ocdsl.builder.sympy_values import (
+    condition,
+    is_condition,
+    matrix_rows,
+    numeric,
+    packed,
+    paired,
+    parts,
+    scalar,
+    shaped_like,
+)
 from ocdsl.errors import UsageError
 from ocdsl.language import limits
 from ocdsl.language.reading.tokens import is_name
@@ -95,13 +105,29 @@ class Builder:
         """Declare a state: a scalar, or a vector of `size` parts. A bound of None is absent."""
         return self._unknown("state", name, size, bounds)
 
-    def control(self, name: str, size: int | None = None, *, bounds: Bounds | None = None) -> Any:
-        """Declare a control, as `state` does a state."""
-        return self._unknown("control", name, size, bounds)
+    def control(
+        self,
+        name: str,
+        size: int | None = None,
+        *,
+        bounds: Bounds | None = None,
+        values: Any = None,
+        integer: bool = False,
+    ) -> Any:
+        """Declare a control, as `state` does a state. It may be one of some `values`, or an `integer`."""
+        return self._unknown("control", name, size, bounds, values, integer)
 
-    def variable(self, name: str, size: int | None = None, *, bounds: Bounds | None = None) -> Any:
-        """Declare an unknown that does not change with time, as `state` does a state."""
-        return self._unknown("variable", name, size, bounds)
+    def variable(
+        self,
+        name: str,
+        size: int | None = None,
+        *,
+        bounds: Bounds | None = None,
+        values: Any = None,
+        integer: bool = False,
+    ) -> Any:
+        """Declare an unknown that does not change with time, as `control` does a control."""
+        return self._unknown("variable", name, size, bounds, values, integer)
 
     def external(self, name: str) -> Callable[..., sympy.Expr]:
         """Declare a function that `functions=` will supply. Call the result on scalars and vectors."""
@@ -117,6 +143,14 @@ class Builder:
         """Add each condition as a constraint: along the path if it changes with time, and otherwise once."""
         self._lines += [self._text(condition(one)) for one in conditions]
 
+    def reset_at(self, time: Any, *changes: tuple[Any, Any]) -> None:
+        """At a given or chosen time, give each `(state, value)` its value. All read the states from before."""
+        self._reset("at", scalar(time), changes)
+
+    def reset_when(self, trigger: Any, *changes: tuple[Any, Any]) -> None:
+        """Likewise at each instant when a condition becomes true."""
+        self._reset("when", condition(trigger), changes)
+
     def guess(self, unknown: Any, value: Any) -> None:
         """Say where the search starts."""
         self._lines.append(f"guess {self._text(numeric(unknown))} = {self._text(numeric(value))}")
@@ -128,7 +162,7 @@ class Builder:
         self._lines.append(f"maximize {self._text(scalar(objective))}")
 
     def at(self, value: Any, time: Any) -> Any:
-        """A scalar, vector or condition at a given time, or a scalar at each of several times."""
+        """A scalar, vector or condition at a given or chosen time, or a scalar at each of several times."""
         if numeric(time).is_Matrix and len(numeric(time)) > 1:
             return shaped_like(numeric(time), lambda moment: self.at(scalar(value), moment))
         moment = scalar(time)
@@ -148,7 +182,7 @@ class Builder:
                     moved[expr] = expr.func(*map(move, expr.args))
             return moved[expr]
 
-        if isinstance(value, Boolean) and not isinstance(value, sympy.Expr):
+        if is_condition(value):
             return move(value)
         return shaped_like(numeric(value), move)
 
@@ -162,6 +196,18 @@ class Builder:
     def peak(self, value: Any) -> Any:
         """The largest value along the path."""
         return shaped_like(numeric(value), lambda part: _call("peak", [part]))
+
+    def switches(self, value: Any) -> Any:
+        """How often a control, or a condition on controls, changes from one step to the next."""
+        return _count("switches", value)
+
+    def starts(self, value: Any) -> Any:
+        """How often a control leaves 0, or a condition on controls becomes true."""
+        return _count("starts", value)
+
+    def dwell(self, holding: Any, least: Any) -> Boolean:
+        """The constraint that each stretch on which a condition on controls holds lasts `least` or more."""
+        return sympy.Ge(Call(Str("dwell"), condition(holding)), scalar(least), evaluate=False)
 
     def rate(self, unknown: Any) -> Any:
         """The rate of a state or a control, for use in an expression."""
@@ -210,17 +256,21 @@ class Builder:
         """The condition that two scalars or vectors are equal. Python's `==` only compares their forms."""
         return sympy.And(*(sympy.Eq(*pair, evaluate=False) for pair in paired([numeric(left), numeric(right)])))
 
+    def in_set(self, value: Any, members: Any) -> Boolean:
+        """The condition that a scalar, or each part of a vector, is one of some values."""
+        return _inside(value, _members(members))
+
     def in_box(self, point: Any, lower: Any, upper: Any) -> Boolean:
         """The condition that a scalar or vector lies between two bounds."""
-        return _inside(point, "box", [lower, upper])
+        return _inside(point, _call("box", [lower, upper]))
 
     def in_ball(self, point: Any, centre: Any, radius: Any) -> Boolean:
         """The condition that a point lies in a closed ball."""
-        return _inside(point, "ball", [centre, radius])
+        return _inside(point, _call("ball", [centre, radius]))
 
     def in_polygon(self, point: Any, vertices: Iterable[Any]) -> Boolean:
         """The condition that a point lies in a closed simple polygon."""
-        return _inside(point, "polygon", vertices)
+        return _inside(point, _call("polygon", vertices))
 
     def text(self) -> str:
         """The model as `.ocp` text, one statement for each call, in order."""
@@ -236,7 +286,7 @@ class Builder:
             called = expr.args[0].name if isinstance(expr, Call) else None
             if (expr.is_Symbol and expr.name in self._running) or (called == "hold" and len(expr.args) == 2):
                 return True
-            is_settled = isinstance(expr, At) or called in ("integral", "peak")
+            is_settled = isinstance(expr, At) or called in ("integral", "peak", "switches", "starts", "dwell")
             if not is_settled and id(expr) not in seen:
                 seen.add(id(expr))
                 pending += expr.args
@@ -248,8 +298,26 @@ class Builder:
         self._lines.append(f"{keyword} {name} = {text}")
         return declared
 
-    def _unknown(self, keyword: str, name: str, size: int | None, bounds: Bounds | None) -> Any:
-        line = f"{keyword} {name}" if size is None else f"{keyword} {name}[{size}]"
+    def _reset(self, keyword: str, trigger: Any, changes: tuple[Any, ...]) -> None:
+        if not changes or not all(isinstance(change, tuple | list) and len(change) == 2 for change in changes):
+            raise UsageError("a reset takes one or more pairs (state, value)")
+        written = (" := ".join(self._text(numeric(side)) for side in change) for change in changes)
+        self._lines.append(f"{keyword} {self._text(trigger)}: {', '.join(written)}")
+
+    def _unknown(
+        self,
+        keyword: str,
+        name: str,
+        size: int | None,
+        bounds: Bounds | None,
+        values: Any = None,
+        integer: bool = False,
+    ) -> Any:
+        line = ("integer " if integer else "") + (f"{keyword} {name}" if size is None else f"{keyword} {name}[{size}]")
+        if values is not None:
+            if bounds is not None:
+                raise UsageError(f"{name!r} takes either bounds or values")
+            line += f" in {self._text(_members(values))}"
         if bounds is not None:
             if not hasattr(bounds, "__len__") or len(bounds) != 2:
                 raise UsageError(f"the bounds of {name!r} must be a pair (lower, upper)")
@@ -300,5 +368,20 @@ def values_of(builder: Builder) -> dict[str, Any]:
     return builder._values if isinstance(builder, Builder) else {}  # noqa: SLF001
 
 
-def _inside(point: Any, region: str, operands: Iterable[Any]) -> Boolean:
-    return sympy.Eq(Inside(packed(numeric(point)), _call(region, operands)), 1, evaluate=False)
+def _inside(point: Any, region: Any) -> Boolean:
+    return sympy.Eq(Inside(packed(numeric(point)), region), 1, evaluate=False)
+
+
+def _members(values: Any) -> Members:
+    if hasattr(values, "__len__") and len(values) == 0:
+        raise UsageError("a set needs at least one value")
+    if isinstance(values, Set):
+        # A set's own order can differ between runs, and the text must not.
+        values = sorted(map(scalar, values), key=sympy.default_sort_key)
+    return Members(*parts(numeric(values)))
+
+
+def _count(name: str, value: Any) -> Any:
+    if is_condition(value):
+        return Call(Str(name), value)
+    return shaped_like(numeric(value), lambda part: _call(name, [part]))

@@ -44,6 +44,10 @@ class Rows(sympy.Basic):
     """A matrix, as the Tuples of its rows."""
 
 
+class Members(sympy.Basic):
+    """A finite set."""
+
+
 class Inside(Opaque):
     """Inside(point, region), which is 1 or 0. `Eq(Inside(...), 1)` is a condition that SymPy can combine."""
 
@@ -78,6 +82,8 @@ class _Printer:
     def _print(self, expr: Any) -> tuple[str, int]:
         if isinstance(expr, Rows):
             return f"[{', '.join(map(self.text, expr.args))}]", _ATOM
+        if isinstance(expr, Members):
+            return f"{{{', '.join(map(self.text, expr.args))}}}", _ATOM
         if isinstance(expr, sympy.Tuple | sympy.MatrixBase):
             return format_vector([self.text(part) for part in expr]), _ATOM
         if isinstance(expr, sympy.Symbol):

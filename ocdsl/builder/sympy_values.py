@@ -51,13 +51,18 @@ def scalar(value: Any) -> Any:
     raise UsageError(f"expected a number or a SymPy expression, not {type(value).__name__}")
 
 
+def is_condition(value: Any) -> bool:
+    """SymPy counts a symbol as a Boolean too."""
+    return isinstance(value, Boolean) and not isinstance(value, sympy.Expr)
+
+
 def condition(value: Any) -> Any:
     if isinstance(value, bool):
         raise UsageError(
             f"expected a condition, not {value}: Python's == and != compare the forms of two expressions. "
             "Use Builder.equal, sympy.Eq or sympy.Ne"
         )
-    if not isinstance(value, Boolean) or isinstance(value, sympy.Expr):
+    if not is_condition(value):
         raise UsageError(f"expected a condition such as x <= 1, not {type(value).__name__}")
     return value
 
