@@ -27,6 +27,7 @@ from ocdsl.language.vocabulary import (
 from ocdsl.language.writing.printing import format_statement, format_value
 
 _SHOWN_VALUES = 40
+_SECOND_WORDS = {"quadrature": ("left", "scheme"), "integer": ("control", "variable")}
 _TIME_SUMMARY = "The time, from 0 to the horizon."
 
 
@@ -108,8 +109,9 @@ class Assistant:
         before = self._document.text.content[:offset].rpartition("\n")[2]
         if "#" in before:
             return []
-        if len(before.split()) == 1 + (not before[-1:].isspace()) and before.split()[0].lower() == "quadrature":
-            return [Completion(rule, "keyword", "") for rule in ("left", "scheme")]
+        typed = before.lower().split()
+        if len(typed) == 1 + (not before[-1:].isspace()) and typed[0] in _SECOND_WORDS:
+            return [Completion(word, "keyword", "") for word in _SECOND_WORDS[typed[0]]]
         words = [Completion(word, "keyword", "") for word in OPERATOR_WORDS + LINKING_WORDS]
         if not before.strip() or before.lstrip().isidentifier():
             words += [Completion(word, "keyword", summary) for word, (_, summary) in STATEMENTS.items()]

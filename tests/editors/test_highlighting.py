@@ -23,6 +23,8 @@ SAMPLES = [
     *((f"2 * {word}", word, Name.Constant, "constant.language") for word in [*CONSTANTS, "π"]),
     *((f"{word} <= 1", word, Name, "variable.other") for word in ["state_x", "inflow", "θ", "spin"]),
     ("param steps = 3", "steps", Name, "variable.other"),
+    ("integer control gear", "control", Keyword, "keyword.control"),
+    ("at 1: x := 0", ":=", Operator, "keyword.operator"),
     ("quadrature left", "left", Keyword.Constant, "constant.language"),
     ("x = 1.5e-3", "1.5e-3", Number, "constant.numeric"),
     ("x² ≤ 1", "²", Operator, "keyword.operator"),

@@ -93,6 +93,9 @@ def check_constraint(evaluator: Evaluator, condition: Node, tree: Tree) -> None:
 def reset(evaluator: Evaluator, statement: Statement) -> Reset:
     assert statement.value
     graph, trigger, is_timed = evaluator.graph, evaluator.operand(statement.value), statement.keyword == "at"
+    if is_timed and (is_condition(trigger.value) or holds(trigger.value) & (STATE | CONTROL)):
+        hint = "Write at 3: x := 0 for a time, or when x >= 1: x := 0 for a condition."
+        raise Mistake(f"`at` takes a time, which {trigger.place.quoted} is not", trigger.place, hint)
     if is_timed:
         check_moment(graph, trigger, evaluator.known_horizon("a reset"))
         condition = graph.written(graph.make("le", trigger.scalar(), evaluator.time), trigger.place)
@@ -105,6 +108,8 @@ def reset(evaluator: Evaluator, statement: Statement) -> Reset:
             )
     changes: dict[Node, Node] = {}
     for left, right in (change.children for change in statement.changes):
+        if left.ungrouped.kind == "prime":
+            raise Mistake("a rate cannot be reset", left.place, "Reset a state, or use `cases` in the equation.")
         target = _unknowns(evaluator.operand(left), STATE, "is not a state", "Only a state can be reset.")
         value = evaluator.operand(right)
         evaluator.forbid(right, value.value, AT | INTEGRAL | EXTERNAL, "a reset")

@@ -114,8 +114,8 @@ def _try_relation(tokens: list[Token]) -> list[Statement] | None:
 
 
 def _parse(tokens: list[Token], start: str, keyword: str | None) -> Any:
-    if stray := next((token for token in tokens if token.kind == "stray"), None):
-        raise explain_stray(stray)
+    if (stray := next((at for at, token in enumerate(tokens) if token.kind == "stray"), None)) is not None:
+        raise explain_stray(tokens, stray, keyword)
     check_brackets(tokens)
     parser, names = _grammar()
     state: Any = parser.parse_interactive(start=start)

@@ -13,6 +13,8 @@ from ocdsl.language.vocabulary import FUNCTIONS, OPERATOR_WORDS, STATEMENTS
 CASES_HINT = "Write cases(condition: value, else: value)."
 DECIMAL_HINT = "Decimals take a point, as in 0.5."
 ONE_A_LINE = "Put each statement on a line of its own."
+_SET_HINT = "List its values with commas, as in {0, 1, 2}. For a run of them: integer control gear in [0, 4]."
+_CHANGES_HINT = "Separate the changes with commas, as in at 2: x := 0, v := -v."
 
 _STRAY_HINTS = {
     ";": f"{ONE_A_LINE} Parts of a vector have commas between them.",
@@ -50,9 +52,18 @@ _OTHER_KEYWORDS = {
 }
 
 
-def explain_stray(token: Token) -> Mistake:
-    char = token.word[0]
+def _is_in_set(before: list[Token]) -> bool:
+    words = [token.word for token in before]
+    return words.count("{") > words.count("}")
+
+
+def explain_stray(tokens: list[Token], at: int, keyword: str | None) -> Mistake:
+    token, char = tokens[at], tokens[at].word[0]
     hint = next((hint for chars, hint in _STRAY_HINTS.items() if char in chars), "Remove or retype it.")
+    if char in ".…;" and _is_in_set(tokens[:at]):
+        hint = _SET_HINT
+    elif char == ";" and keyword in ("at", "when"):
+        hint = _CHANGES_HINT
     shown = f"`{char}`" if char.isprintable() else "this character"
     if not (char.isascii() and char.isprintable()):
         shown += f" (U+{ord(char):04X} {unicodedata.name(char, '')}".rstrip() + ")"
@@ -73,6 +84,9 @@ class _Failure:
     def place(self, offset: int = 0) -> Place:
         return self.tokens[max(0, min(self.at + offset, len(self.tokens) - 1))].place
 
+    def has(self, word: str) -> bool:
+        return any(token.word == word for token in self.tokens)
+
     def is_number(self, offset: int) -> bool:
         return self.word(offset) != "" and self.tokens[self.at + offset].kind == "number"
 
@@ -88,7 +102,8 @@ class _Failure:
 def _conditional(failure: _Failure) -> Mistake | None:
     for token in failure.tokens[: failure.at + 1]:
         if token.word.lower() in ("if", "then"):
-            return Mistake(f"there is no `{token.word}` in this language", token.place, CASES_HINT)
+            hint = f"A reset is written {STATEMENTS['when'][0]}" if failure.has(":=") else CASES_HINT
+            return Mistake(f"there is no `{token.word}` in this language", token.place, hint)
     return None
 
 
@@ -145,7 +160,9 @@ def _declaration(failure: _Failure) -> Mistake | None:
     if keyword in ("state", "control", "variable", "horizon") and failure.at > 1 and word in COMPARISONS:
         name = failure.tokens[1].word
         hint = f"Bounds are written `{keyword} {name} in [0, inf]`."
-        if word == "=":
+        if failure.word(1) == "{":
+            hint = f"A set is written `{keyword} {name} in {{0, 1}}`."
+        elif word == "=":
             hint += f" A start is a statement of its own, {name}(0) = 1, and a constant is a `param`."
         return Mistake(f"`{word}` cannot stand in this declaration", failure.place(), hint)
     if keyword in ("param", "let", "guess", "horizon") and failure.at == 2 and word != "=":
@@ -168,12 +185,42 @@ def _data(failure: _Failure) -> Mistake | None:
 
 
 def _reset(failure: _Failure) -> Mistake | None:
-    if failure.keyword in ("at", "when") and not any(token.word == ":=" for token in failure.tokens):
-        return Mistake("a reset gives its states their new values with `:=`", failure.place(), failure.example)
-    if failure.word() == ":=" and failure.keyword not in ("at", "when"):
-        return Mistake(
-            "`:=` belongs in a reset", failure.place(), f"Write =, or a reset such as {STATEMENTS['when'][0]}"
-        )
+    word, place = failure.word().lower(), failure.place()
+    if failure.keyword not in ("at", "when"):
+        hint = f"Write =, or a reset such as {STATEMENTS['when'][0]}"
+        return Mistake("`:=` belongs in a reset", place, hint) if word == ":=" else None
+    if word == "for":
+        return Mistake("a reset cannot be repeated with `for`", place, "Write an `at` for each time, or use `when`.")
+    if not failure.has(":="):
+        return Mistake("a reset gives its states their new values with `:=`", place, failure.example)
+    if not failure.has(":"):
+        trigger = "time" if failure.keyword == "at" else "condition"
+        return Mistake(f"a `:` is missing after the {trigger} of this reset", place, failure.example)
+    if word == ":=" and any(token.word == ":=" for token in failure.tokens[: failure.at]):
+        return Mistake("a comma is missing before this change", failure.place(-1), _CHANGES_HINT)
+    return None
+
+
+def _set(failure: _Failure) -> Mistake | None:
+    if failure.word(-1) + failure.word() == "{}":
+        return Mistake("this set is empty", failure.place(-1).through(failure.place()), _SET_HINT)
+    if _is_in_set(failure.tokens[: failure.at]) and failure.is_number(-1) and failure.is_number(0):
+        return Mistake("a set needs a comma between its values", failure.place(), _SET_HINT)
+    return None
+
+
+def _kind_of_number(failure: _Failure) -> Mistake | None:
+    """The ways in which other languages declare a whole number."""
+    is_declaration = failure.keyword in ("control", "variable")
+    if not (is_declaration or (failure.at == 1 and failure.is_operand(0) and not failure.keyword)):
+        return None
+    for offset in (-1, 0) if is_declaration else (-1,):
+        word, place = failure.word(offset).lower(), failure.place(offset)
+        if word in ("binary", "bool", "boolean"):
+            return Mistake(f"there is no `{word}` in this language", place, "Write control on in {0, 1}.")
+        if word in ("int", "integer"):
+            hint = f"For example: {STATEMENTS['integer'][0]}"
+            return Mistake("a whole number is declared with `integer` at the start of the line", place, hint)
     return None
 
 
@@ -229,6 +276,8 @@ def _unexpected(failure: _Failure) -> Mistake:
 _EXPLANATIONS: tuple[Callable[[_Failure], Mistake | None], ...] = (
     _conditional,
     _reset,
+    _set,
+    _kind_of_number,
     _decimal_comma,
     _foreign_operator,
     _unknown_keyword,

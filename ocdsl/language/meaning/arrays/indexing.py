@@ -70,7 +70,11 @@ def _picked(graph: Graph, value: Shaped, index: Operand, axis: int) -> Shaped:
     def pick(node: Node) -> Node:
         if not is_whole(graph, node):
             message = f"an index must be a whole number, which {index.place.quoted} need not be"
-            raise Mistake(message, index.place, "Use floor(...) or round(...) on it, or interp for the values between.")
+            raise Mistake(
+                message,
+                index.place,
+                "Declare it `integer`, use floor(...) or round(...) on it, or interp for the values between.",
+            )
         return looked_up(graph, "pick", "hold", [node], [knots], value)
 
     return elementwise(graph, pick, [index.shaped()])
