@@ -11,9 +11,10 @@ import sys
 import time
 from statistics import median
 
-from measure import ROOT, header, is_best, known_value, model, python, row, solve, value
+import jumps
+import sizes
+from measure import RIVALS, ROOT, header, known_value, model, python, row, solve, successes, value, worst
 
-RIVALS = ROOT / "benchmarks" / "rivals"
 PAPER = ("harmonic_oscillator", "zermelo_parking", "zermelo_targets", "lotka_volterra")
 SMOOTH = [
     "brachistochrone",
@@ -34,15 +35,6 @@ HYBRID_TARGETS = [
     ("lotka_volterra", None, 1),
 ]
 HYBRID_FEATURES = ("", "--pinning exact", "--no-adapt-lambda", "--move-lambda", "--surrogate", "--no-reachability")
-
-
-def successes(name, runs):
-    return f"{sum(is_best(name, run.objective) for run in runs)} of {len(runs)}"
-
-
-def worst(name, runs):
-    found = [run.objective for run in runs]
-    return value(None if None in found else max(found, key=lambda objective: abs(objective - known_value(name))))
 
 
 def rivals(seeds=20):
@@ -127,7 +119,10 @@ def features(seeds=1):
         row(f"`{flags}`" if flags else "defaults", *cells)
 
 
-TABLES = {table.__name__: table for table in (rivals, problems, growth, smooth, hybrid, features)}
+TABLES = {
+    table.__name__: table
+    for table in (rivals, problems, growth, smooth, hybrid, features, *sizes.TABLES, *jumps.TABLES)
+}
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--build-and-solve"]:
