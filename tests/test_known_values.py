@@ -20,7 +20,7 @@ MODELS = [path for path in sorted([*shipped("models").glob("*.ocp"), *HERE.glob(
 
 
 STATED = re.compile(
-    r"(?:expect|value): (?:(?P<word>infeasible|unbounded|warning)|(?P<value>-?[\d.]*\d(?:e-?\d+)?))"
+    r"(?:expect|value|best known): (?:(?P<word>infeasible|unbounded|warning)|(?P<value>-?[\d.]*\d(?:e-?\d+)?))"
     r"(?: \+- (?P<margin>\S+))?(?P<or_warning> or warning)?"
 )
 

@@ -51,7 +51,9 @@ class _Unfollowable(Exception):
     pass
 
 
-def follow(structure: Structure, scheme: str, candidate: Trajectory, mend: float = 0.0) -> Passage:
+def follow(
+    structure: Structure, scheme: str, candidate: Trajectory, mend: float = 0.0, most: int = MOST_EVENTS
+) -> Passage:
     """`candidate` has the levels of its step atoms. A defect below `mend`, relatively, is not carried along."""
     assert candidate.levels is not None
     lasts = np.diff(candidate.times) > 0
@@ -63,11 +65,11 @@ def follow(structure: Structure, scheme: str, candidate: Trajectory, mend: float
         candidate.variables,
         candidate.levels[lasts],
     )
-    return _Walk(structure, scheme, path, candidate.states[0]).passage(mend)
+    return _Walk(structure, scheme, path, candidate.states[0], most).passage(mend)
 
 
 class _Walk:
-    def __init__(self, structure: Structure, scheme: str, path: Trajectory, first: Array) -> None:
+    def __init__(self, structure: Structure, scheme: str, path: Trajectory, first: Array, most: int) -> None:
         assert path.levels is not None
         self._structure, self._path, self._given = structure, path, path.levels
         self._ladders, self._columns = structure.choices.ladders, structure.choices.columns
@@ -81,7 +83,7 @@ class _Walk:
         self._was_true = np.zeros(len(structure.resets), dtype=bool)
         self._pieces: list[tuple[int, Array, Array, Array, Array]] = []
         self._doubts: dict[int, str] = {}
-        self._events = 0
+        self._events, self._most = 0, most
 
     def passage(self, mend: float) -> Passage:
         path, fault, misses = self._path, None, [0.0]
@@ -156,11 +158,11 @@ class _Walk:
 
     def _count(self, span: Span) -> None:
         self._events += 1
-        if self._events > MOST_EVENTS:
+        if self._events > self._most:
             when = f"by t = {self._time * self._duration:.6g}, the last at `{span.text}` on line {span.line}"
             raise _Unfollowable(
                 span,
-                f"There are more than {MOST_EVENTS} events {when}. That is the limit: "
+                f"There are more than {self._most} events {when}. That is the limit: "
                 "shorten the horizon, or average what switches so often.",
             )
 

@@ -382,12 +382,18 @@ class Arcs(NamedTuple):
     reach: int = 3
     """Levels that a detour may go out of its way."""
     moves: int = 40
+    iterations: int = 60
+    """For each of those. Most lead nowhere, and one that pays converges soon."""
+    slide_samples: int = 80
     leaders: int = 2
     """The best sequences, of which all neighbours are tried."""
     repairs: int = 12
     """In a row, that gain nothing."""
+    hope: float = 4.0
+    """Repairs go on only if so many more that gain as much as the last would beat the best."""
     uneven: tuple[float, float] = (2.0, 1.25)
     """A step this much longer than its share has the steps dealt out anew: in the search, and at the end."""
+    evenings: int = 4
     routes: int = 4
     """Round one obstacle."""
     looks: int = 8
@@ -397,6 +403,8 @@ class Arcs(NamedTuple):
     same: float = 1e-4
     close: float = 0.02
     """Values this close, relatively, are one; and may be in the wrong order."""
+    twins: float = 4.0
+    """Times `same`: sequences this close lead as one."""
     finalists: int = 3
     refuted: float = 0.1
     """An answer that is this much dearer on the full grid, relatively, was an artefact."""

@@ -191,6 +191,7 @@ def grip_block(structure: Structure, slides: int) -> Block:
 
 @built_once(4)
 def order_block(structure: Structure) -> Block:
-    """That an arc lasts. Unknowns: the times of its ends."""
-    ends = ca.SX.sym("s", 2)
-    return Block(ends, ca.SX(0, 1), [], Sheet(ca.SX(0, 1)), 0, [Row(ends[0] - ends[1] + SHORTEST_ARC)])
+    """That an arc lasts. Unknowns: the times of its ends. Data: its length at the start, and a price on changing it."""
+    ends, data = ca.SX.sym("s", 2), ca.SX.sym("d", 2)
+    length = ends[1] - ends[0]
+    return Block(ends, data, [], Sheet(ca.SX(0, 1)), data[1] * (length - data[0]) ** 2, [Row(SHORTEST_ARC - length)])

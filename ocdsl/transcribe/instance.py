@@ -26,6 +26,8 @@ _ROOM = 1e-10
 """Inequalities give way by this much, so that a feasible set with no interior still has one."""
 _KNOT_SIZE = 0.3
 """Of the horizon."""
+_ANCHOR = 3e-5
+"""Of the cost's scale. It keeps a knot that nothing presses on from drifting, and is too weak to hold any other."""
 _WIDEST_MARGIN = 3e-3
 """Of a floor's level."""
 
@@ -158,7 +160,11 @@ class Instance:
             scaling = [np.zeros(self.nlp.width), np.ones(self.nlp.width + self.nlp.height + 1)]
         else:
             scaling = [self.origin, self.size, 1 / self.row_size, np.array([cost_factor])]
-        return np.concatenate([*scaling, params, *(part.ravel() for part in data.values()), loose.ravel()])
+        parts = list(data.values())
+        for placement in layout.orders:
+            lengths = np.diff(self.origin[placement.columns]) if cost_factor else np.zeros((placement.count, 1))
+            parts.append(np.hstack([lengths, np.full_like(lengths, _ANCHOR * self.cost_size if cost_factor else 0.0)]))
+        return np.concatenate([*scaling, params, *(part.ravel() for part in parts), loose.ravel()])
 
     def evaluate(self, point: Array) -> tuple[float, Array]:
         """The cost without penalties, and the rows, in the model's units."""

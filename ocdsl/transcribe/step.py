@@ -8,7 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ocdsl.analysis.graph import Node
+from ocdsl.analysis.graph import COMPARISONS, Node
 from ocdsl.analysis.grid import SAME_TIME
 from ocdsl.analysis.levels import as_given
 from ocdsl.analysis.structure import Structure
@@ -109,12 +109,38 @@ class Step:
         own, time = ca.SX.sym("x", state.shape[0]), ca.SX.sym("t")
         leaves = self._leaves(own, fraction)
         point = self._as_written(lambda leaf, way: time if leaf.op == "time" else leaves(leaf, way))
-        values = ca.vertcat(ca.SX(0, 1), *map(point.measure, measures))
+        values = ca.vertcat(ca.SX(0, 1), *(self._blunt(point, measure) for measure in measures))
         for at in np.flatnonzero(as_speeds).tolist():
             values[at] = ca.jacobian(values[at], own) @ self.rates(point) + ca.jacobian(values[at], time)
         found = [values, ca.jacobian(values, own), ca.jacobian(values, time)]
         values, gradient, drift = ca.substitute(found, [own, time], [state, ca.SX(leaves(Node("time"), EXACT))])
         return values, gradient, drift
+
+    def _blunt(self, point: Lowering, measure: int) -> Any:
+        """A measure. If it is a distance against radii, its tip is rounded off well inside the smallest of them."""
+        graph = self.structure.graph
+        ladder = next((ladder for ladder in self.structure.choices.ladders if ladder.measure == measure), None)
+        pairs = (
+            [graph[atom].args for atom, _, _ in ladder.atoms]
+            if ladder and ladder.edges is not None
+            else [graph[measure].args]
+        )
+        tip = next((side for side in pairs[0] if graph[side].op in ("norm", "abs")), None)
+        radii = [side for pair in pairs for side in pair if side != tip and graph.constant(side) is not None]
+        if (
+            tip is None
+            or len(radii) != len(pairs)
+            or graph[measure].op not in COMPARISONS
+            or any(tip not in pair for pair in pairs)
+        ):
+            return point.measure(measure)
+        inner, squares = (
+            ca.mmin(ca.vertcat(*map(point.value, radii))) / 2,
+            ca.sumsqr(ca.vertcat(*map(point.value, graph[tip].args))),
+        )
+        distance = ca.if_else(squares < inner * ca.fabs(inner), (squares / inner + inner) / 2, point.value(tip))
+        left, right = (distance if side == tip else point.value(side) for side in graph[measure].args)
+        return left - right
 
     def _leaves(self, state: Any, fraction: Any, others: Leaves | None = None) -> Leaves:
         def leaves(leaf: Node, direction: int) -> Any:

@@ -130,7 +130,7 @@ class Mixing:
         def new(node: int) -> int:
             return draft.substituted(node, known)
 
-        draft.path += [Written(new(part), span) for part, span in self._path if part not in structure.implied]
+        draft.path.extend([Written(new(part), span) for part, span in self._path if part not in structure.implied])
         for constraint in structure.point_constraints:
             draft.point += [
                 Written(new(p), constraint.span) for p in graph.conjuncts([constraint.node]) if self.keeps(p)

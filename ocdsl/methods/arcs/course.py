@@ -77,22 +77,32 @@ class Course:
         self._spares: list[Outcome] = []
         """Answers with a collapsed arc or uneven steps, which serve only if their repairs do not."""
 
-    def push(self, trial: Trial, most_tries: float = math.inf) -> bool:
+    def push(self, trial: Trial, most_tries: float = math.inf, turn: tuple[bool, float] | None = None) -> bool:
+        """Its `turn` is the rank of what it comes from, unless that is a repair's or a restriction's own."""
         sequence = trial.sequence.tidied()
         view = CellView(self._structure, trial.cell)
         if sequence is None or self.tries[sequence.signature, trial.cell] >= most_tries or view.bound >= self.best:
             return False
         if not view.is_solvable:
-            return sum(self.push(replace(trial, cell=cell), most_tries) for cell in view.divide(None, {})) > 0
+            return sum(self.push(replace(trial, cell=cell), most_tries, turn) for cell in view.divide(None, {})) > 0
         self.tries[sequence.signature, trial.cell] += 1
-        priority = trial.before if trial.repairs else (False, trial.bound)
+        priority = turn or (trial.before if trial.repairs else (False, trial.bound))
         heapq.heappush(self._queue, (priority, next(self._order), replace(trial, sequence=sequence)))
         return True
 
     def grow(self, should_stop: Callable[[], bool]) -> None:
+        """Pauses once a better answer has been followed up, since its neighbours come before those of the others."""
+        before = self.best
+
+        def may_go_on() -> bool:
+            has_gained = not self._is_final and self.best < before - _POLICY.close * abs(self.best)
+            return (
+                bool(self._queue) and not (has_gained and self._queue[0][0] > (False, self.best)) and not should_stop()
+            )
+
         flight: deque[tuple[Trial, Future[Any]]] = deque()
         while True:
-            while self._queue and len(flight) < POLICY.branching.in_flight and not should_stop():
+            while len(flight) < POLICY.branching.in_flight and may_go_on():
                 trial = heapq.heappop(self._queue)[2]
                 if trial.bound < self.best:
                     flight.append((trial, self._submit(trial)))
@@ -101,8 +111,15 @@ class Course:
             trial, future = flight.popleft()
             outcome = self._run.workers.outcome(future)
             self._run.workers.count(work=_POLICY.building)
-            if outcome and (outcome.converged or outcome.is_on_course) and math.isfinite(outcome.cost):
+            if outcome and (outcome.converged or (outcome.is_on_course and outcome.cost < self.best)):
                 self._learn(trial, outcome)
+            elif (trial.bound > -math.inf or self._is_final) and trial.effort not in (recipes.THOROUGH, recipes.GENTLE):
+                # All that lies below a restriction would be lost with it.
+                self.push(replace(trial, effort=recipes.THOROUGH if self._is_final else recipes.GENTLE), most_tries=3)
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._queue
 
     def discard(self, result: Result) -> None:
         """Forget an answer that the full grid does not bear out, so that it cuts off nothing."""
@@ -135,7 +152,11 @@ class Course:
         return self._run.workers.submit(recipes.polish if self._is_final else recipes.explore, request, plan)
 
     def _learn(self, trial: Trial, outcome: Outcome) -> None:
-        sequence = Sequence.of(self._structure, outcome.trajectory)
+        outcome = replace(
+            outcome,
+            is_reached=outcome.is_reached or (not outcome.converged and outcome.miss < POLICY.branching.coarse_margin),
+        )
+        sequence = self.routes.retimed(Sequence.of(self._structure, outcome.trajectory))
         rank = (False, outcome.cost) if outcome.is_reached else (True, outcome.miss)
         tolerance = _POLICY.same * (
             abs(rank[1]) + POLICY.branching.fine_scale_share * outcome.cost_scale * outcome.is_reached
@@ -146,22 +167,25 @@ class Course:
         known = self._ranks[sequence.signature, trial.cell]
         if not self._is_final and any(other[0] == rank[0] and abs(other[1] - rank[1]) <= tolerance for other in known):
             return
-        known += [rank] * outcome.converged
-        is_flawed = self._repair(trial, sequence, rank, tolerance)
-        if not outcome.converged:
+        known += [rank] * (outcome.converged or outcome.is_reached)
+        ways = self.routes.mended(sequence) if outcome.is_reached else []
+        is_flawed = self._repair(trial, sequence, rank, tolerance) or (
+            not ways and self._even_out(trial, sequence, rank, tolerance)
+        )
+        if not outcome.converged and (self._is_final or not outcome.is_reached):
             return
         if not outcome.is_reached:
             if not is_flawed:
                 self.results.append(Result(sequence, trial.cell, rank, tolerance, trial.bound))
             if math.isinf(self._board.cost) and self._is_final:
                 self._board.offer(outcome.trajectory)
-        elif ways := self.routes.mended(sequence):
+        elif ways:
             for way in ways:
                 self.push(Trial(way, trial.cell, recipes.CLOSE, outcome.cost), most_tries=1)
         elif cells := self._cells(trial, outcome, tolerance):
             for cell, bound in cells:
                 self.push(Trial(sequence, cell, trial.effort if self._is_final else recipes.WARM, bound), most_tries=2)
-        elif is_flawed:
+        elif is_flawed and self._is_final:
             self._spares.append(outcome)
         elif not self._is_final or self._is_upheld(trial, sequence, outcome, tolerance):
             self.results.append(Result(sequence, trial.cell, rank, tolerance, trial.bound))
@@ -169,37 +193,51 @@ class Course:
                 self.hits = 1 if outcome.cost < self.best - tolerance else self.hits
                 self.best, self.answer = outcome.cost, outcome
 
-    def _is_uneven(self, sequence: Sequence) -> bool:
-        return bool(np.diff(sequence.path.times).max() * self._grid.steps > _POLICY.uneven[self._is_final])
-
-    def _repair(self, trial: Trial, sequence: Sequence, rank: tuple[bool, float], tolerance: float) -> bool:
-        """Whether any repair is tried. They go on while they gain."""
-        if trial.repairs >= _POLICY.repairs:
-            return False
-        has_gained = rank < (trial.before[0], trial.before[1] - tolerance)
-        is_promising = not rank[0] and rank[1] <= self.best + _POLICY.close * abs(rank[1])
+    def _again(self, trial: Trial, sequence: Sequence, rank: tuple[bool, float], counts: bool) -> Trial:
         effort = recipes.FINISH if self._is_final else recipes.WARM
-        again = Trial(
+        return Trial(
             sequence,
             trial.cell,
             effort,
             trial.bound,
             rank,
-            trial.repairs + (not has_gained or not trial.repairs),
+            trial.repairs + (counts or not trial.repairs),
             trial.attempt,
         )
-        is_flawed = False
-        for other in filter(None, (other.tidied() for other in repairs(sequence))):
-            is_beaten = any(old <= (rank[0], rank[1] + tolerance) for old in self._ranks[other.signature, trial.cell])
+
+    def _is_hopeless(self, trial: Trial, rank: tuple[bool, float], tolerance: float) -> bool:
+        """Whether repairs are unlikely to make it beat the best. What restricts a relaxation is always followed up."""
+        if trial.repairs >= _POLICY.repairs or trial.bound > -math.inf or math.isinf(self.best):
+            return trial.repairs >= _POLICY.repairs
+        hope = (
+            math.inf
+            if trial.before[0]
+            else max(_POLICY.hope * (trial.before[1] - rank[1]), _POLICY.close * abs(rank[1]))
+        )
+        return rank[0] or rank[1] - hope > self.best + tolerance
+
+    def _repair(self, trial: Trial, sequence: Sequence, rank: tuple[bool, float], tolerance: float) -> bool:
+        """Whether a simpler sequence takes its place. Repairs go on while they gain, or simplify."""
+        has_gained, is_replaced = rank < (trial.before[0], trial.before[1] - tolerance), False
+        for other in (
+            ()
+            if self._is_hopeless(trial, rank, tolerance)
+            else filter(None, (one.tidied() for one in repairs(sequence)))
+        ):
             is_simpler = len(other.junctions) < len(sequence.junctions)
-            if is_beaten:
-                is_flawed |= is_simpler
-            elif has_gained or (is_simpler and is_promising):
-                is_flawed |= self.push(replace(again, sequence=other), most_tries=3) and is_simpler
-        if not is_flawed and self._is_uneven(sequence) and (is_promising or has_gained) and trial.repairs < 4:
-            self._ranks[sequence.signature, trial.cell].clear()
-            return self.push(replace(again, repairs=trial.repairs + 1))
-        return is_flawed
+            if any(old <= (rank[0], rank[1] + tolerance) for old in self._ranks[other.signature, trial.cell]):
+                is_replaced |= is_simpler
+            elif has_gained or is_simpler:
+                is_replaced |= self.push(self._again(trial, other, rank, not has_gained), most_tries=3) and is_simpler
+        return is_replaced
+
+    def _even_out(self, trial: Trial, sequence: Sequence, rank: tuple[bool, float], tolerance: float) -> bool:
+        """Deal the steps out anew if an arc has outgrown its own, and say whether that is done."""
+        is_uneven = np.diff(sequence.path.times).max() * self._grid.steps > _POLICY.uneven[self._is_final]
+        if not is_uneven or trial.repairs >= _POLICY.evenings or self._is_hopeless(trial, rank, tolerance):
+            return False
+        self._ranks[sequence.signature, trial.cell].clear()
+        return self.push(self._again(trial, sequence, rank, counts=True))
 
     def _point(self, outcome: Outcome) -> Evaluation:
         path = outcome.trajectory

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from ocdsl.analysis.choices import RIDING, SLIDING, Ladder
 from ocdsl.analysis.graph import COMPARISONS, Node
-from ocdsl.analysis.grid import SAME_TIME, Trajectory
+from ocdsl.analysis.grid import SAME_TIME, Array, Trajectory
 from ocdsl.analysis.intervals import Interval, enclose
+from ocdsl.methods.arcs.reading import may_slide
 from ocdsl.methods.arcs.sequence import Junction, Sequence, changed
 from ocdsl.search.policy import POLICY
 
@@ -35,12 +37,13 @@ def repairs(sequence: Sequence) -> Iterator[Sequence]:
     for at, junction in enumerate(junctions):
         earlier = junctions[at - 1] if at else None
         if earlier and junction.time - earlier.time < _POLICY.collapsed:
-            if _columns(earlier).isdisjoint(_columns(junction)) and swapped[at - 1] is earlier:
-                swapped[at - 1 : at + 1] = (
-                    junction._replace(time=earlier.time - _POLICY.collapsed),
-                    earlier._replace(time=junction.time + _POLICY.collapsed),
-                )
-            elif kept and not (_columns(kept[-1]).isdisjoint(_columns(junction)) or _is_timed(sequence, junction)):
+            is_apart = _columns(earlier).isdisjoint(_columns(junction))
+            if is_apart and swapped[at - 1] is earlier:
+                swapped[at - 1] = junction._replace(time=earlier.time - _POLICY.collapsed)
+                swapped[at] = earlier._replace(time=junction.time + _POLICY.collapsed)
+            # Two edges that are crossed at once make a corner. A fork can change anywhere near, and needs no such tie.
+            is_corner = max(_columns(earlier) | _columns(junction)) < sequence.structure.choices.columns[2].start
+            if kept and (is_corner or not (is_apart or _is_timed(sequence, junction))):
                 last = kept.pop()
                 junction = Junction(junction.time, last.changes + junction.changes, last.pulses or junction.pulses)
         is_early, is_late = 0 < junction.time < _POLICY.collapsed, 0 < 1 - junction.time < _POLICY.collapsed
@@ -86,16 +89,19 @@ def _beyond(sequence: Sequence, junction: Junction, node: int, side: int, hop: i
     )
 
 
-def detours(sequence: Sequence) -> Iterator[tuple[int, Sequence]]:
-    """Each with its rank: the lower, the likelier to pay."""
+def detours(sequence: Sequence, controls: Array) -> Iterator[tuple[int, Sequence]]:
+    """Each with its rank: the lower, the likelier to pay. `controls` are samples, which show where a slide can be."""
     choices, junctions, fixed = sequence.structure.choices, sequence.junctions, sequence.structure.fixed_times
     for column, ladder in enumerate(choices.ladders, choices.columns[1].start):
-        yield from _on_ladder(sequence, column, ladder)
+        yield from _on_ladder(sequence, column, ladder, controls)
     for at, junction in enumerate(junctions):
         rest = [*junctions[:at], *junctions[at + 1 :]]
         if junction.pulses and not _is_timed(sequence, junction):
             yield 0, sequence.having(rest)
             yield from ((0, other) for other in _with_period(sequence, at))
+        for change in junction.changes if len(junction.changes) > 1 and not junction.pulses else ():
+            others = junction._replace(changes=tuple(other for other in junction.changes if other != change))
+            yield 0, sequence.having([*rest, others, Junction(junction.time * (1 - _POLICY.seed_length), (change,))])
         for later in junctions[at + 1 : at + 2]:
             if (
                 _columns(junction).isdisjoint(_columns(later))
@@ -118,13 +124,23 @@ def detours(sequence: Sequence) -> Iterator[tuple[int, Sequence]]:
                 yield 2, sequence.having([*rest, _beyond(sequence, junction, node, side, 1)])
 
 
-def _on_ladder(sequence: Sequence, column: int, ladder: Ladder) -> Iterator[tuple[int, Sequence]]:
+def _on_ladder(sequence: Sequence, column: int, ladder: Ladder, controls: Array) -> Iterator[tuple[int, Sequence]]:
     stretches, holds = list(sequence.stretches(column)), sequence.structure.graph.holds[ladder.measure]
-    on_edge = [SLIDING] * ladder.can_slide + [RIDING] * _has_own_value(sequence, ladder)
+
+    @functools.cache
+    def on_edge(below: float) -> list[float]:
+        slides = (
+            ladder.can_slide
+            and ladder.has(below)
+            and ladder.has(below + 1)
+            and may_slide(sequence, column, below, controls)
+        )
+        return [SLIDING] * slides + [RIDING] * _has_own_value(sequence, ladder)
+
     may_change = [_is_open_at(sequence, ladder, end) for end in (0, 1)]
     for at, (begin, end, level) in enumerate(stretches):
         below, third = float(np.floor(level)), (end - begin) / 3
-        edges = [low + part for low in ([below] if level % 1 else [below - 1, below]) for part in on_edge]
+        edges = [low + part for low in ([below] if level % 1 else [below - 1, below]) for part in on_edge(low)]
         sides = [below, below + 1] if level % 1 else [level - 1, level + 1]
         near = [
             other
@@ -139,6 +155,13 @@ def _on_ladder(sequence: Sequence, column: int, ladder: Ladder) -> Iterator[tupl
             yield from ((1, sequence.painted(column, 1 - third, 1.0, other)) for other in near)
         if "state" not in holds:
             continue
+        if (
+            0 < at < len(stretches) - 1
+            and stretches[at - 1][2] == stretches[at + 1][2]
+            and near
+            and ladder.has(opposite := 2 * stretches[at - 1][2] - level)
+        ):
+            yield 0, sequence.painted(column, begin, end, opposite)
         for other in near:
             is_neighbour = any(
                 other == stretches[beside][2] for beside in (at - 1, at + 1) if 0 <= beside < len(stretches)

@@ -11,9 +11,10 @@ from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.levels import measured
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.events import follow
+from ocdsl.judge.probe import Probe
 from ocdsl.judge.readings import at_given_times, over_time
 from ocdsl.judge.verdict import with_levels
-from ocdsl.methods.arcs.sequence import OPEN, Junction, Sequence
+from ocdsl.methods.arcs.sequence import OPEN, Junction, Sequence, changed
 from ocdsl.search.policy import POLICY
 
 _OFF_EDGE = 1e-9
@@ -64,6 +65,27 @@ def replayed(structure: Structure, grid: Grid, path: Trajectory, most: int) -> S
     states = path.states.copy()
     states[0] = np.where(np.isnan(structure.initial), states[0], structure.initial)
     path = replace(path, states=states).on(grid.times)
-    passage = follow(structure, grid.scheme, with_levels(structure, path))
+    passage = follow(structure, grid.scheme, with_levels(structure, path), most=most)
     sequence = Sequence.of(structure, passage.trajectory)
     return sequence if passage.trajectory.is_finite and not passage.fault and len(sequence.junctions) <= most else None
+
+
+def may_slide(sequence: Sequence, column: int, below: float, controls: Array) -> bool:
+    """Whether any of some controls makes both sides point at an edge, at the states of a sequence's path."""
+    structure, path = sequence.structure, sequence.path
+    assert path.levels is not None
+    index, steps = column - structure.choices.columns[1].start, np.arange(len(controls)) % len(path.controls)
+    probe = Probe(
+        structure,
+        "rk4",
+        Trajectory(np.linspace(0, 1, len(steps) + 1), path.states[np.append(steps, 0)], controls, path.variables),
+    )
+    for at, step in enumerate(steps):
+        row = np.where(np.arange(path.levels.shape[1]) < structure.choices.columns[3].start, path.levels[step], 0.0)
+        lower, upper = (
+            probe(at, path.times[step], path.states[step], changed(row, ((column, level),)), [0.0]).speeds[0, index]
+            for level in (below, below + 1)
+        )
+        if lower > 0 > upper:
+            return True
+    return False

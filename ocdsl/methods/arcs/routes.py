@@ -75,11 +75,12 @@ class Routes:
     def _is_direct(self, fork: int, way: list[int]) -> bool:
         return not any(self._meet(fork, *sorted((a, b))) for at, a in enumerate(way) for b in way[at + 2 :])
 
-    def _excess(self, fork: int, values: Evaluation, count: int) -> Array:
-        """By alternative and by time, relative to the sizes."""
+    def _excess(self, fork: int, values: Evaluation, count: int, is_scaled: bool = True) -> Array:
+        """By alternative and by time; relative to the sizes, or as distances."""
 
         def of(part: int) -> Array:
-            excess = np.nan_to_num(measured(values, part) / (np.max(values.comparison_size(part)) or 1.0), nan=np.inf)
+            size = np.max(values.comparison_size(part)) if is_scaled else 1.0
+            excess = np.nan_to_num(measured(values, part) / (size or 1.0), nan=np.inf)
             return np.broadcast_to(np.abs(excess) if self._structure.graph[part].op == "eq" else excess, count)
 
         return np.array([np.max([of(part) for part in parts], axis=0) for parts in self._forks[fork].alternatives])
@@ -97,14 +98,41 @@ class Routes:
         fork = max(excesses, key=lambda at: excesses[at].min(axis=0).max(), default=None)
         if fork is None or excesses[fork].min(axis=0).max() <= _HELD:
             return []
-        return [self._taking(sequence, fork, route) for route in self._routes(fork, times, excesses[fork])]
+        return [
+            self.retimed(self._taking(sequence, fork, route)) for route in self._routes(fork, times, excesses[fork])
+        ]
+
+    def retimed(self, sequence: Sequence) -> Sequence:
+        """With each change of a fork where the path is nearest to the corner.
+
+        A change that nothing presses on drifts in a solve, and would stand in the way of those that are added.
+        """
+        if not (sequence.first[self._structure.choices.columns[2]] != OPEN).any():
+            return sequence
+        times, values = sampled(self._structure, sequence.path)
+        for fork in range(len(self._forks)):
+            stretches = [(begin, end, int(level)) for begin, end, level in sequence.stretches(self._first + fork)]
+            if len(stretches) < 2 or any(junction.pulses for junction in sequence.junctions):
+                continue
+            excess, route = self._excess(fork, values, len(times)), [(0.0, stretches[0][2])]
+            distances = self._excess(fork, values, len(times), is_scaled=False)
+            for (_, time, before), (_, end, after) in itertools.pairwise(stretches):
+                is_shared = (
+                    (np.maximum(excess[before], excess[after]) <= _HELD) & (route[-1][0] < times) & (times < end)
+                )
+                nearness = np.where(is_shared, distances[before] + distances[after], -np.inf)
+                at = int(np.searchsorted(times, time))
+                is_free = is_shared[max(at - 1, 0) : at + 1].all()
+                route.append((float(times[nearness.argmax()]) if is_free else time, after))
+            sequence = self._taking(sequence, fork, route)
+        return sequence.tidied() or sequence
 
     def settled(self, sequence: Sequence) -> Sequence:
         """With each fork that is still open on the alternatives that its path takes."""
         times, excesses = self._open(sequence)
         for fork, excess in excesses.items():
             sequence = self._taking(sequence, fork, self._routes(fork, times, excess)[0])
-        return sequence
+        return self.retimed(sequence) if excesses else sequence
 
     def others(self, sequence: Sequence) -> Iterator[Sequence]:
         """With the other ways round each fork that is settled, and with it open again."""

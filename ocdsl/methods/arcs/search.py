@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ocdsl.search.survey import Survey, scales_near
 from ocdsl.solvers import recipes
 
 _POLICY = POLICY.arcs
+_TRYING = replace(recipes.CLOSE, iterations=_POLICY.iterations)
 
 
 def solve(run: Run) -> Account:
@@ -80,7 +82,7 @@ class Search:
             if math.isinf(run.board.cost) or run.clock.seconds_left < math.inf:
                 self._promote(1)
             is_over = self.is_out_of_budget or (is_brief and math.isfinite(run.board.cost))
-            if is_over or not (self._expand() or self._launch()):
+            if is_over or not (self._expand() or not coarse.is_idle or self._launch()):
                 before = coarse.best
                 self._promote(_POLICY.finalists)
                 if coarse.best == before or self._work > _POLICY.most_work:
@@ -102,20 +104,22 @@ class Search:
             and coarse.hits >= POLICY.starts.confirmations
             and math.isfinite(self._run.board.cost)
         )
-        if is_confirmed or self._starts >= _POLICY.most_starts:
+        is_hopeless = self._starts > _POLICY.starts and not coarse.tries
+        if is_confirmed or is_hopeless or self._starts >= _POLICY.most_starts:
             return False
-        for number in range(self._starts, self._starts + _POLICY.starts):
+        for number in range(self._starts, self._starts + (_POLICY.starts if most < MOST_EVENTS else 2)):
             for sequence in starting_sequences(self._run, self._survey, number, most):
                 coarse.push(Trial(sequence, Cell(), recipes.COLD if number % 3 else recipes.CLOSE))
         self._starts += _POLICY.starts
         return True
 
     def _leaders(self, results: list[Result]) -> list[Result]:
-        """The best of each sequence and each value, in order."""
+        """One for each value, in order. Of those that have one value, it is the one with the fewest events."""
         found: list[Result] = []
-        for result in sorted(results, key=lambda result: result.rank):
+        for result in sorted(results, key=lambda r: (r.rank[0], r.rank[1] + r.tolerance * len(r.sequence.junctions))):
             is_twin = (
-                other.rank[0] == result.rank[0] and abs(other.rank[1] - result.rank[1]) <= 10 * result.tolerance
+                other.rank[0] == result.rank[0]
+                and abs(other.rank[1] - result.rank[1]) <= _POLICY.twins * result.tolerance
                 for other in found
             )
             if not any(is_twin):
@@ -128,15 +132,20 @@ class Search:
         leaders = self._leaders(coarse.results)
         hopeful = [r for r in leaders if r.rank[0] and -math.inf < r.bound < coarse.best]
         for result in (*leaders[: _POLICY.leaders], *hopeful[: _POLICY.leaders]):
-            if result in self._expanded:
+            if result in self._expanded or (result is not leaders[0] and not coarse.is_idle):
                 continue
             self._expanded.add(result)
-            moves = [*detours(result.sequence), *((1, other) for other in coarse.routes.others(result.sequence))]
+            lower, upper = self._survey.magnitudes.control_box
+            controls = self._random.uniform(lower, upper, (_POLICY.slide_samples, len(lower)))
+            moves = [
+                *detours(result.sequence, controls),
+                *((1, other) for other in coarse.routes.others(result.sequence)),
+            ]
             order = sorted(self._random.permutation(len(moves)).tolist(), key=lambda at: moves[at][0])
             cell, count = result.cell if result.rank[0] else Cell(), 0
             for at in order:
                 count += count < _POLICY.moves and coarse.push(
-                    Trial(moves[at][1], cell, recipes.CLOSE), most_tries=2 if result is leaders[0] else 1
+                    Trial(moves[at][1], cell, _TRYING), 2 if result is leaders[0] else 1, result.rank
                 )
             if count:
                 return True

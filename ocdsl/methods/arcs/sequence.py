@@ -127,6 +127,13 @@ class Sequence:
     def tidied(self) -> Sequence | None:
         """With no empty junction, no level skipped, and each reset where it fires. None if that cannot be."""
         row, junctions = self.first, []
+        is_loose = [not ladder.can_slide for ladder in self.structure.choices.ladders]
+        if any(
+            (self.structure.choices.sliding(new) & ~self.structure.choices.sliding(old))[is_loose].any()
+            for old, new in pairwise(self.rows)
+        ):
+            # To come to rest on such an edge takes endless crossings.
+            return None
         truth = self._triggers(row) & np.array([not reset.is_timed for reset in self.structure.resets], dtype=bool)
         queue = [Junction(0.0, ())] * (not self.junctions or self.junctions[0].time > 0) + list(self.junctions)
         while queue:

@@ -73,7 +73,7 @@ class Palette:
         """Among those, the ones that say whether a control is what it was, each with its index."""
 
     def controls(self, steps: Any, modes: Schedule, before: Array | None = None) -> Array:
-        """For one step with a row of modes and the controls `before` for each plan, or for all steps and whole schedules."""
+        """For one step, with each plan's modes and its controls `before`; or for all steps and whole schedules."""
         found = np.array(np.broadcast_to(self.base.controls[steps], (*modes.shape[:-1], self.base.controls.shape[1])))
         for group, (columns, values) in enumerate(zip(self._columns, self._values, strict=True)):
             found[..., columns] = values[steps, modes[..., group]]
