@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _SHOWN_PLATEAUS = 5
 _SHOWN_NAMES = 8
 _SHOWN_NOTES = 10
+_SHOWN_ROWS = 60
 _EDGES = {"closed": "on a closed edge", "open": "just inside an open edge"}
 
 
@@ -54,13 +55,22 @@ def solution_summary(solution: Solution) -> Iterator[Any]:
     if solution.jumps:
         yield _heading("Jumps")
         yield table(["line", "jump", "value", "argument", ""], [_jump_row(jump) for jump in solution.jumps])
+    if stretches := words.stretches(solution):
+        yield _heading("Schedule")
+        yield from _first_rows(["", ""], stretches)
+    if solution.events:
+        yield _heading("Events")
+        rows = [[f"{event['time']:.6g}", str(event["line"]), brief(event["text"], 80)] for event in solution.events]
+        yield from _first_rows(["t", "line", "event"], rows)
     if solution.states and solution.lambda_:
         names = list(solution.states)[:_SHOWN_NAMES]
         yield _heading("States at Λ")
         rows = [
             [str(i), f"{solution.t[i]:.6g}", *(f"{solution.states[n][i]:.6g}" for n in names)] for i in solution.lambda_
         ]
-        yield table(["index", "t", *names], rows)
+        yield from (
+            _first_rows(["index", "t", *names], rows) if solution.events else [table(["index", "t", *names], rows)]
+        )
     if solution.variables:
         yield _heading("Variables")
         yield table(["", ""], [(name, f"{value:.7g}") for name, value in solution.variables.items()])
@@ -76,18 +86,26 @@ def solution_summary(solution: Solution) -> Iterator[Any]:
         yield f"\nwarning: {warning}"
 
 
+def _first_rows(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[Any]:
+    yield table(headers, rows[:_SHOWN_ROWS])
+    if len(rows) > _SHOWN_ROWS:
+        yield f"  … and {len(rows) - _SHOWN_ROWS} more, which --json and --report show"
+
+
 def _facts(solution: Solution) -> Iterator[tuple[str, str]]:
     yield "method", f"{solution.method}, {solution.evaluations} evaluations in {solution.seconds:.1f} s"
     yield "ended", solution.reason
     if proof := words.proof(solution):
         yield "bound", proof
+    if estimate := words.estimate(solution):
+        yield "estimate", estimate
     yield "violation", f"{solution.violation:.2g} ({'feasible' if solution.feasible else 'not feasible'})"
     if (error := solution.discretisation) and error["state_error"] is not None:
         between = error["violation_between_points"] or 0.0
         yield (
             "grid",
             (
-                f"{len(solution.t) - 1} {solution.scheme} steps; error {error['state_error']:.1e} in the states, "
+                f"{words.steps(solution)}; error {error['state_error']:.1e} in the states, "
                 f"{between:.1e} in the constraints between points"
             ),
         )
@@ -157,13 +175,13 @@ def findings_summary(found: dict[str, Any]) -> Iterator[Any]:
     facts.append(("method", f"auto takes {found['method']}"))
     yield Text("The model is valid.", style="bold green")
     yield table(["", ""], facts)
-    if found["jumps"]:
+    if jumps := words.jump_rows(found):
         yield _heading("Jumps")
         rows = [
-            [str(jump["line"]), brief(jump["text"]), listed([_touch(touch) for touch in jump["touches"]])]
-            for jump in found["jumps"]
+            [str(jump["line"]), brief(jump["text"], 44), kind, listed([_touch(touch) for touch in jump["touches"]])]
+            for jump, kind in jumps
         ]
-        yield table(["line", "jump", "touches"], rows)
+        yield table(["line", "jump", "kind", "touches"], rows)
 
 
 def _touch(touch: dict[str, Any]) -> str:

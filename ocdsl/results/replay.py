@@ -15,6 +15,7 @@ from ocdsl.analysis.evaluation import Evaluation, Externals
 from ocdsl.analysis.grid import SAME_TIME, Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure, Unknowns
 from ocdsl.errors import Source, UsageError
+from ocdsl.judge.events import follow
 from ocdsl.judge.readings import at_given_times, over_time
 from ocdsl.judge.verdict import Verdict, judge, with_levels
 from ocdsl.language.meaning.arrays.data import Shelf
@@ -101,6 +102,16 @@ class Replay:
             self.trajectory = with_levels(self.structure, self.trajectory)
         self._params, self._externals = solution.params, functions_of(solution)
         self._scheme, self._substeps, self._duration = solution.scheme, solution.substeps, solution.t[-1]
+
+    def point(self) -> Evaluation:
+        """Its values at given times."""
+        structure, path = self.structure, self.trajectory
+        if structure.choices.has_events:
+            passage = follow(structure, self._scheme, with_levels(structure, path))
+            return at_given_times(structure, passage.trajectory, passage.flow.growth)
+        return at_given_times(
+            structure, path, step_by_step(structure, Grid(path.times, self._scheme, self._substeps), path)[1]
+        )
 
     def sample(self, expression: str, times: ArrayLike) -> Array:
         parts, is_vector = compile_expression(self.source, self._params, expression, self._shelf)

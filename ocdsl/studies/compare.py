@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from ocdsl.errors import ModelError, UsageError
-from ocdsl.methods.choice import choose_lambda
+from ocdsl.methods.choice import automatic_method, choose_lambda
 from ocdsl.options import Options, Progress
 from ocdsl.results import files
 from ocdsl.results.record import Record
@@ -83,11 +83,12 @@ def compare(
 
 
 def _standard_methods(compiled: Compiled) -> dict[str, Keywords]:
+    own = automatic_method(compiled.structure) if compiled.structure.choices.width else "plateau"
     hybrids = {f"hybrid {{{points}}}": {"method": "hybrid", "lambda_": points} for points in ("N", "N/2,N")}
     return {
         **{method: {"method": method} for method in ("uncontrolled", "smoothed", "blackbox")},
         **(hybrids if compiled.structure.steps else {"hybrid": {"method": "hybrid"}}),
-        "plateau": {"method": "plateau"},
+        own: {"method": own},
     }
 
 

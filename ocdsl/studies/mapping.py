@@ -65,6 +65,13 @@ def draw_up(
 ) -> Map:
     """Solve the subproblem from the start to the grid point `at`, once for each pair of pinned values."""
     structure = compiled.structure
+    if structure.choices.width:
+        place = (
+            structure.first_event if structure.choices.has_events else structure.place_of(structure.choices.steps[0])
+        )
+        raise structure.source.error(
+            "a map needs a model that is smooth along the path", place, "It shows what IPOPT alone can reach."
+        )
     at = checked_index(structure, at)
     axes = completed(structure, axes_of(over), at)
     states = [structure.states.names.index(axis.name) for axis in axes]

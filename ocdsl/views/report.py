@@ -103,6 +103,8 @@ def _answer(solution: Record) -> Iterator[str]:
     yield _image(solution_figure(solution), "The answer over the plateaus, and its states and controls against time")
     yield tables.terms_table(solution)
     yield tables.jumps_table(solution)
+    yield tables.schedule_table(solution)
+    yield tables.events_table(solution)
     yield tables.lambda_table(solution)
     yield tables.variables_table(solution)
 
@@ -111,14 +113,20 @@ def _checks(solution: Record) -> Iterator[str]:
     steps, rows = len(solution.t) - 1, []
     if steps:
         how = "step by step, because the open loop is unstable" if solution.stepwise else "from the start"
-        rows.append(("replay", f"the controls were run through {steps} {solution.scheme} steps, {how}"))
+        rows.append(("replay", f"the controls were run through {words.steps(solution)}, {how}"))
+    if solution.events:
+        rows.append(("events", "located by the replay itself"))
     if solution.jumps:
         rows.append(("jumps", "evaluated exactly, as written"))
     rows.append(("largest violation", f"{number(solution.violation, 2)}; the tolerance is about 1e-6 of the size"))
     if error := solution.discretisation:
         where = f", worst in {error['worst_state']}" if error["worst_state"] else ""
+        truth = "a replay in finer steps" if solution.events else "an adaptive integrator"
         rows += [
-            ("state error", f"{number(error['state_error'], 2)} against an adaptive integrator{where}"),
+            (
+                "state error",
+                f"{number(error['state_error'], 2)} against {truth}{where}",
+            ),
             ("violation between grid points", number(error["violation_between_points"], 2)),
             ("objective with that integrator", number(error["objective"])),
             ("jumps that it would change", _listed([code(jump, 60) for jump in error["changed_jumps"]])),
@@ -164,8 +172,11 @@ def _findings(solution: Record) -> Iterator[str]:
         rows.append(("Ω, the grid points in a jump or a kink", _listed(found["omega"])))
         rows.append(("Λ, the grid points that split the problem", _listed(solution.lambda_)))
     yield table([], [*rows, ("kind", words.kind(found))])
-    jumps = [(jump["line"], code(jump["text"]), _listed(list(map(_touch, jump["touches"])))) for jump in found["jumps"]]
-    yield table(["line", "jump", "touches"], jumps, "Jumps")
+    jumps = [
+        (jump["line"], code(jump["text"]), kind, _listed(list(map(_touch, jump["touches"]))))
+        for jump, kind in words.jump_rows(found)
+    ]
+    yield table(["line", "jump", "kind", "touches"], jumps, "Jumps")
     # A report is passed on, so it does not say in which folder the model was.
     source = Source(model_name(solution), model.source.text)
     for warning in doubts(model, structure):

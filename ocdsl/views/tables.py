@@ -60,6 +60,8 @@ def facts(solution: Record) -> Iterator[tuple[str, str]]:
     yield "objective", number(solution.objective) + (f" ({words.claim(solution)})" if words.claim(solution) else "")
     if proof := words.proof(solution):
         yield "bound", proof
+    if estimate := words.estimate(solution):
+        yield "estimate", estimate
     yield "violation", f"{number(solution.violation, 2)} ({'feasible' if solution.feasible else 'not feasible'})"
     yield "method", f"{solution.method}, {solution.evaluations} evaluations in {solution.seconds:.1f} s"
 
@@ -80,6 +82,16 @@ def jumps_table(solution: Record, most: int | None = None) -> str:
         for jump in solution.jumps[:most]
     ]
     return table(["line", "jump", "value", "argument", "edge"], rows, _caption("Jumps", rows, solution.jumps))
+
+
+def schedule_table(solution: Record, most: int | None = None) -> str:
+    rows = [(Code(name), stretch) for name, stretch in words.stretches(solution)[:most]]
+    return table(["control", "stretch"], rows, _caption("Schedule", rows, solution.schedule))
+
+
+def events_table(solution: Record, most: int | None = None) -> str:
+    rows = [(number(event["time"], 6), event["line"], code(event["text"])) for event in solution.events[:most]]
+    return table(["t", "line", "event"], rows, _caption("Events", rows, solution.events))
 
 
 def lambda_table(solution: Record, most: int | None = None) -> str:
@@ -113,7 +125,10 @@ def notebook_html(solution: Record) -> str:
     parts = [
         table([], [*facts(solution), *(("warning", warning) for warning in solution.warnings)]),
         terms_table(solution),
-        *(make(solution, _SHOWN_IN_NOTEBOOK) for make in (jumps_table, lambda_table, variables_table)),
+        *(
+            make(solution, _SHOWN_IN_NOTEBOOK)
+            for make in (jumps_table, schedule_table, events_table, lambda_table, variables_table)
+        ),
         violations_table(solution),
     ]
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

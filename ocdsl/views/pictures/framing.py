@@ -134,6 +134,8 @@ def _islands(view: View, probe: Window, terrain: Terrain, is_near: bool) -> Iter
     """Boxes round the obstacles, the regions and the cheapest plateaus that lie wholly inside a window."""
     xs, ys = lattice(probe, _PROBES)
     masks = [terrain.blocked(view, xs, ys) > 0] if is_near else []
+    if view.zones and is_near:
+        masks.append(terrain.zones(view, xs, ys) > 0)
     for layer in view.layers:
         if _is_quick(layer, terrain):
             cost = terrain.cost(layer, xs, ys)

@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 from scipy.ndimage import binary_dilation
 
 from ocdsl.analysis.grid import Array
-from ocdsl.views.pictures.canvas import FAINT, INK, LIGHT_FOR_CHEAP, Key, Track, drawable, literal, tidy
+from ocdsl.views.pictures.canvas import COLOURS, FAINT, INK, LIGHT_FOR_CHEAP, Key, Track, drawable, literal, tidy
 from ocdsl.views.pictures.framing import SHAPE, Panel, centres, lattice
 from ocdsl.views.pictures.terrain import Terrain
 
@@ -43,6 +43,7 @@ def draw_panel(
         _draw_line(axes, panel, terrains, tracks)
     else:
         _draw_ground(axes, panel, terrain, with_bar)
+        _draw_zones(axes, panel, terrain, key)
         _draw_walls(axes, panel, terrain, key)
         for own, track in reversed(list(zip(terrains, tracks, strict=True))):
             _draw_answer(axes, panel, own, track, key)
@@ -125,6 +126,20 @@ def _draw_ground(axes: Axes, panel: Panel, terrain: Terrain, with_bar: bool) -> 
         bar.ax.tick_params(labelsize=8, length=0)
         bar.ax.spines["outline"].set(edgecolor=FAINT, linewidth=0.4)
         bar.set_label(_quantity(terrain), fontsize=9)
+
+
+def _draw_zones(axes: Axes, panel: Panel, terrain: Terrain, key: Key) -> None:
+    """Where each condition along the path holds, and every other level of a floor."""
+    zones, structure = panel.view.zones, terrain.structure
+    if not zones:
+        return
+    numbers = terrain.zones(panel.view, *lattice(panel.window, 400_000)).astype(int)
+    colours = np.array([(0, 0, 0, 0), *(to_rgba(colour, 0.22) for colour in COLOURS[1:])])
+    image = colours[np.where(numbers > 0, (numbers - 1) % (len(colours) - 1) + 1, 0)]
+    image[_edges(numbers)] = to_rgba(FAINT, 0.8)
+    _show(axes, image, [*panel.window[0], *panel.window[1]])
+    for rank, node in enumerate(zones[: len(colours) - 1], 1):
+        key.setdefault(literal(structure.place_of(node).text, 32), Patch(facecolor=tuple(colours[rank])))
 
 
 def _draw_walls(axes: Axes, panel: Panel, terrain: Terrain, key: Key) -> None:

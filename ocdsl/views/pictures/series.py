@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ocdsl.analysis.structure import Unknowns
@@ -57,7 +59,8 @@ def _strips(unknowns: Unknowns, kind: str, important: set[int]) -> list[Strip]:
     """One for each name, with a vector's parts together. Where there are too many, the last takes the rest."""
     groups: dict[str, list[int]] = defaultdict(list)
     for index, name in enumerate(unknowns.names):
-        groups[name.partition("[")[0]].append(index)
+        if not name.startswith("#"):
+            groups[name.partition("[")[0]].append(index)
     if len(groups) > _MOST_STRIPS:
         names = sorted(groups, key=lambda name: important.isdisjoint(groups[name]))
         rest = [index for name in names[_MOST_STRIPS - 1 :] for index in groups.pop(name)]
@@ -72,6 +75,10 @@ def draw_strip(axes: Axes, strip: Strip, tracks: Sequence[Track], marks_lambda: 
     if len(names) > _MOST_LINES and all(name.startswith(f"{strip.label}[") for name in names):
         _draw_image(axes, strip, tracks[0].solution)
         return
+    if not tracks[0].label:
+        _mark_events(axes, tracks[0].solution, key)
+        if not strip.is_control:
+            _draw_modes(axes, tracks[0].solution, key)
     for fit in strip.fits:
         (key["measured"],) = axes.plot(fit.times, drawable(fit.values), "o", color=INK, markersize=3.5, zorder=4)
     if strip.curve:
@@ -106,6 +113,34 @@ def draw_strip(axes: Axes, strip: Strip, tracks: Sequence[Track], marks_lambda: 
         _draw_bounds(axes, strip, *covered, key)
     else:
         remark(axes, "not finite")
+
+
+def _mark_events(axes: Axes, solution: Record, key: Key) -> None:
+    if times := sorted({event["time"] for event in solution.events}):
+        along = axes.get_xaxis_transform()
+        axes.vlines(times, 0, 1, transform=along, color=FAINT, linewidth=0.5, alpha=0.6, zorder=0.5)
+        (key["events"],) = axes.plot(
+            times, [0] * len(times), "^", transform=along, color=INK, markersize=4, clip_on=False
+        )
+
+
+def _draw_modes(axes: Axes, solution: Record, key: Key) -> None:
+    """A lane for each control that switches. A band is darker for a larger value, and there is none for 0."""
+    names = list(dict.fromkeys(one["control"] for one in solution.schedule))[:_NAMED_LINES]
+    for lane, name in enumerate(names):
+        stretches = [one for one in solution.schedule if one["control"] == name]
+        values = sorted({one["low"] for one in stretches if one["low"] == one["high"] != 0})
+        is_named, bands = len(values) <= _NAMED_LINES // len(names), defaultdict(list)
+        for one in (one for one in stretches if one["low"] or one["high"]):
+            bands[one["low"] if is_named and one["low"] == one["high"] else None].append(
+                (one["from"], one["to"] - one["from"])
+            )
+        for value, spans in sorted(bands.items(), key=lambda band: band[0] or 0.0):
+            depth = 0.14 if value is None else 0.08 + 0.3 * (values.index(value) + 0.3) / len(values)
+            colour = to_rgba(COLOURS[lane % len(COLOURS)], depth)
+            place = (1 - (lane + 1) / len(names), 1 / len(names))
+            axes.broken_barh(spans, place, transform=axes.get_xaxis_transform(), facecolor=colour, zorder=0)
+            key[literal(f"{name} ≠ 0" if value is None else f"{name} = {value:g}", 24)] = Patch(facecolor=colour)
 
 
 def _draw_image(axes: Axes, strip: Strip, solution: Record) -> None:

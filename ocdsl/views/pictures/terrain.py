@@ -14,10 +14,8 @@ from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.intervals import Interval
-from ocdsl.judge.readings import at_given_times
 from ocdsl.results.record import Record, functions_of
 from ocdsl.results.replay import replay_of
-from ocdsl.transcribe.simulation import step_by_step
 from ocdsl.views.pictures.views import TIME, Layer, View, axis_of
 
 _WORK = 3e8
@@ -34,11 +32,9 @@ class Terrain:
 
     def __init__(self, solution: Record) -> None:
         self.solution = solution
-        self.structure = structure = replay_of(solution).structure
-        self.trajectory = trajectory = replay_of(solution).trajectory
-        growth = step_by_step(structure, Grid(trajectory.times, solution.scheme), trajectory)[1]
+        self.structure, self.trajectory = replay_of(solution).structure, replay_of(solution).trajectory
         self._externals = {name: _forgiving(function) for name, function in functions_of(solution).items()}
-        self.answer = at_given_times(structure, trajectory, growth)
+        self.answer = replay_of(solution).point()
 
     def name(self, axis: Node) -> str:
         structure = self.structure
@@ -93,6 +89,18 @@ class Terrain:
             return ~reduce(np.logical_and, (point[part] for part in view.obstacles), np.True_)
 
         return self._over(view.axes, view.obstacles, fails, xs, ys)
+
+    def zones(self, view: View, xs: Array, ys: Array) -> Array:
+        """A number for each point, which changes at every edge of a zone. It is 0 where no condition holds."""
+        graph = self.structure.graph
+
+        def number(point: Evaluation) -> Any:
+            found: Any = 0.0
+            for rank, node in enumerate(view.zones, 1):
+                found = found + (point[node] % 2 if graph[node].op == "floor" else (found == 0) * point[node]) * rank
+            return np.nan_to_num(found)
+
+        return self._over(view.axes, view.zones, number, xs, ys)
 
     def _over(
         self,

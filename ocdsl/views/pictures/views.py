@@ -33,6 +33,8 @@ class View:
     """The path constraints that the axes alone decide."""
     is_spatial: bool = False
     """Whether one expression holds both axes, which suggests that they share a unit."""
+    zones: tuple[int, ...] = ()
+    """The conditions and the floors along the path that the axes alone decide."""
 
     @property
     def has_path(self) -> bool:
@@ -52,12 +54,27 @@ def choose_views(structure: Structure) -> list[View]:
         layers[axes].append(_layer(structure, leaves))
         if is_joint:
             spatial.add(axes)
-    held = {part: {graph[leaf] for leaf in graph.leaves([part])} for part in structure.path_requirements}
+    held = {
+        part: {graph[leaf] for leaf in graph.leaves([part])}
+        for part in (*structure.path_requirements, *(fork.node for fork in structure.choices.forks))
+    }
     for leaves_held in held.values():
         moving = tuple(sorted(leaf for leaf in leaves_held if leaf.op != "variable"))
         if len(moving) == 2 and all(leaf.op == "state" for leaf in moving):
             layers.setdefault(moving, [])
             spatial.add(moving)
+
+    zones = {
+        node: {graph[leaf] for leaf in graph.leaves([node]) if graph[leaf].op != "variable"}
+        for node in _zones(structure)
+    }
+    lone = [leaves for part, leaves in held.items() if graph[part].op == "or"]
+    for leaves_held in sorted([*zones.values(), *lone], key=len, reverse=True):
+        is_plain = len(leaves_held) <= 2 and all(leaf.op in ("state", "time") for leaf in leaves_held)
+        if is_plain and not any(leaves_held <= set(axes) for axes in layers):
+            axes, is_joint = _plane_for(structure, leaves_held)
+            layers.setdefault(axes, [])
+            spatial.update([axes] * is_joint)
 
     def obstacles(axes: tuple[Node, ...]) -> Iterator[int]:
         for part, leaves in held.items():
@@ -66,9 +83,34 @@ def choose_views(structure: Structure) -> list[View]:
                 yield part
 
     return [
-        View(axes, tuple(sorted(found, key=lambda layer: layer.time or 0.0)), tuple(obstacles(axes)), axes in spatial)
+        View(
+            axes,
+            tuple(sorted(found, key=lambda layer: layer.time or 0.0)),
+            tuple(obstacles(axes)),
+            axes in spatial,
+            tuple(node for node, leaves in zones.items() if leaves <= set(axes)),
+        )
         for axes, found in layers.items()
     ]
+
+
+def _zones(structure: Structure) -> list[int]:
+    """What decides each jump on states along the path."""
+    graph, used = structure.graph, [*(equation.node for equation in structure.dynamics), *structure.integrands]
+    found = [reset.condition for reset in structure.resets]
+    for node in graph.below(used) if structure.choices.ladders else ():
+        found += {"cases": graph.conditions(node), "floor": (node,)}.get(graph[node].op, ())
+    return [node for node in dict.fromkeys(found) if "state" in graph.holds[node]]
+
+
+def _plane_for(structure: Structure, leaves: set[Node]) -> tuple[tuple[Node, ...], bool]:
+    """The axes that show a zone, and whether they are likely to share a unit, as two that the same things drive do."""
+    graph, states = structure.graph, sorted(leaf for leaf in leaves if leaf.op == "state")
+    if len(leaves) == 2:
+        return (tuple(states), True) if len(states) == 2 else ((TIME, states[0]), False)
+    drivers = [set(graph.leaves([equation.node])) for equation in structure.dynamics]
+    twins = [index for index, own in enumerate(drivers) if own == drivers[states[0].data] and index != states[0].data]
+    return (tuple(sorted([states[0], Node("state", (), twins[0])])), True) if twins else ((TIME, states[0]), False)
 
 
 def _subjects(structure: Structure) -> Iterator[tuple[tuple[Node, ...], bool]]:
