@@ -9,7 +9,7 @@ from typing import Literal
 class Builtin:
     """A built-in function.
 
-    A smooth scalar function needs nothing but its row: SymPy, CasADi and NumPy all know it by `name`.
+    A smooth scalar function needs nothing but its row: CasADi and NumPy both know it by `name`.
     """
 
     name: str

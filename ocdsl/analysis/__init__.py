@@ -1,1 +1,1 @@
-"""Model -> Structure. Only `flatten` and `analyse` import SymPy, so that worker processes start without it."""
+"""Model -> Structure: what the compiler finds in a model, as the solvers and the judge need it."""

@@ -11,12 +11,13 @@ import numpy as np
 
 from ocdsl.analysis.choices import Reset
 from ocdsl.analysis.contradictions import contradictions
-from ocdsl.analysis.flatten import Flattener
+from ocdsl.analysis.flattening.flatten import Flattener
+from ocdsl.analysis.flattening.times import times_to_keep
 from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, UNKNOWNS, Affine, Graph, Node, is_root
 from ocdsl.analysis.grid import AFTER_THE_END, Array
 from ocdsl.analysis.intervals import ANYTHING, Interval, enclose, slopes
-from ocdsl.analysis.structure import Jump, Structure, Unknowns, Written
-from ocdsl.analysis.switching import times_to_keep
+from ocdsl.analysis.parts import Jump, Unknowns, Written
+from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Diagnostic
 from ocdsl.language.model import Formula, Model, Unknown
 from ocdsl.language.terms import Term

@@ -36,7 +36,7 @@ class Tally(NamedTuple):
     """Something counted over the steps, from the value of `node` on each."""
 
     kind: str
-    """`changes`; `rises` from false; `steps` on which it is true; the `shortest` stretch that must last; `any` such."""
+    """`changes`; `rises` from false; `steps` on which it is 1; the `shortest` stretch that must last; `any` such."""
     node: int
     at_rest: int | None = None
     """Where this holds too, a stretch from the start began before the horizon."""

@@ -13,7 +13,8 @@ from ocdsl.analysis.analyse import with_kinks_studied
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, LEAVES, Node
 from ocdsl.analysis.intervals import Interval, enclose
-from ocdsl.analysis.structure import Structure, Written
+from ocdsl.analysis.parts import Written
+from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 
 TRUE, FALSE = Node("and"), Node("or")

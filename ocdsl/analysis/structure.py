@@ -6,105 +6,20 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from ocdsl.analysis import traits
 from ocdsl.analysis.choices import MOST_ALTERNATIVES, Choices, Reset, Tally, TooManyAlternatives, find_choices
-from ocdsl.analysis.graph import COMPARISONS, POINTWISE, UNKNOWNS, Graph, Node, is_root
+from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Graph, Node, is_root
 from ocdsl.analysis.grid import Array, Grid
-from ocdsl.analysis.intervals import Interval, enclose, is_infinitely_false, multiply
+from ocdsl.analysis.intervals import Interval, enclose, multiply
 from ocdsl.analysis.landmarks import Landmarks, key_of, read_landmarks
+from ocdsl.analysis.parts import Jump, Unknowns, Written
 from ocdsl.analysis.periods import control_periods
 from ocdsl.errors import Source, Span
-
-
-@dataclass(frozen=True, eq=False)
-class Unknowns:
-    """The states, the controls or the variables. Bounds include what simple constraints imply."""
-
-    names: tuple[str, ...]
-    spans: tuple[Span, ...]
-    guesses: tuple[int | None, ...]
-    lower: Array
-    upper: Array
-    lower_spans: tuple[Span, ...]
-    upper_spans: tuple[Span, ...]
-    is_whole: tuple[bool, ...]
-    sets: tuple[tuple[float, ...] | None, ...]
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def within(self, index: int, low: float, high: float, span: Span) -> Unknowns:
-        """With tighter bounds on one of them, from the constraint at `span`."""
-
-        def spans(old: tuple[Span, ...], is_tighter: bool) -> tuple[Span, ...]:
-            return (*old[:index], span, *old[index + 1 :]) if is_tighter else old
-
-        is_it = np.arange(len(self)) == index
-        return replace(
-            self,
-            lower=np.where(is_it, low, self.lower),
-            upper=np.where(is_it, high, self.upper),
-            lower_spans=spans(self.lower_spans, low > self.lower[index]),
-            upper_spans=spans(self.upper_spans, high < self.upper[index]),
-        )
-
-    def with_another(self, span: Span, bounds: Interval, is_whole: bool) -> Unknowns:
-        """One more, which the model does not name."""
-        added = (f"#{len(self)}", span, None, bounds[0], bounds[1], span, span, is_whole, None)
-        pairs = zip((getattr(self, field.name) for field in fields(self)), added, strict=True)
-        return Unknowns(*(np.append(old, new) if isinstance(old, np.ndarray) else (*old, new) for old, new in pairs))  # type: ignore[arg-type]
-
-    @cached_property
-    def discrete(self) -> list[int]:
-        return [index for index, pair in enumerate(zip(self.is_whole, self.sets, strict=True)) if any(pair)]
-
-    def allowed(self, index: int) -> Array | None:
-        """The members of a discrete one's set that its bounds leave; None for all whole numbers in them."""
-        members = np.array(self.sets[index] or ())
-        return members[(self.lower[index] <= members) & (members <= self.upper[index])] if len(members) else None
-
-    def nearest(self, index: int, values: Any) -> Any:
-        """The nearest values that a discrete one can take."""
-        members = self.sets[index]
-        if members is None:
-            return np.round(values) + 0.0
-        return np.array(members)[np.abs(np.subtract.outer(values, members)).argmin(axis=-1)]
-
-    def snapped(self, values: Array) -> Array:
-        snapped = values.copy()
-        for index in self.discrete:
-            snapped[..., index] = self.nearest(index, values[..., index])
-        return snapped
-
-    def clip(self, values: Array) -> Array:
-        return np.clip(values, self.lower, self.upper)
-
-
-@dataclass(frozen=True)
-class Written:
-    """A node, and the text that it came from."""
-
-    node: int
-    span: Span
-
-
-@dataclass(frozen=True)
-class Jump:
-    """A jump as the user wrote it."""
-
-    node: int
-    switch: int
-    """The part of it that jumps: the floor in a ceil, a round or a mod, and otherwise the node itself."""
-    span: Span
-    argument: int | None
-    """What a floor, ceil, round, sign or mod is taken of."""
-    touches: tuple[int, ...]
-    """The samples, variables and integrals in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,6 +141,7 @@ class Structure:
     def place_of(self, node: int) -> Span:
         """Where a node is written: its declaration, itself, the smallest piece that holds it, or its statement."""
         op, _, data = self.graph[node]
+        op = "control" if op == "previous" else op
         if op in ("control", "variable", "state") and data < len(self.unknowns(op)):
             return self.unknowns(op).spans[data]
         return self.spans.get(self.holder_of(node)) or self.statement_of(node)
@@ -306,55 +222,25 @@ class Structure:
 
     @cached_property
     def forbidden(self) -> frozenset[tuple[int, int]]:
-        """The branches whose `inf` makes the cost infinite or a constraint false, and those that have no value."""
-        graph = self.graph
-        constraints = [c for c in self.requirements if graph[c].op in COMPARISONS and "inf" in graph.holds[c]]
-        roots = [self.cost, *(side for comparison in constraints for side in graph[comparison].args)]
-
-        def is_ruinous(cases: int, branch: int) -> bool:
-            ranges = enclose(graph, roots, self.leaf_range, branches={cases: branch})
-            return ranges[self.cost][0] == math.inf or any(is_infinitely_false(graph, c, ranges) for c in constraints)
-
-        return frozenset(
-            (node, branch)
-            for node in graph.below(roots)
-            if graph[node].op == "cases"
-            for branch, outcome in enumerate(graph.outcomes(node))
-            if "inf" in graph.holds[outcome] and is_ruinous(node, branch)
-        ) | {
-            (node, branch)
-            for node, (op, _, _) in enumerate(graph.nodes)
-            for branch, outcome in enumerate(graph.outcomes(node) if op == "cases" else ())
-            if graph[outcome].op == "void"
-        }
+        return traits.forbidden(self.graph, self.cost, self.requirements, self.leaf_range)
 
     @cached_property
     def poles(self) -> list[tuple[int, int]]:
-        """Each divisor, logarithm or tangent in the cost that can be infinite, with the node that makes it so."""
-        graph = self.graph
-        nodes = graph.below([self.cost, *self.integrands])
-        ranges = enclose(graph, nodes, self.leaf_range)
-        found = []
-        for node in nodes:
-            op, args, data = graph[node]
-            if op == "mul":
-                found += [(node, arg) for arg, exponent in zip(args, data, strict=True) if exponent < 0]
-            elif op in ("log", "tan") or (op == "power" and data < 0):
-                found.append((node, node if op == "tan" else args[0]))
-        return [(node, part) for node, part in found if part == node or ranges[part][0] <= 0 <= ranges[part][1]]
+        return traits.poles(self.graph, [self.cost, *self.integrands], self.leaf_range)
 
     @cached_property
     def delicate_floors(self) -> frozenset[int]:
-        """The floors under a function that may have no derivative at one of their levels, or no value between two."""
-        graph = self.graph
-        partial = ("pow", "power", "sqrt", "log", "asin", "acos", "atan2")
-        operands = [
-            arg
-            for node in graph.below([self.cost, *self.requirements])
-            if graph[node].op in partial and (graph[node].op != "power" or graph[node].data % 1)
-            for arg in graph[node].args
-        ]
-        return frozenset(node for node in graph.below(operands) if graph[node].op == "floor")
+        return traits.delicate_floors(self.graph, [self.cost, *self.requirements])
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the dynamics and the path constraints are."""
+        roots = [*(equation.node for equation in self.dynamics), *self.path_requirements]
+        return self.free_horizon is None and not self.choices.width and traits.is_linear(self.graph, roots)
+
+    @cached_property
+    def resting_places(self) -> list[tuple[int, int]]:
+        return traits.resting_places(self.graph, self.roots, [e.node for e in self.dynamics]) if self.roots else []
 
     def duration(self, variables: Array) -> float:
         if self.horizon is None:
@@ -410,22 +296,6 @@ class Structure:
         terms = Counter(node for node, _ in self.cost_terms)
         inner = set(self.graph.below([*self.requirements, *(a for node in terms for a in self.graph[node].args)]))
         return {node: sign for node, sign in self.cost_terms if terms[node] == 1 and node not in inner}
-
-    @cached_property
-    def is_linear(self) -> bool:
-        """Whether the dynamics and the path constraints are linear in the unknowns."""
-        graph = self.graph
-        degrees: dict[int, float] = {}
-        for node in graph.below([*(equation.node for equation in self.dynamics), *self.path_requirements]):
-            op, args, data = graph[node]
-            parts = [degrees[arg] for arg in args]
-            if op == "mul":
-                degrees[node] = sum(part * (1 if e > 0 else 2) for part, e in zip(parts, data, strict=True))
-            elif op in ("add", "cases") or op in COMPARISONS:
-                degrees[node] = max(parts)
-            else:
-                degrees[node] = 2 * max(parts, default=0) + (op in UNKNOWNS)
-        return self.free_horizon is None and not self.choices.width and max(degrees.values(), default=0) <= 1
 
     @cached_property
     def angles(self) -> dict[int, float]:
@@ -500,19 +370,6 @@ class Structure:
             self.graph, self.integrands, self.leaf_range if self.left_quadrature else self.range_within_step
         )
         return [multiply(ranges[integrand], self._horizon_range) for integrand in self.integrands]
-
-    @cached_property
-    def resting_places(self) -> list[tuple[int, int]]:
-        """Each state whose rate holds a root of that state alone, as a tank's does, with the root's operand."""
-        graph, forms = self.graph, self.graph.affine_forms() if self.roots else {}
-        return [
-            (index, operand)
-            for index, equation in enumerate(self.dynamics if self.roots else ())
-            for operand in sorted(
-                {graph[root].args[0] for root in self.roots.intersection(graph.below([equation.node]))}
-            )
-            if operand in forms and graph[forms[operand].leaf] == Node("state", (), index)
-        ]
 
     @cached_property
     def rooted_samples(self) -> list[int]:

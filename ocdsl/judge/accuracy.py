@@ -12,7 +12,8 @@ import numpy as np
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import Node
 from ocdsl.analysis.grid import Array
-from ocdsl.analysis.structure import Jump, Structure
+from ocdsl.analysis.parts import Jump
+from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.judge.flow import Flow, integrate
 from ocdsl.judge.narrows import narrow_places

@@ -80,6 +80,8 @@ class _Walk:
         self._levels = self._row[self._columns[1]]
         self._bands = np.full((2, len(self._ladders)), np.nan)
         """Between which values each measure keeps its level."""
+        self._is_away = np.ones(len(self._ladders), dtype=bool)
+        """Whether each has been clear of its edges since it last stood on one."""
         self._was_true = np.zeros(len(structure.resets), dtype=bool)
         self._pieces: list[tuple[int, Array, Array, Array, Array]] = []
         self._doubts: dict[int, str] = {}
@@ -148,10 +150,12 @@ class _Walk:
             if end - self._time - length < _NO_TIME:
                 length, reached = end - self._time, None
             if reached is not None:
-                self._count(self._structure.place_of(self._ladders[reached].atoms[0][0]))
                 sight = self._look(SHARES * length)
             if length > _NO_TIME or reached is None:
                 self._keep(end if reached is None else self._time + length, sight.states, sight.growth[-1])
+            self._is_away |= (
+                (sight.measures > self._bands[0] + self._near) & (sight.measures < self._bands[1] - self._near)
+            ).any(axis=0)
             # A scheme does not quite keep to a curved edge.
             self._bands[:, self._levels % 1 == SLIDING] = sight.measures[-1, self._levels % 1 == SLIDING]
             self._state = sight.states[-1]
@@ -197,7 +201,13 @@ class _Walk:
                 )
                 last = turn, at(turn, 0)
             if last[1] > near[guard]:
-                # From the edge itself, the root that is wanted is the later one.
+                if first[1] >= -near[guard] / 4:
+                    # From the edge itself, the root that is wanted is the later one.
+                    ahead = guards(self._look(_AHEAD * last[0]))[0][:, guard]
+                    first = max(
+                        ((a, b) for a, b in zip(_AHEAD * last[0], ahead, strict=True) if b < -near[guard] / 4),
+                        default=first,
+                    )
                 aim = 0.0 if first[1] < -near[guard] / 4 else (first[1] + near[guard]) / 2
                 moment = root_between(
                     partial(at, part=0, aim=aim), (first[0], first[1] - aim), (last[0], last[1] - aim)
@@ -207,12 +217,25 @@ class _Walk:
 
     def _settle(self, reached: int | None, is_last: bool = False) -> None:
         """Give each ladder its level for what comes next, and fire the resets that this brings about."""
-        fired = np.zeros(len(self._was_true), dtype=bool)
+        fired, first, cause = np.zeros(len(self._was_true), dtype=bool), self._levels.copy(), reached
+        self._is_away[[] if reached is None else reached] = True
         while True:
-            was_sliding, edges = self._levels % 1 == SLIDING, self._locate(reached)
-            reached = None
-            if not (firing := self._fire()).any() and not is_last:
-                self._levels[was_sliding & (self._levels % 1 == RIDING)] += SLIDING - RIDING
+            before, edges = self._levels.copy(), self._locate(reached)
+            # A measure that is only just leaving an edge does not arrive at it.
+            leaving = [
+                index
+                for index in edges
+                if not self._is_away[index]
+                and np.floor(self._levels[index]) in (before[index], before[index] - 1)
+                and not fired.any()
+            ]
+            reached, self._levels[leaving], self._is_away[edges] = None, before[leaving], False
+            firing = self._fire()
+            self._levels[leaving] = [
+                self._ladders[index].nearest_edge(self._bands[0, index]) + RIDING for index in leaving
+            ]
+            if not firing.any() and not is_last:
+                self._levels[(before % 1 == SLIDING) & (self._levels % 1 == RIDING)] += SLIDING - RIDING
                 for index in edges * min(len(edges), 2):
                     self._levels[index] = self._way_on(index)
                 self._locate(None, settled=edges)
@@ -220,6 +243,10 @@ class _Walk:
             if not firing.any():
                 break
             fired |= firing
+            self._count(self._structure.resets[int(firing.argmax())].span)
+        changed = [*np.flatnonzero(self._levels != first)[: int(self._time > 0)], *([] if cause is None else [cause])]
+        if changed and not fired.any():
+            self._count(self._structure.place_of(self._ladders[changed[0]].atoms[0][0]))
         sight = self._look([0.0])
         for index, (ladder, level) in enumerate(zip(self._ladders, self._levels, strict=True)):
             ends = [sight.measures[0, index], *ladder.edge_above(np.array([level - (level % 1 == 0), level]))]
@@ -253,8 +280,6 @@ class _Walk:
         firing = truth & ~self._was_true & np.array([reset.is_timed or self._time > 0 for reset in resets], dtype=bool)
         self._was_true = truth
         if firing.any():
-            if self._pieces and self._pieces[-1][1][0] == self._time:
-                self._count(resets[int(firing.argmax())].span)
             row = self._row.copy()
             row[self._columns[3]] = firing
             sight = self._look([0.0], row)

@@ -12,7 +12,8 @@ from ocdsl.analysis.cells import is_proven_best, plateau_of
 from ocdsl.analysis.evaluation import TOLERANCE, Evaluation
 from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS
 from ocdsl.analysis.grid import Array
-from ocdsl.analysis.structure import Jump, Structure, Unknowns
+from ocdsl.analysis.parts import Jump, Unknowns
+from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.judge.accuracy import Accuracy, accuracy_of
 from ocdsl.judge.ending import Ending

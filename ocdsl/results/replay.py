@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from ocdsl.analysis.analyse import analyse
 from ocdsl.analysis.evaluation import Evaluation, Externals
 from ocdsl.analysis.grid import SAME_TIME, Array, Grid, Trajectory
-from ocdsl.analysis.structure import Structure, Unknowns
+from ocdsl.analysis.parts import Unknowns
+from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Source, UsageError
 from ocdsl.judge.events import follow
 from ocdsl.judge.readings import at_given_times, over_time

@@ -14,7 +14,8 @@ import numpy as np
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.landmarks import differ
-from ocdsl.analysis.structure import Structure, Unknowns
+from ocdsl.analysis.parts import Unknowns
+from ocdsl.analysis.structure import Structure
 from ocdsl.judge.readings import at_given_times
 from ocdsl.search.policy import POLICY
 from ocdsl.transcribe.simulation import simulate

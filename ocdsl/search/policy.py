@@ -239,6 +239,9 @@ class Hybrid(NamedTuple):
     """Λ grows where more of the subproblems miss."""
     first_step: float = 0.3
     """Of the reach: long enough to leave a plateau."""
+    leaping_step: float = 3.0
+    """With events the search starts from the smooth optimum, which may lie far from any reward."""
+    one_search_of_events: float = 1.5
     closing_steps: tuple[float, ...] = (0.06, 0.012, 0.0024, 0.00048)
     """Where the levels are hidden, NOMAD must creep to the edge itself."""
     coarse_frame: float = 1e-2

@@ -135,8 +135,10 @@ class Timeline:
                         )
                     )
                     continue
-                for step, at, way in zip(steps.tolist(), edge.tolist(), side.tolist(), strict=True):
-                    self.fences[measure].append(Fence(step, 0, not way, bool(way), -way or 1.0, at))
+                rows = np.column_stack(np.broadcast_arrays(steps, edge, side, is_open)).tolist()
+                self.fences[measure] += [
+                    Fence(int(step), 0, not way, bool(margin), -way or 1.0, at) for step, at, way, margin in rows
+                ]
 
     def _is_free(self, leaf: int) -> bool:
         op, _, index = self._structure.graph[leaf]

@@ -4,7 +4,7 @@ import pytest
 from language.support import CART, compiled
 
 from ocdsl.analysis.analyse import MAX_JUMPS
-from ocdsl.analysis.switching import MAX_SWITCHES
+from ocdsl.analysis.flattening.times import MAX_SWITCHES
 from ocdsl.errors import ModelError
 from ocdsl.language import limits
 from ocdsl.language.reading.decoding import decode

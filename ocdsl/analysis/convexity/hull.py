@@ -203,7 +203,7 @@ class Hull(Mixing):
             each = draft.sum(self._rise(self._indicator(weights), from_nothing=False) for weights in classes.values())
         else:
             each = (
-                draft.sum(classes[TRUE])
+                draft.sum(classes[self.graph[draft.number(1)]])
                 if tally.kind == "steps"
                 else self._rise(self._indicator(classes[TRUE]), from_nothing=True)
             )

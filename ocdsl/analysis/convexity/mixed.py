@@ -13,8 +13,9 @@ from ocdsl.analysis.convexity.curvature import Curvature, Shape
 from ocdsl.analysis.graph import POINTWISE, UNKNOWNS
 from ocdsl.analysis.grid import SAME_TIME, Array, Trajectory
 from ocdsl.analysis.modes.mixing import Weighted, mode_levels
+from ocdsl.analysis.parts import Written
 from ocdsl.analysis.rewriting import Draft
-from ocdsl.analysis.structure import Structure, Written
+from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 
 _SPARE = 0.01

@@ -11,8 +11,9 @@ from ocdsl.analysis.graph import COMPARISONS, Graph, Node, is_root
 from ocdsl.analysis.grid import Array
 from ocdsl.analysis.modes.clusters import Cluster, Grouping
 from ocdsl.analysis.modes.enumeration import Mode
+from ocdsl.analysis.parts import Jump, Written
 from ocdsl.analysis.rewriting import Draft
-from ocdsl.analysis.structure import Jump, Structure, Written
+from ocdsl.analysis.structure import Structure
 
 _GIVE = 1e-4
 """A condition of a mode may be missed by this much over its weight, so that a mode that is off asks nothing."""
@@ -132,9 +133,9 @@ class Mixing:
 
         draft.path.extend([Written(new(part), span) for part, span in self._path if part not in structure.implied])
         for constraint in structure.point_constraints:
-            draft.point += [
-                Written(new(p), constraint.span) for p in graph.conjuncts([constraint.node]) if self.keeps(p)
-            ]
+            draft.point.extend(
+                [Written(new(p), constraint.span) for p in graph.conjuncts([constraint.node]) if self.keeps(p)]
+            )
         draft.replace_integrands([new(node) for node in structure.integrands])
         draft.make_controls_continuous(keep_whole=self.is_linear)
         jumps = [replace(j, node=new(j.node), switch=new(j.switch)) for j in structure.jumps]

@@ -137,7 +137,7 @@ class Course:
         )
         self.grow(lambda: workers.work > limit)
         for outcome in sorted(self._spares, key=lambda outcome: outcome.cost):
-            if outcome.cost < self.best - _POLICY.close * abs(outcome.cost):
+            if outcome.cost < self.best - _POLICY.twins * _POLICY.same * abs(outcome.cost):
                 self._board.offer(outcome.trajectory, outcome.duals)
 
     def _submit(self, trial: Trial) -> Future[Any]:

@@ -96,7 +96,10 @@ class Routes:
         """The ways round the open fork that the path breaks worst. Nothing, if it breaks none."""
         times, excesses = self._open(sequence)
         fork = max(excesses, key=lambda at: excesses[at].min(axis=0).max(), default=None)
-        if fork is None or excesses[fork].min(axis=0).max() <= _HELD:
+        if fork is not None and excesses[fork].min(axis=0).max() <= _HELD:
+            # A thin wall shows only in a leap between alternatives that do not meet.
+            fork = next((at for at, excess in excesses.items() if len(self._routes(at, times, excess)) > 1), None)
+        if fork is None:
             return []
         return [
             self.retimed(self._taking(sequence, fork, route)) for route in self._routes(fork, times, excesses[fork])

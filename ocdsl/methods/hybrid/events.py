@@ -12,8 +12,9 @@ import numpy as np
 
 from ocdsl.analysis.graph import JUMPS, Node
 from ocdsl.analysis.grid import Array, Grid, Trajectory
+from ocdsl.analysis.parts import Written
 from ocdsl.analysis.rewriting import Draft
-from ocdsl.analysis.structure import Structure, Written
+from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import Verdict
 from ocdsl.methods.arcs import search as arcs
 from ocdsl.methods.arcs.sequence import Sequence
@@ -39,7 +40,9 @@ def solve(run: Run) -> Account:
     run.clock.enter("searching")
     run.board.offer(aside.board.best.verdict.trajectory)
     for number, sequence in enumerate(search.sequences(POLICY.arcs.pinned_sequences)):
-        _Pins(run, smooth, replace(sequence, structure=structure), scales).descend(_POLICY.first_step, number)
+        pins = _Pins(run, smooth, replace(sequence, structure=structure), scales)
+        for step in (_POLICY.leaping_step, _POLICY.first_step)[not structure.jumps :]:
+            pins.descend(step, number)
     solve_again(run, run.board.best.verdict)
     return Account("NOMAD found no better times and states for the events")
 
@@ -62,10 +65,10 @@ def _smooth_part(structure: Structure) -> Structure:
     def is_smooth(node: int) -> bool:
         return not graph.holds[node] & (JUMPS | {"or"})
 
-    draft.path += structure.path_constraints
-    draft.point += [
+    draft.path.extend(structure.path_constraints)
+    draft.point.extend(
         Written(p, c.span) for c in structure.point_constraints for p in graph.conjuncts([c.node]) if is_smooth(p)
-    ]
+    )
     kept = ([term for term, sign in structure.cost_terms if sign == side and is_smooth(term)] for side in (1, -1))
     return draft.finished(draft.sum(*kept))
 
@@ -108,7 +111,7 @@ class _Pins:
     def descend(self, step: float, number: int) -> None:
         """One run of NOMAD from the best pins so far."""
         run, centre, count = self._run, self._values, len(self._values)
-        limit = run.workers.work + _POLICY.one_search / POLICY.arcs.leaders
+        limit = run.workers.work + _POLICY.one_search_of_events
 
         def blackbox(points: list[Array]) -> list[tuple[float, float]] | None:
             return (

@@ -108,8 +108,9 @@ class Palette:
         for at, index in self._holding.items():
             levels[:, at] = np.abs(levels[:, at]) * np.where(np.diff(path.controls[:, index], prepend=0.0) < 0, -1, 1)
             levels[0, at] = np.nan
-        path.levels[:, self._open] = levels
-        return path
+        whole = path.levels.copy()
+        whole[:, self._open] = levels
+        return replace(path, levels=whole)
 
     def about(self, base: Trajectory, schedule: Schedule | None = None) -> Palette:
         """Round another trajectory. A mode of its schedule takes the values that it has on the nearest step."""

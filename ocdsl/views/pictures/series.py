@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ocdsl.analysis.structure import Unknowns
+from ocdsl.analysis.parts import Unknowns
 from ocdsl.results.record import Record
 from ocdsl.views.pictures.canvas import COLOURS, FAINT, INK, Key, Track, drawable, extent, literal, remark, tidy
 from ocdsl.views.pictures.data import Curve, Fit, drivers, fits

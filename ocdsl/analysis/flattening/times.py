@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
-from ocdsl.analysis.flatten import Flattener
+from ocdsl.analysis.flattening.flatten import Flattener
 from ocdsl.analysis.graph import COMPARISONS, JUMPS, UNKNOWNS, Graph
 from ocdsl.analysis.grid import SAME_TIME, Array
 from ocdsl.errors import Span

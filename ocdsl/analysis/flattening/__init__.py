@@ -1,0 +1,1 @@
+"""From a model's terms to one graph, and the times that its jumps in time need."""
