@@ -25,7 +25,7 @@ def highs_account(run: Run) -> str:
 
 def solve_mixed(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, from_start: bool = False) -> Outcome | None:
     """HiGHS's best points go to the judge as they come, so that a run that is cut short keeps them and its bound."""
-    own, structure, options = run.structure, mixed.structure, run.task.options
+    own, options = run.structure, run.task.options
 
     def hear(news: tuple[Trajectory | None, float]) -> None:
         found, bound = news
@@ -34,14 +34,7 @@ def solve_mixed(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, from_
             run.workers.count()
             run.board.offer(mixed.projected(own, found))
 
-    def sizes(kind: str, known: np.ndarray) -> np.ndarray:
-        widths = (structure.unknowns(kind).upper - structure.unknowns(kind).lower)[len(known) :]
-        return np.append(known, np.where((widths > 0) & (widths < math.inf), widths, 1.0))
-
-    start = mixed.lifted(own, start.on(run.grid.times))
-    scales = Scales(scales.states, sizes("control", scales.controls), sizes("variable", scales.variables))
-    form = Form(((structure.cost, 1),), structure.requirements, sleeves=Sleeves.NONE)
-    request = Subproblem(form, run.grid, start, scales, structure.initial, margin=POLICY.proving.margin)
+    request = _request(run, mixed, mixed.lifted(own, start.on(run.grid.times)), scales)
     # Half of the gap is left for the margins.
     limits = Limits((options.gap or 0.0) / 2, math.inf if options.time_limit else POLICY.proving.seconds, options.seed)
     run.clock.enter("solving")
@@ -49,3 +42,24 @@ def solve_mixed(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, from_
     if outcome:
         hear((outcome.trajectory if outcome.is_on_course else None, outcome.bound))
     return outcome
+
+
+def plan_from_tangents(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, nodes: int) -> Trajectory | None:
+    """The best plan of the programme's tangents at a start, within so many nodes. It proves nothing."""
+    limits = Limits(POLICY.proving.gap_with_switches, POLICY.proving.seconds, run.task.options.seed, nodes)
+    outcome = run.workers.follow(
+        lambda _: None, proofs.branch_and_cut, _request(run, mixed, start, scales), mixed, limits, False
+    )
+    return mixed.projected(run.structure, outcome.trajectory) if outcome and outcome.is_on_course else None
+
+
+def _request(run: Run, mixed: Mixed, start: Trajectory, scales: Scales) -> Subproblem:
+    structure = mixed.structure
+
+    def sizes(kind: str, known: np.ndarray) -> np.ndarray:
+        widths = (structure.unknowns(kind).upper - structure.unknowns(kind).lower)[len(known) :]
+        return np.append(known, np.where((widths > 0) & (widths < math.inf), widths, 1.0))
+
+    scales = Scales(scales.states, sizes("control", scales.controls), sizes("variable", scales.variables))
+    form = Form(((structure.cost, 1),), structure.requirements, sleeves=Sleeves.NONE)
+    return Subproblem(form, run.grid, start, scales, structure.initial, margin=POLICY.proving.margin)

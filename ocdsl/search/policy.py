@@ -336,8 +336,16 @@ class Switching(NamedTuple):
     """For each beam, how much the curvature weighs, and how well later controls are trusted to correct an error."""
     stretches: tuple[float, ...] = (1.03, 1.08, 1.15, 1.25, 1.4, 1.7)
     """Of a free horizon. A schedule needs longer than its relaxation."""
-    distinct: float = 1.4
-    """Plans that end a step this close are merged, so that this many times the width remain."""
+    most_growth: int = 8
+    variants: int = 3
+    variation: float = 1.0
+    at_limits: float = 0.3
+    """Later beams also try continuous controls at random: within so many scales, and by this much more at a limit."""
+    distinct: tuple[float, float] = (1.4, 1.0)
+    """Plans that end a step close together are merged until this many times the width remain; and with variants."""
+    tangents: tuple[float, ...] = (0.5, 1.0)
+    tangent_nodes: int = 50
+    """HiGHS gets the model's tangents at these shares of each mode's controls: a secant, then the slope itself."""
     miss_price: float = 30.0
     miss_toll: float = 0.1
     """What a constraint costs, in the cost's scale: for each of its own scales that it is missed by, and at all."""
@@ -417,6 +425,16 @@ class Arcs(NamedTuple):
     """For `hybrid`."""
 
 
+class Roadmap(NamedTuple):
+    most_axes: int = 3
+    points: int = 2000
+    neighbours: int = 16
+    checks: int = 12
+    """Along each link."""
+    reaches: tuple[float, ...] = (0.3, 1.0, 3.0)
+    """How far beyond the path points are drawn, in turn, relative to its size."""
+
+
 class Policy(NamedTuple):
     budgets: Budgets = Budgets()
     starts: Starts = Starts()
@@ -431,6 +449,7 @@ class Policy(NamedTuple):
     proving: Proving = Proving()
     switching: Switching = Switching()
     arcs: Arcs = Arcs()
+    roadmap: Roadmap = Roadmap()
 
 
 POLICY = Policy()

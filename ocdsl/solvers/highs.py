@@ -31,6 +31,7 @@ class Limits:
     gap: float
     seconds: float
     seed: int = 0
+    nodes: int = 2**31 - 1
 
 
 class Programme:
@@ -139,6 +140,7 @@ class Programme:
         self._set(
             time_limit=limits.seconds, random_seed=limits.seed % 2**31, mip_feasibility_tolerance=100 * _TOLERANCE
         )
+        self._set(mip_max_nodes=limits.nodes)
         if start is not None:
             columns = np.flatnonzero(self._whole).astype(np.int32)
             self._highs.setSolution(len(columns), columns, np.round(start[columns]))

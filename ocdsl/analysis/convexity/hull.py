@@ -16,6 +16,7 @@ from ocdsl.analysis.modes.clusters import Cluster
 from ocdsl.analysis.modes.mixing import Mixing, Weighted
 from ocdsl.analysis.rewriting import FALSE, TRUE, Draft
 from ocdsl.analysis.structure import Structure
+from ocdsl.errors import ModelError
 
 _SPARE = 0.01
 """Of a range: what a strict inequality gets while its mode is off."""
@@ -35,6 +36,16 @@ def with_switches(structure: Structure) -> Mixed:
             message, structure.place_of(leaf), f"Declare the most that it can be, as in {name} in [0, 100]."
         )
     return Mixed(programme, tuple(hull.dwells), tuple(hull.weighted))
+
+
+def tangent_programme(structure: Structure) -> Mixed | None:
+    """The same form for a model that is not linear, to be solved on its tangents. None if it has no such form."""
+    try:
+        hull = Hull(structure)
+        programme = Lifting(Draft(hull.rewritten())).lifted()
+    except (NotLinear, ModelError):
+        return None
+    return None if hull.unbounded else Mixed(programme, tuple(hull.dwells), tuple(hull.weighted))
 
 
 def convex_hull(structure: Structure) -> tuple[Hull, Structure]:

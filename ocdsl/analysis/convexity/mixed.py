@@ -56,14 +56,19 @@ class Mixed:
     dwells: tuple[Dwell, ...] = ()
     weighted: tuple[Weighted, ...] = ()
 
-    def lifted(self, model: Structure, plan: Trajectory) -> Trajectory:
-        """In the programme's unknowns. Of the new ones, only the weights of the plan's modes are set."""
+    def lifted(self, model: Structure, plan: Trajectory, share: float = 0.0) -> Trajectory:
+        """In the programme's unknowns: the weights of the plan's modes, and in each mode a share of its controls."""
         own, graph = self.structure, self.structure.graph
         controls = np.pad(plan.controls, ((0, 0), (0, len(own.controls) - len(model.controls))))
         for one in (one for one in self.weighted if plan.levels is not None and not one.cluster.is_constant):
             wanted = mode_levels(model, one.cluster.modes)
             misfits = np.nansum(np.abs(wanted - np.asarray(plan.levels)[:, None, : wanted.shape[1]]), axis=2)
             controls[:, [graph[weight].data for weight in one.weights]] = np.eye(len(wanted))[misfits.argmin(axis=1)]
+            for mode, copies in zip(one.cluster.modes, one.copies, strict=True):
+                for leaf, copy in (pair for pair in copies.items() if graph[pair[0]].op == "control"):
+                    controls[:, graph[copy].data] = share * np.clip(
+                        plan.controls[:, graph[leaf].data], *mode.ranges[leaf][:2]
+                    )
         return Trajectory(
             plan.times, plan.states, controls, np.pad(plan.variables, (0, len(own.variables) - len(model.variables)))
         )
@@ -96,7 +101,7 @@ class Lifting:
         self._lifted: dict[tuple[int, int], int] = {}
         self._negations = dict(self._structure.negations)
 
-    def programme(self) -> Structure:
+    def lifted(self) -> Structure:
         structure, draft = self._structure, self._draft
         for index in structure.variables.discrete:
             if (members := structure.variables.allowed(index)) is not None:
@@ -114,12 +119,15 @@ class Lifting:
                     )
                 else:
                     self._impose(part, None)
-        result = draft.finished(cost)
+        return draft.finished(cost)
+
+    def programme(self) -> Structure:
+        result = self.lifted()
         curvature = Curvature(result, {})
         for equation in result.dynamics:
             if Shape.AFFINE not in curvature.in_steps.of(equation.node):
                 raise NotLinear(curvature.in_steps.culprit(equation.node, Shape.AFFINE))
-        for node in (cost, *result.requirements, *result.path_requirements):
+        for node in (result.cost, *result.requirements, *result.path_requirements):
             for wanted in (Shape.POLYHEDRAL, Shape.CONVEX):
                 if wanted not in curvature.of(node):
                     raise NotLinear(curvature.culprit(node, wanted))

@@ -68,6 +68,8 @@ class Course:
         self.best = math.inf
         self.answer: Outcome | None = None
         """The one that has that cost."""
+        self.blocked: Sequence | None = None
+        """The first answer that ran into an obstacle."""
         self.tries: Counter[Hashable] = Counter()
         self.hits = 0
         """How often the best cost has been found."""
@@ -180,6 +182,7 @@ class Course:
             if math.isinf(self._board.cost) and self._is_final:
                 self._board.offer(outcome.trajectory)
         elif ways:
+            self.blocked = self.blocked or sequence
             for way in ways:
                 self.push(Trial(way, trial.cell, recipes.CLOSE, outcome.cost), most_tries=1)
         elif cells := self._cells(trial, outcome, tolerance):

@@ -93,10 +93,10 @@ class Routes:
         return times, {fork: self._excess(fork, values, len(times)) for fork in forks}
 
     def mended(self, sequence: Sequence) -> list[Sequence]:
-        """The ways round the open fork that the path breaks worst. Nothing, if it breaks none."""
+        """The ways round the open fork that the path breaks worst, or touches: it may be slipping through a seam."""
         times, excesses = self._open(sequence)
         fork = max(excesses, key=lambda at: excesses[at].min(axis=0).max(), default=None)
-        if fork is not None and excesses[fork].min(axis=0).max() <= _HELD:
+        if fork is not None and excesses[fork].min(axis=0).max() < -_HELD:
             # A thin wall shows only in a leap between alternatives that do not meet.
             fork = next((at for at, excess in excesses.items() if len(self._routes(at, times, excess)) > 1), None)
         if fork is None:

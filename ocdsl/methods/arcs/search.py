@@ -14,6 +14,7 @@ from ocdsl.judge.verdict import Verdict
 from ocdsl.methods.arcs.course import Course, Result, Trial
 from ocdsl.methods.arcs.moves import detours
 from ocdsl.methods.arcs.reading import drawn, replayed
+from ocdsl.methods.arcs.roadmap import clear_path
 from ocdsl.methods.arcs.sequence import Sequence
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
@@ -54,8 +55,8 @@ class Search:
         self._fine = Course(run, run.grid, self._survey.scales, is_final=True)
         self._starts, self._expanded, self._promoted = 0, set[Result](), set[Result]()
         self._random, self._fine_work = run.task.random(6), 0.0
-        self._gained_at = 0.0
-        """The work at the latest gain."""
+        self._ways, self._gained_at = 0, 0.0
+        """How many ways round have been tried, and the work at the latest gain."""
 
     @property
     def _work(self) -> float:
@@ -82,7 +83,7 @@ class Search:
             if math.isinf(run.board.cost) or run.clock.seconds_left < math.inf:
                 self._promote(1)
             is_over = self.is_out_of_budget or (is_brief and math.isfinite(run.board.cost))
-            if is_over or not (self._expand() or not coarse.is_idle or self._launch()):
+            if is_over or not (self._go_round() or self._expand() or not coarse.is_idle or self._launch()):
                 before = coarse.best
                 self._promote(_POLICY.finalists)
                 if coarse.best == before or self._work > _POLICY.most_work:
@@ -95,6 +96,24 @@ class Search:
         """The best few, with their forks settled."""
         found = (self._coarse.routes.settled(result.sequence) for result in self._leaders(self._coarse.results)[:count])
         return [sequence.tidied() or sequence for sequence in found]
+
+    def _go_round(self) -> bool:
+        """Once an obstacle has been met, start from a way past them all; and again while nothing is feasible."""
+        coarse, structure = self._coarse, self._structure
+        if coarse.blocked is None or self._ways >= (1 if math.isfinite(self._run.board.cost) else _POLICY.routes):
+            return False
+        self._ways += 1
+        path = clear_path(structure, coarse.blocked.path, self._survey.scales.states, self._random)
+        sequence = drawn(structure, path, 1, MOST_EVENTS) if path else None
+        if sequence is None:
+            return False
+        return (
+            sum(
+                coarse.push(Trial(coarse.routes.settled(sequence), Cell(), effort))
+                for effort in (recipes.CLOSE, recipes.GENTLE)
+            )
+            > 0
+        )
 
     def _launch(self) -> bool:
         """More starts, unless the best has been found often enough."""

@@ -100,9 +100,6 @@ class Sequence:
             if end > begin:
                 yield begin, end, float(level)
 
-    def with_steps_of(self, plan: Trajectory) -> Sequence:
-        return replace(self, path=plan)
-
     def having(self, junctions: Iterable[Junction], first: Array | None = None) -> Sequence:
         ordered = tuple(sorted(junctions, key=lambda junction: junction.time))
         return replace(self, first=self.first if first is None else first, junctions=ordered)

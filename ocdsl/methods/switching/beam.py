@@ -39,7 +39,9 @@ class _Plans(NamedTuple):
 
 
 class Beam:
-    def __init__(self, scorer: Scorer, outlook: Outlook) -> None:
+    def __init__(self, scorer: Scorer, outlook: Outlook, random: np.random.Generator, variants: int = 0) -> None:
+        """Each mode is also tried with so many other values of the continuous controls."""
+        self._variants = variants
         self._scorer, self._outlook, self._palette = scorer, outlook, scorer.palette
         self._structure = structure = scorer.structure
         graph, counts = structure.graph, self._palette.counts
@@ -65,10 +67,10 @@ class Beam:
         is_few = math.prod(counts) <= _POLICY.most_modes
         self._every = np.array(list(itertools.product(*map(range, counts))), dtype=np.int16) if is_few else None
         self._rounded, self._cell = self._palette.rounded(), _FIRST_CELL
-        self._random = np.random.default_rng(0)
+        self._random, self._distinct = random, _POLICY.distinct[bool(variants)]
 
-    def search(self, width: int) -> Schedule:
-        """The plans that are left at the end, the most promising first."""
+    def search(self, width: int) -> tuple[Schedule, Array | None]:
+        """The plans that are left at the end, and their controls if those are not the palette's."""
         base, tallies = self._palette.base, np.zeros((1, len(self._dwells)))
         plans = _Plans(
             self._rounded[:1], base.controls[:1], base.states[:1], np.zeros(1), np.zeros(1), tallies, tallies
@@ -78,12 +80,26 @@ class Beam:
             parents, plans = self._grown(step, plans)
             kept = self._chosen(step, plans, width)
             plans = plans.at(kept)
-            trail.append((parents[kept].astype(np.int32), plans.modes))
+            trail.append((parents[kept].astype(np.int32), plans.modes, plans.controls if self._variants else None))
         rows = np.arange(len(plans.cost))
         schedules = np.empty((len(rows), *self._rounded.shape), dtype=np.int16)
-        for step, (parents, modes) in reversed(list(enumerate(trail))):
+        controls = np.empty((len(rows), *base.controls.shape)) if self._variants else None
+        for step, (parents, modes, own) in reversed(list(enumerate(trail))):
+            if controls is not None and own is not None:
+                controls[:, step] = own[rows]
             schedules[:, step], rows = modes[rows], parents[rows]
-        return schedules
+        return schedules, controls
+
+    def _varied(self, controls: Array, modes: Schedule) -> Array:
+        """All but the first of each run of variants get random values: often a limit, where optima tend to lie."""
+        sizes, ranges = self._scorer.scales.controls * _POLICY.variation, self._palette.ranges(modes)
+        lower, upper = np.where(np.isfinite(ranges), ranges, [controls - sizes, controls + sizes])
+        shares = np.clip(self._random.uniform(-_POLICY.at_limits, 1 + _POLICY.at_limits, controls.shape), 0, 1)
+        is_varied = self._random.random(controls.shape) < max(1 / 2, 1 / len(self._palette.continuous))
+        is_varied &= (np.arange(len(controls)) % (1 + self._variants) > 0)[:, None] & np.isin(
+            np.arange(controls.shape[1]), list(self._palette.continuous)
+        )
+        return np.where(is_varied, lower + shares * (upper - lower), controls)
 
     def _next_modes(self, step: int, modes: Schedule) -> Schedule:
         """By plan and by choice."""
@@ -97,11 +113,13 @@ class Beam:
         return found
 
     def _grown(self, step: int, plans: _Plans) -> tuple[Any, _Plans]:
-        scorer, choices = self._scorer, self._next_modes(step, plans.modes)
+        scorer, choices = self._scorer, self._next_modes(step, plans.modes).repeat(1 + self._variants, axis=1)
         parents = np.repeat(np.arange(len(choices)), choices.shape[1])
         old, modes = plans.at(parents), choices.reshape(len(parents), choices.shape[2])
         controls = self._palette.controls(step, modes, old.controls if step else None)
+        controls = self._varied(controls, modes) if self._variants else controls
         previous = old.controls if step else controls
+        controls = scorer.mended(step, old.states, controls, previous, modes)
         values = scorer.along(step, 0, old.states, controls, previous, self._palette.given(modes))
         seen, counts, is_allowed = self._counted(step, old, values)
         added = np.where(self._dwells > 0, 0.0, counts - old.counts) @ self._outlook.tallies
@@ -146,14 +164,14 @@ class Beam:
         score = np.nan_to_num(plans.cost + self._outlook(step + 1, plans.states) + scorer.price(plans.miss), nan=np.inf)
         is_sound = plans.miss == 0
         order = np.argsort(score)
-        order = order[is_sound[order]] if self._palette.is_rigid and is_sound.any() else order
+        order = order[is_sound[order]] if (self._palette.is_rigid or self._variants) and is_sound.any() else order
         owed = plans.counts[:, self._dwells > 0] / scorer.lengths[step]
         kinds = self._hashed(np.hstack([plans.seen / _FINEST_CELL, plans.counts[:, self._limited], owed]))
         kinds += self._hashed(plans.modes.astype(float)) if self._structure.remembered else 0
         cells = kinds + self._hashed(plans.states / scorer.scales.states / self._cell)
-        is_crowded = len(order) > _POLICY.distinct * width
+        is_crowded = len(order) > self._distinct * width
         order = order[np.sort(np.unique(cells[order], return_index=True)[1])]
-        if len(order) > _POLICY.distinct * width:
+        if len(order) > self._distinct * width:
             self._cell *= _CELL_GROWTH
         elif is_crowded or len(order) < width:
             self._cell = max(self._cell / _CELL_GROWTH, _FINEST_CELL)

@@ -6,9 +6,14 @@ import itertools
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ocdsl.analysis.cells import Cell, CellView, plateau_of
-from ocdsl.analysis.grid import Trajectory
+from ocdsl.analysis.choices import MOST_EVENTS
+from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.methods.arcs.course import Course, Trial
+from ocdsl.methods.arcs.reading import drawn
+from ocdsl.methods.arcs.routes import Routes
 from ocdsl.methods.arcs.sequence import Sequence
 from ocdsl.methods.switching.palette import Palette, Schedule
 from ocdsl.methods.switching.scoring import Scorer
@@ -41,15 +46,16 @@ class Fitter:
         self._run, self._structure, self._scales = run, run.structure, scales
         self._tried: set[bytes] = set()
 
-    def fit(self, scorer: Scorer, schedules: Schedule, count: int) -> Fit | None:
-        """The best of the first few that are new."""
+    def fit(self, scorer: Scorer, schedules: Schedule, controls: Array | None, count: int) -> Fit | None:
+        """The best of the most promising few that are new."""
         run, structure, board = self._run, self._structure, self._run.board
-        fresh = list(itertools.islice((one for one in schedules if one.tobytes() not in self._tried), count))
-        jobs, fits = [], []
-        for schedule in fresh:
-            self._tried.add(schedule.tobytes())
-            states = scorer.simulate(schedule[None])[1][0]
-            start = scorer.palette.plan(schedule, structure.states.clip(states))
+        fresh, jobs, fits = [], [], []
+        order = np.argsort(scorer.score(schedules, controls).merit, kind="stable")
+        for at in itertools.islice((at for at in order if schedules[at].tobytes() not in self._tried), count):
+            self._tried.add(schedules[at].tobytes())
+            fresh.append(schedules[at])
+            start = scorer.plan(schedules[at], None if controls is None else controls[at])
+            start = replace(start, states=structure.states.clip(start.states))
             start = start if start.is_finite else replace(start, states=scorer.palette.base.states)
             verdict = (
                 board.offer(start)
@@ -57,7 +63,7 @@ class Fitter:
                 else None
             )
             if verdict and structure.choices.has_events:
-                start = Sequence.of(structure, verdict.trajectory).with_steps_of(start).mesh(run.grid.steps)
+                start = self._sequence(scorer, start, verdict.trajectory).mesh(run.grid.steps)
             known = board.best.verdict if math.isfinite(board.cost) else verdict
             view = CellView(structure, plateau_of(structure, known.point) if known and structure.jumps else Cell())
             scales = self._scales.fitted(structure, start, POLICY.branching.least_scale)
@@ -72,6 +78,18 @@ class Fitter:
                 if (outcome.is_reached and outcome.cost < board.cost) or math.isinf(board.cost):
                     board.offer(outcome.trajectory)
         return min(fits, key=lambda fit: fit.rank, default=None)
+
+    def _sequence(self, scorer: Scorer, plan: Trajectory, replay: Trajectory) -> Sequence:
+        """The events of the path that the plan varies, since the continuous controls can bring it back there."""
+        structure = self._structure
+        is_plain = not (structure.resets or any(ladder.can_slide for ladder in structure.choices.ladders))
+        near = drawn(structure, replace(plan, states=scorer.palette.base.states), 1, MOST_EVENTS) if is_plain else None
+        sequence = (
+            replace(near, path=replace(near.path, levels=plan.levels))
+            if near
+            else replace(Sequence.of(structure, replay), path=plan)
+        )
+        return Routes(structure).settled(sequence)
 
     def finish(self, fit: Fit) -> None:
         """Let the jumps at given times take other levels, and the events other orders."""

@@ -33,12 +33,16 @@ class Palette:
         self._levels = [mode_levels(structure, one.cluster.modes) for one in groups]
         self._columns: list[list[int]] = []
         self._values: list[Array] = []
+        self._ranges: list[Array] = []
         self.weights: list[Array] = []
         is_free = structure.controls.lower < structure.controls.upper
         for one in groups:
             leaves = [leaf for leaf in one.cluster.leaves if graph[leaf].op == "control"]
             self._columns.append([graph[leaf].data for leaf in leaves])
-            values = np.empty((steps, len(one.copies), len(leaves)))
+            values, ranges = (
+                np.empty((steps, len(one.copies), len(leaves))),
+                np.empty((2, len(one.copies), len(leaves))),
+            )
             for at, (mode, copies) in enumerate(zip(one.cluster.modes, one.copies, strict=True)):
                 for column, leaf in enumerate(leaves):
                     low, high, open_ends = mode.ranges[leaf]
@@ -48,7 +52,9 @@ class Palette:
                         else (0, 0)
                     )
                     value = relaxed[copies[leaf]] if relaxed and leaf in copies else base.controls[:, graph[leaf].data]
-                    values[:, at, column] = np.clip(value, low + inside[0], max(low, high - inside[1]))
+                    ranges[:, at, column] = low + inside[0], max(low, high - inside[1])
+                    values[:, at, column] = np.clip(value, *ranges[:, at, column])
+            self._ranges.append(ranges)
             self._values.append(values)
             self.weights.append(
                 np.column_stack([np.broadcast_to(relaxed[w] if relaxed else 1.0, steps) for w in one.weights])
@@ -59,7 +65,7 @@ class Palette:
             is_free.any() or variables.any() or np.isnan(structure.initial).any() or structure.discrete_variables
         )
         """Whether the schedule is all that there is to choose."""
-        continuous = set(np.flatnonzero(is_free).tolist())
+        self.continuous = continuous = set(np.flatnonzero(is_free).tolist())
         self._open = [
             column
             for column, atom in enumerate(structure.choices.steps)
@@ -71,6 +77,11 @@ class Palette:
             at: pair[0].data for at, pair in enumerate(sides) if [side.op for side in pair] == ["control", "previous"]
         }
         """Among those, the ones that say whether a control is what it was, each with its index."""
+
+    @property
+    def may_vary(self) -> bool:
+        """Whether continuous controls can take any value of their modes on each step."""
+        return bool(self.continuous) and not self._holding
 
     def controls(self, steps: Any, modes: Schedule, before: Array | None = None) -> Array:
         """For one step, with each plan's modes and its controls `before`; or for all steps and whole schedules."""
@@ -89,6 +100,14 @@ class Palette:
                 )[stretches]
         return found
 
+    def ranges(self, modes: Schedule) -> Array:
+        """The least and the greatest value that each plan's modes leave to each control."""
+        controls = self.structure.controls
+        found = np.array([np.tile(bounds, (len(modes), 1)) for bounds in (controls.lower, controls.upper)])
+        for group, (columns, ranges) in enumerate(zip(self._columns, self._ranges, strict=True)):
+            found[:, :, columns] = ranges[:, modes[:, group]]
+        return found
+
     def _open_levels(self, modes: Schedule) -> Array:
         found = np.full((*modes.shape[:-1], len(self._open)), np.nan)
         for group, levels in enumerate(self._levels):
@@ -100,9 +119,8 @@ class Palette:
         levels, atoms = np.nan_to_num(self._open_levels(modes)), self.structure.choices.steps
         return as_given(self.structure.graph, {atoms[column]: levels[..., at] for at, column in enumerate(self._open)})
 
-    def plan(self, schedule: Schedule, states: Array) -> Trajectory:
-        path = replace(self.base, states=states, controls=self.controls(np.arange(len(schedule)), schedule))
-        path = with_levels(self.structure, path)
+    def plan(self, schedule: Schedule, controls: Array, states: Array) -> Trajectory:
+        path = with_levels(self.structure, replace(self.base, states=states, controls=controls))
         assert path.levels is not None
         levels = self._open_levels(schedule)
         for at, index in self._holding.items():
@@ -129,10 +147,8 @@ class Palette:
 
     def schedule_of(self, plan: Trajectory) -> Schedule:
         """The modes that are nearest to a plan's controls."""
-        distances = (
-            np.abs(values - plan.controls[:, None, columns]).sum(axis=2)
-            for values, columns in zip(self._values, self._columns, strict=True)
-        )
+        pairs = ((plan.controls[:, None, own], ranges) for own, ranges in zip(self._columns, self._ranges, strict=True))
+        distances = (np.abs(np.clip(values, *ranges) - values).sum(axis=2) for values, ranges in pairs)
         return (
             np.array([distance.argmin(axis=1) for distance in distances], dtype=np.int16)
             .reshape(-1, len(plan.controls))

@@ -7,15 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocdsl.analysis.grid import Trajectory
+from ocdsl.analysis.convexity.hull import tangent_programme
+from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.analysis.modes.mixing import Mixing
 from ocdsl.judge.readings import at_given_times, on_steps
+from ocdsl.methods.mixed import plan_from_tangents
 from ocdsl.methods.switching.beam import Beam
 from ocdsl.methods.switching.fitting import Fit, Fitter
 from ocdsl.methods.switching.moves import neighbours
 from ocdsl.methods.switching.outlook import Foresight
 from ocdsl.methods.switching.palette import Palette, Schedule
-from ocdsl.methods.switching.relaxation import relax
+from ocdsl.methods.switching.relaxation import Relaxed, relax
 from ocdsl.methods.switching.scoring import Scorer
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
@@ -63,12 +65,18 @@ class Planner:
         )
 
     @property
+    def is_proven(self) -> bool:
+        """The gap is counted against 1 for a small cost, which must not end the search where all costs are small."""
+        board = self._board
+        return board.cost - board.bound <= (self._run.task.options.gap or 0.0) * abs(board.cost) < math.inf
+
+    @property
     def _is_done(self) -> bool:
         board = self._board
         is_near = board.estimate is not None and board.cost - board.estimate <= _POLICY.near_estimate * abs(
             board.estimate
         )
-        return is_near or board.gap <= (self._run.task.options.gap or 0.0) or self.is_out_of_budget
+        return is_near or self.is_proven or self.is_out_of_budget
 
     def _spend(self, steps: int) -> None:
         self._work += steps * max(1.0, len(self._structure.states) / POLICY.budgets.small_model)
@@ -105,61 +113,76 @@ class Planner:
         if not all(first.palette.counts):
             return
         run.clock.enter("planning")
-        width = max(
-            _POLICY.first_width, int(_POLICY.width * min(1.0, math.sqrt(_POLICY.usual_steps / self._grid.steps)))
-        )
-        # Each plan grows into one for each mode, and where IPOPT follows, the beam need only come near.
-        width = max(
-            _POLICY.first_width,
-            2 * width // min(max(2, math.prod(first.palette.counts) * (2 - first.palette.is_rigid)), 8),
-        )
+        blind = Foresight(first, None).outlook(0, 0)
         if run.task.start is not None:
-            self._improve(first, first.palette.schedule_of(self.start)[None], is_brief=True)
+            self._improve(first, first.palette.schedule_of(self.start)[None], None, is_brief=True)
         elif first.palette.is_rigid and not is_brief:
-            self._improve(
-                first, Beam(first, Foresight(first, None).outlook(0, 0)).search(_POLICY.first_width), is_brief=True
-            )
+            self._improve(first, *Beam(first, blind, self._random).search(_POLICY.first_width), is_brief=True)
         relaxed = relax(run, self._modes)
         run.clock.enter("planning")
-        path, duals = relaxed.answer.verdict.trajectory, relaxed.answer.duals
-        if not path.is_finite:
-            self._improve(first, Beam(first, Foresight(first, None).outlook(0, 0)).search(width), is_brief)
+        if not relaxed.answer.verdict.trajectory.is_finite:
+            self._improve(first, *Beam(first, blind, self._random).search(self._width(first.palette, 0)), is_brief)
             return
-        answer, mixed = replace(path.on(self._grid.times), levels=None), relaxed.structure
-        values = on_steps(
-            mixed, answer, at_given_times(mixed, answer, np.zeros((self._grid.steps, len(mixed.integrands))))
+        self._search_round(relaxed, is_brief)
+        if not is_brief and not first.palette.is_rigid:
+            self._ask_highs()
+            self._refit()
+
+    def _width(self, palette: Palette, variants: int) -> int:
+        """Each plan grows into one for each mode and variant. Where IPOPT follows, the beam need only come near."""
+        growth = min(max(2, math.prod(palette.counts) * max(2 - palette.is_rigid, variants)), _POLICY.most_growth)
+        return max(
+            _POLICY.first_width,
+            int(2 * _POLICY.width / growth * min(1.0, math.sqrt(_POLICY.usual_steps / self._grid.steps))),
         )
-        palette = Palette(self._modes, self._own(answer), values)
+
+    def _search_round(self, relaxed: Relaxed, is_brief: bool) -> None:
+        structure, mixed, grid = self._structure, relaxed.structure, self._grid
+        path, duals = relaxed.answer.verdict.trajectory, relaxed.answer.duals
+        answer, growth = replace(path.on(grid.times), levels=None), np.zeros((grid.steps, len(mixed.integrands)))
+        palette = Palette(
+            self._modes, self._own(answer), on_steps(mixed, answer, at_given_times(mixed, answer, growth))
+        )
         if duals:
             known = self._modes.mixed
             duals = replace(
-                duals,
-                rows={
-                    part: duals.rows[known[part]]
-                    for part in self._structure.requirements
-                    if known.get(part) in duals.rows
-                },
+                duals, rows={p: duals.rows[known[p]] for p in structure.requirements if known.get(p) in duals.rows}
             )
-        costates = replace(path, states=duals.costates).on(self._grid.times).states if duals else None
         scorer = self._scorer(palette, duals)
-        foresight = Foresight(scorer, None if costates is None else (mixed, answer, costates))
+        foresight = Foresight(
+            scorer, (mixed, answer, replace(path, states=duals.costates).on(grid.times).states) if duals else None
+        )
+        self._improve(scorer, palette.rounded()[None], None, is_brief=True)
         for number, (stretch, outlook) in enumerate(self._rounds()):
             variables = palette.base.variables * np.where(
-                np.arange(len(palette.base.variables)) == self._structure.free_horizon, stretch, 1.0
+                np.arange(len(structure.variables)) == structure.free_horizon, stretch, 1.0
             )
             own = self._scorer(
-                palette.about(replace(palette.base, variables=self._structure.variables.clip(variables))), duals
+                palette.about(replace(palette.base, variables=structure.variables.clip(variables))), duals
             )
-            found = Beam(own, foresight.outlook(*outlook)).search(width // (3 if is_brief else 1))
+            variants = _POLICY.variants * bool(number and palette.may_vary)
+            found = Beam(own, foresight.outlook(*outlook), self._random, variants).search(
+                self._width(palette, variants) // (3 if is_brief else 1)
+            )
             before = self._board.cost
-            least = self._improve(
-                own, np.concatenate([palette.rounded()[None], found]) if number == 0 else found, is_brief
-            )
+            least = self._improve(own, *found, is_brief)
             if is_brief or self._is_done or abs(least - before) <= _POLICY.least_gain * abs(before) < math.inf:
-                break
-        if not is_brief and not palette.is_rigid:
-            self._refit()
-        return
+                return
+
+    def _ask_highs(self) -> None:
+        """A beam sees little of what continuous controls could do later on. A linear programme sees it all."""
+        run, structure = self._run, self._structure
+        mixed = None if structure.choices.has_events else tangent_programme(structure)
+        is_curved = any(one.copies[-1] for one in mixed.weighted) if mixed else False
+        for share in _POLICY.tangents[: 1 + is_curved] if mixed else ():
+            best = self._board.best.verdict.trajectory
+            if not mixed or not best.is_finite or self.is_proven:
+                return
+            if plan := plan_from_tangents(
+                run, mixed, mixed.lifted(structure, best, share), self.scales, _POLICY.tangent_nodes
+            ):
+                scorer = self._scorer(self._palette(plan), None)
+                self._improve(scorer, scorer.palette.schedule_of(plan)[None], plan.controls[None], is_brief=True)
 
     def _rounds(self) -> list[tuple[float, tuple[float, float]]]:
         """For each beam, how much longer the horizon is than in the relaxation, and its outlook."""
@@ -168,15 +191,15 @@ class Planner:
             return [(1.0, outlook) for outlook in outlooks]
         return [(stretch, outlooks[at % 2]) for at, stretch in enumerate((1.0, *_POLICY.stretches))]
 
-    def _improve(self, scorer: Scorer, schedules: Schedule, is_brief: bool) -> float:
+    def _improve(self, scorer: Scorer, schedules: Schedule, controls: Array | None, is_brief: bool) -> float:
         """Gives the least cost that comes of the schedules alone, by which one beam confirms another."""
-        scores = scorer.score(schedules)
-        order = np.argsort(scores.merit, kind="stable")
         if not scorer.palette.is_rigid:
             self._fits += filter(
-                None, [self._fitter.fit(scorer, schedules[order], 2 if is_brief else _POLICY.solves // 2)]
+                None, [self._fitter.fit(scorer, schedules, controls, 2 if is_brief else _POLICY.solves)]
             )
             return math.inf
+        scores = scorer.score(schedules)
+        order = np.argsort(scores.merit, kind="stable")
         self._offer(scorer, schedules[min(order, key=lambda at: not scores.holds[at])])
         least = np.where(scores.holds, scores.merit, np.inf).min()
         for schedule in _unlike(schedules[order], 0 if is_brief else _POLICY.leaders):
@@ -193,7 +216,7 @@ class Planner:
 
     def _offer(self, scorer: Scorer, schedule: Schedule) -> None:
         self._run.workers.count()
-        self._board.offer(scorer.palette.plan(schedule, scorer.simulate(schedule[None])[1][0]))
+        self._board.offer(scorer.plan(schedule))
 
     def _refit(self) -> None:
         """Move the switches of the best fitted schedules, in the order in which their multipliers rank the moves."""
@@ -202,7 +225,7 @@ class Planner:
             while idle < _POLICY.patience and self._run.workers.work < limit:
                 scorer = self._scorer(leader.palette.about(self._own(leader.trajectory), leader.schedule), leader.duals)
                 others = neighbours(leader.schedule, scorer.palette.counts, self._random)
-                found = self._fitter.fit(scorer, others[np.argsort(scorer.score(others).merit)], _POLICY.solves)
+                found = self._fitter.fit(scorer, others, None, _POLICY.solves)
                 idle, leader = (0, found) if found and found.beats(leader) else (idle + 1, leader)
             self._fitter.finish(leader)
             if self._is_done:

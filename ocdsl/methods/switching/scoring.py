@@ -11,7 +11,7 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Node
-from ocdsl.analysis.grid import Array, Grid
+from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.levels import counted, measured
 from ocdsl.judge.readings import at_given_times, on_steps
 from ocdsl.methods.switching.palette import Palette, Schedule
@@ -21,6 +21,8 @@ from ocdsl.transcribe.subproblem import Scales
 
 _POLICY = POLICY.switching
 _MET = 1e-9
+_FAR = 100.0
+"""Times its scale: the room of a control without bounds."""
 _MOST_NUMBERS = 4e6
 """In one array of states, so that memory stays small."""
 
@@ -55,6 +57,19 @@ class Scorer:
         self._path = [
             p for p in graph.conjuncts(c.node for c in structure.path_constraints) if p not in structure.implied
         ]
+        levers = ((part, graph.linear_form(part).weights) for part in self._path if graph[part].op in COMPARISONS)
+        self._levers = {
+            part: found
+            for part, weights in levers
+            if (
+                found := {
+                    graph[atom].data: w
+                    for atom, w in weights.items()
+                    if graph[atom].op == "control" and graph[atom].data in palette.continuous
+                }
+            )
+        }
+        """For the path constraints that continuous controls enter linearly, the weight of each."""
         own = {"state": scales.states, "control": scales.controls, "variable": scales.variables}
 
         def sizes(leaf: Node) -> Any:
@@ -98,6 +113,26 @@ class Scorer:
 
         return Evaluation(self.structure.graph, leaves, rounding=0.0, sizes=lambda _: 1.0, given=given)
 
+    def mended(self, step: int, states: Array, controls: Array, previous: Array, modes: Schedule) -> Array:
+        """Continuous controls make up for what a path constraint misses, each by the room that its mode leaves it."""
+        if not self._levers:
+            return controls
+        controls, (lower, upper), given = controls.copy(), self.palette.ranges(modes), self.palette.given(modes)
+        for part, levers in [*self._levers.items()] * min(2, len(self._levers)):
+            excess = np.broadcast_to(
+                measured(self.along(step, 0, states, controls, previous, given), part), len(controls)
+            )
+            excess = np.nan_to_num(excess if self.structure.graph[part].op == "eq" else np.maximum(excess, 0.0))
+            own, weights = list(levers), np.array(list(levers.values()))
+            room = np.where(excess[:, None] * weights > 0, lower[:, own], upper[:, own]) - controls[:, own]
+            room = np.clip(room, -_FAR * self.scales.controls[own], _FAR * self.scales.controls[own])
+            controls[:, own] += room * np.minimum(1.0, np.abs(excess) / (np.abs(room @ weights) + 1e-300))[:, None]
+        return controls
+
+    def plan(self, schedule: Schedule, given: Array | None = None) -> Trajectory:
+        controls, states, _ = self.simulate(schedule[None], None if given is None else given[None])
+        return self.palette.plan(schedule, controls[0], states[0])
+
     def miss(self, values: Evaluation, condition: int) -> Any:
         """Relative to its scale."""
         op, args, _ = self.structure.graph[condition]
@@ -125,33 +160,46 @@ class Scorer:
             return self.cost_scale * (_POLICY.miss_price * miss + _POLICY.miss_toll * (miss > 0))
         return self.cost_scale * _POLICY.spring * np.minimum(miss, 1e30) ** 2
 
-    def simulate(self, schedules: Schedule) -> tuple[Array, Array, Array]:
+    def simulate(self, schedules: Schedule, given: Array | None) -> tuple[Array, Array, Array]:
         """The controls, states and integrals of each. What they share with the first is simulated once."""
         count, steps = len(schedules), self.grid.steps
-        controls = self.palette.controls(np.arange(steps), schedules)
+        controls = self.palette.controls(np.arange(steps), schedules) if given is None else given.copy()
         states = np.empty((count, steps + 1, len(self.structure.states)))
-        totals, is_apart = np.zeros((count, len(self.structure.integrands))), np.arange(count) == 0
+        totals, is_apart = (
+            np.zeros((count, len(self.structure.integrands))),
+            (np.arange(count) == 0) | (given is not None),
+        )
         states[:, 0] = self.palette.base.states[0]
         for step in range(steps):
             is_apart |= (schedules[:, step] != schedules[0, step]).any(axis=1)
-            ends, growth = self.step(
-                step, states[is_apart, step], controls[is_apart, step], controls[is_apart, max(step - 1, 0)]
-            )
+            here, previous = states[is_apart, step], controls[is_apart, max(step - 1, 0)]
+            held = self.mended(step, here, controls[is_apart, step], previous, schedules[is_apart, step])
+            ends, growth = self.step(step, here, held, previous)
             own = np.where(is_apart, np.cumsum(is_apart) - 1, 0)
-            states[:, step + 1] = ends[own]
+            states[:, step + 1], controls[:, step] = ends[own], held[own]
             totals += growth[own]
         return controls, states, totals
 
-    def score(self, schedules: Schedule) -> Scores:
+    def score(self, schedules: Schedule, controls: Array | None = None) -> Scores:
+        """With the palette's controls, unless others are given."""
         width = max(len(self.structure.states), len(self.structure.controls))
         chunks = np.array_split(
-            schedules, min(len(schedules), 1 + int(len(schedules) * self.grid.steps * width / _MOST_NUMBERS))
+            np.arange(len(schedules)),
+            min(len(schedules), 1 + int(len(schedules) * self.grid.steps * width / _MOST_NUMBERS)),
         )
-        return Scores(*map(np.concatenate, zip(*map(self._score, chunks), strict=True)))
+        return Scores(
+            *map(
+                np.concatenate,
+                zip(
+                    *(self._score(schedules[rows], None if controls is None else controls[rows]) for rows in chunks),
+                    strict=True,
+                ),
+            )
+        )
 
-    def _score(self, schedules: Schedule) -> tuple[Array, Any]:
+    def _score(self, schedules: Schedule, given: Array | None) -> tuple[Array, Any]:
         structure, grid, steps = self.structure, self.grid, np.arange(self.grid.steps)
-        controls, states, totals = self.simulate(schedules)
+        controls, states, totals = self.simulate(schedules, given)
         previous = controls[:, grid.steps_before]
 
         def leaves(leaf: Node) -> Any:

@@ -35,7 +35,7 @@ def _is_settled_by_highs(run: Run, planner: Planner, mixed: Mixed) -> bool:
     if planner.is_rigid:
         # HiGHS can take long to find any plan that keeps a narrow band, and cuts more with a good one.
         planner.search(is_brief=True)
-    if board.gap > (run.task.options.gap or 0.0) and board.bound < math.inf:
+    if not planner.is_proven and board.bound < math.inf:
         has_plan = math.isfinite(board.cost)
         outcome = solve_mixed(
             run, mixed, board.best.verdict.trajectory if has_plan else planner.start, planner.scales, has_plan
