@@ -91,11 +91,6 @@ class Structure:
         return tuple(min(time, 1.0) for time in self.instants) + self.switches + self.bends
 
     @cached_property
-    def fixed_times(self) -> Array:
-        """The nodes that no event moves. Where equipment switches, a step is a part of the model."""
-        return self._times if self.has_switches else Grid.uniform(1, self.required_times).times
-
-    @cached_property
     def running(self) -> list[int]:
         """All that is evaluated along the path, children first."""
         roots = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands, *self.peaks]

@@ -41,7 +41,7 @@ def resume(run: Run) -> Account | None:
         form, run.grid, start, duals.scales, run.structure.initial, margin=POLICY.branching.fine_margin, duals=duals
     )
     plan = recipes.Plan(recipes.RESUME, hard=True, persist=False)
-    outcome = run.workers.solve(recipes.minimise, request, plan)
+    outcome = run.workers.solve_briefly(recipes.minimise, request, plan)
     run.workers.count()
     return (
         _FROM_START

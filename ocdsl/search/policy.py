@@ -402,6 +402,8 @@ class Arcs(NamedTuple):
     """In a row, that gain nothing."""
     hope: float = 4.0
     """Repairs go on only if so many more that gain as much as the last would beat the best."""
+    longest_step: float = 1.125
+    """Relative to those of the model's own grid."""
     uneven: tuple[float, float] = (2.0, 1.25)
     """A step this much longer than its share has the steps dealt out anew: in the search, and at the end."""
     evenings: int = 4

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import functools
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any
+
+import numpy as np
 
 from ocdsl.analysis.grid import Trajectory
 from ocdsl.analysis.structure import Structure
@@ -14,12 +17,14 @@ from ocdsl.search.clock import Clock
 from ocdsl.search.policy import POLICY
 from ocdsl.solvers import nomad, recipes
 from ocdsl.solvers.pool import Pool, default_workers
+from ocdsl.transcribe.cache import CASADI_LOCK
 from ocdsl.transcribe.subproblem import Outcome, Subproblem
 
 _POLL_SECONDS = 0.05
 _PATIENCE_SECONDS, _SECONDS_PER_OPERATION = 15.0, 2e-4
 """A solve is taken to hang after so long, and so much more for each operation in its subproblem."""
 _OPERATIONS_PER_UNKNOWN = 30
+_FEW_OPERATIONS = 30_000
 
 
 _usual_workers = functools.cache(default_workers)
@@ -39,11 +44,18 @@ class Workers:
         self._polls: list[str | None] = []
 
     def submit(self, task: Callable[..., Any], request: Subproblem, *arguments: Any) -> Future[Any]:
+        patience = _PATIENCE_SECONDS + _SECONDS_PER_OPERATION * self._operations(request)
+        return self._pool.submit(task, request, *arguments, patience=patience)
+
+    def _operations(self, request: Subproblem) -> int:
         structure = self._structure
         width = len(structure.states) + len(structure.controls) + len(structure.variables)
-        operations = min(len(structure.graph.nodes), _OPERATIONS_PER_UNKNOWN * width)
-        size = request.grid.steps * request.grid.substeps * width * operations
-        return self._pool.submit(task, request, *arguments, patience=_PATIENCE_SECONDS + _SECONDS_PER_OPERATION * size)
+        return (
+            request.grid.steps
+            * request.grid.substeps
+            * width
+            * min(len(structure.graph.nodes), _OPERATIONS_PER_UNKNOWN * width)
+        )
 
     def wait(self, future: Future[Any]) -> Any:
         """The task's result, or None if its worker crashed or hung."""
@@ -64,6 +76,25 @@ class Workers:
 
     def solve(self, task: Callable[..., Any], request: Subproblem, *arguments: Any) -> Outcome | None:
         return self.outcome(self.submit(task, request, *arguments))
+
+    def solve_briefly(self, task: Callable[..., Any], request: Subproblem, *arguments: Any) -> Outcome | None:
+        """For a few iterations. If they take little more than the way to a worker and back, they run in this process.
+
+        They do so in a thread of their own, since on the main one IPOPT would swallow Ctrl-C.
+        """
+        if self._verbose or self._operations(request) > _FEW_OPERATIONS:
+            return self.solve(task, request, *arguments)
+        future: Future[Any] = Future()
+
+        def work() -> None:
+            try:
+                with CASADI_LOCK, np.errstate(all="ignore"):
+                    future.set_result(task(self._structure, request, *arguments))
+            except Exception as error:
+                future.set_exception(error)
+
+        threading.Thread(target=work).start()
+        return self.outcome(future)
 
     def follow(self, hear: Callable[[Any], None], task: Callable[..., Any], *arguments: Any) -> Outcome | None:
         """A solve that may take any time, and that has news on the way. `hear` gets each piece in this thread."""

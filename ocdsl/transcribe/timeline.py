@@ -51,6 +51,18 @@ class Limit(NamedTuple):
     is_open: Any
 
 
+def fixed_times(structure: Structure, path: Trajectory) -> Array:
+    """The nodes that no event moves: those that the model needs, and those at which a schedule changes its mode."""
+    lasting = np.flatnonzero(np.diff(path.times))
+    modes = (
+        np.zeros((0, 0))
+        if path.levels is None
+        else np.nan_to_num(path.levels[lasting, structure.choices.columns[0]], nan=0.5)
+    )
+    changes = lasting[1 + np.flatnonzero((modes[1:] != modes[:-1]).any(axis=1))]
+    return Grid.uniform(1, [*structure.required_times, *path.times[changes]]).times
+
+
 class Timeline:
     """Two are equal if they give their subproblems the same shape."""
 
@@ -145,7 +157,7 @@ class Timeline:
         return op == "variable" or (op in ("control", "previous") and index not in self._structure.controls.discrete)
 
     def _find_arcs(self) -> None:
-        times, fixed = self._path.times, self._structure.fixed_times
+        times, fixed = self._path.times, fixed_times(self._structure, self._path)
         events = np.nan_to_num(self._levels[:, self._structure.choices.columns[1].start :], nan=-1.0)
         self._stays = np.abs(fixed[Grid(fixed).indices(times)] - times) <= SAME_TIME
         changes = np.concatenate([[True], (events[1:] != events[:-1]).any(axis=1), [True]])

@@ -100,6 +100,13 @@ def test_a_thin_wall_is_gone_round_on_its_shorter_side():
     )
 
 
+def test_the_way_out_of_a_dead_end_is_found():
+    trap = "polygon((3, -3), (7, -3), (7, 4), (3, 4), (3, 3), (6, 3), (6, -2), (3, -2))"
+    text = (HERE / "box_obstacle.ocp").read_text("utf-8").replace("box((3, -2), (6, 3))", trap)
+    answer = ocdsl.parse(text.replace("X(0) = (0, 0)", "X(0) = (4.5, 0)")).solve()
+    assert answer.objective == pytest.approx(7.5 + math.hypot(3, 3), rel=1e-4)
+
+
 def test_events_pass_the_break_points_of_data():
     text = (
         (HERE / "friction_stick.ocp").read_text("utf-8").replace("u - sign(v)", "u - sign(v) + 1e-9 * hold(range(17))")

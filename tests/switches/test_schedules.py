@@ -216,7 +216,24 @@ minimize integral(cases(x < 0: 2, else: 0) + 1.2 * on)"""
 
     answer = ocdsl.parse(text).solve()
     assert answer.objective == pytest.approx(min(map(cost, itertools.product((0, 1), repeat=4))), abs=1e-6)
-    assert answer.events and np.isin(np.arange(5), answer.t).all()
+    changes = answer.t[1 + np.flatnonzero(np.diff(answer["on"]))]
+    assert answer.events and len(changes) and np.isin(changes, np.arange(5)).all()
+
+
+def test_a_mode_is_chosen_on_the_way_round_an_obstacle():
+    text = (HERE.parent / "events" / "box_obstacle.ocp").read_text("utf-8")
+    text = text.replace("X' = V", "control fast in {0, 1}\nX' = V * (1 + fast)") + " + 0.2 * integral(fast)"
+    assert ocdsl.parse(text.replace("T\n +", "T +")).solve().objective == pytest.approx(0.6 * 11.077687, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["fixed_cost", "generator"])
+def test_a_cost_that_is_barely_curved_has_the_optimum_of_the_linear_one(name):
+    text = (HERE / f"{name}.ocp").read_text("utf-8")
+    curved = ocdsl.parse(
+        text.replace(", else: 0))", f" + 1e-7 * {'u' if name == 'fixed_cost' else 'power'}^2, else: 0))")
+    )
+    assert curved.check()["kind"] == "switching"
+    assert curved.solve().objective == pytest.approx(ocdsl.parse(text).solve().objective, rel=2e-4)
 
 
 @pytest.mark.parametrize("method", ["plateau", "hybrid", "direct", "smoothed", "blackbox", "arcs"])

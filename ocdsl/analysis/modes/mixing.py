@@ -28,6 +28,8 @@ class Weighted:
     """A node for each mode."""
     copies: list[dict[int, int]]
     """For each mode, the nodes that stand in for the leaves that it does not fix."""
+    shared: frozenset[int] = frozenset()
+    """The controls that have no copies: every mode reads the control itself."""
 
 
 class Mixing:
@@ -64,17 +66,30 @@ class Mixing:
         weights.insert(0, draft.sum([draft.number(1)], weights))
         if len(weights) > 2 or not cluster.modes:
             draft.require("le", draft.number(not cluster.modes), weights[0] if cluster.modes else draft.number(0), span)
-        copies = []
+        copies, shared = [], self._shared(cluster)
         for mode, weight in zip(cluster.modes, weights, strict=False):
             free = {leaf: r for leaf, r in mode.ranges.items() if self.graph[leaf].op == "control" and not r.is_point}
-            copies.append({leaf: draft.unknown("control", span, r[:2]) for leaf, r in free.items()})
+            copies.append(
+                {leaf: draft.unknown("control", span, r[:2]) for leaf, r in free.items() if leaf not in shared}
+            )
             for leaf, r in mode.ranges.items() if cluster.is_constant else ():
                 for low, high in ((draft.number(r.low), leaf), (leaf, draft.number(r.high))):
                     if math.isfinite(self.graph.constant(low) or self.graph.constant(high) or 0.0):
                         draft.require("le", draft.product(weight, draft.sum([low], [high])), draft.number(0), span)
             for condition in mode.conditions:
                 self._require_of_mode(draft.substituted(condition, {**mode.known(draft), **copies[-1]}), weight)
-        return Weighted(cluster, weights, copies)
+        return Weighted(cluster, weights, copies, shared)
+
+    def _shared(self, cluster: Cluster) -> frozenset[int]:
+        """A path constraint holds only the mixture of copies, so two modes could break it in opposite ways."""
+        graph, structure = self.graph, self.structure
+        held = set(graph.leaves([part for part, _ in self._path if part not in structure.implied]))
+        held -= set(graph.leaves([*structure.choices.steps]))
+        return frozenset(
+            leaf
+            for leaf in held.intersection(cluster.leaves)
+            if graph[leaf].op == "control" and len({mode.ranges[leaf] for mode in cluster.modes}) == 1
+        )
 
     def _require_of_mode(self, condition: int, weight: int) -> None:
         draft, span = self.draft, self.structure.objective.span
@@ -110,7 +125,8 @@ class Mixing:
             for leaf in self.structure.graph.nodes
             if leaf.op in ("previous", "at_step")
         }
-        for leaf in (leaf for one in self.weighted for leaf in one.cluster.leaves if self.graph[leaf].op == "control"):
+        copied = (leaf for one in self.weighted for leaf in one.cluster.leaves if leaf not in one.shared)
+        for leaf in (leaf for leaf in copied if self.graph[leaf].op == "control"):
             found[leaf], index = self.mixture(leaf), self.graph[leaf].data
             if index in remembered:
                 self.draft.require("eq", leaf, found[leaf], self.structure.place_of(leaf))

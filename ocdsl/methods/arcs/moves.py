@@ -31,7 +31,7 @@ def _is_timed(sequence: Sequence, junction: Junction) -> bool:
 
 def repairs(sequence: Sequence) -> Iterator[Sequence]:
     """Without the arcs that have shrunk to nothing, and with events that press on each other swapped."""
-    junctions, fixed = list(sequence.junctions), sequence.structure.fixed_times
+    junctions, fixed = list(sequence.junctions), sequence.fixed
     first, swapped = sequence.first, list(junctions)
     kept: list[Junction] = []
     for at, junction in enumerate(junctions):
@@ -82,7 +82,7 @@ def repairs(sequence: Sequence) -> Iterator[Sequence]:
 
 
 def _beyond(sequence: Sequence, junction: Junction, node: int, side: int, hop: int) -> Junction:
-    fixed = sequence.structure.fixed_times
+    fixed = sequence.fixed
     node = min(max(node + side * (hop - 1), 1), len(fixed) - 2)
     return junction._replace(
         time=float(fixed[node] + side * min(abs(fixed[node + side] - fixed[node]) / 3, _POLICY.seed_length))
@@ -91,7 +91,7 @@ def _beyond(sequence: Sequence, junction: Junction, node: int, side: int, hop: i
 
 def detours(sequence: Sequence, controls: Array) -> Iterator[tuple[int, Sequence]]:
     """Each with its rank: the lower, the likelier to pay. `controls` are samples, which show where a slide can be."""
-    choices, junctions, fixed = sequence.structure.choices, sequence.junctions, sequence.structure.fixed_times
+    choices, junctions, fixed = sequence.structure.choices, sequence.junctions, sequence.fixed
     for column, ladder in enumerate(choices.ladders, choices.columns[1].start):
         yield from _on_ladder(sequence, column, ladder, controls)
     for at, junction in enumerate(junctions):

@@ -16,6 +16,7 @@ from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.levels import as_given
 from ocdsl.analysis.structure import Structure
 from ocdsl.search.policy import POLICY
+from ocdsl.transcribe.timeline import fixed_times
 
 OPEN = -1.0
 
@@ -78,9 +79,13 @@ class Sequence:
         return rows
 
     @cached_property
+    def fixed(self) -> Array:
+        return fixed_times(self.structure, self.path)
+
+    @cached_property
     def signature(self) -> Hashable:
         """Equal for sequences that differ only in their times, and pass the same fixed nodes."""
-        fixed = self.structure.fixed_times
+        fixed = self.fixed
         places = (
             int(np.searchsorted(fixed, j.time - _ON_NODE) + np.searchsorted(fixed, j.time + _ON_NODE))
             for j in self.junctions
@@ -212,15 +217,13 @@ class Sequence:
 
     def mesh(self, steps: int) -> Trajectory:
         """On at least so many steps, which are equal between two junctions or fixed nodes."""
-        structure, fixed = self.structure, self.structure.fixed_times
+        structure, fixed = self.structure, self.fixed
         moments = _set_apart([junction.time for junction in self.junctions], fixed)
         knots = np.union1d(fixed, moments)
         lengths, is_fixed = np.diff(knots), np.isin(knots, fixed)
         least = np.where((is_fixed[:-1] & is_fixed[1:]) | (len(fixed) > steps / 2), 1, POLICY.arcs.least_steps)
         counts = np.maximum(least, np.floor(lengths * steps + 1e-9).astype(int))
-        while counts.sum() < steps or (
-            not structure.has_switches and (lengths / counts).max() > POLICY.arcs.uneven[1] * 0.9 / steps
-        ):
+        while counts.sum() < steps or (lengths / counts).max() * steps > POLICY.arcs.longest_step:
             counts[(lengths / counts).argmax()] += 1
         times = Grid(knots).split(counts).times
         levels = np.array(self.rows)[np.searchsorted(moments, times[:-1], "right")]

@@ -59,7 +59,7 @@ class Palette:
             self.weights.append(
                 np.column_stack([np.broadcast_to(relaxed[w] if relaxed else 1.0, steps) for w in one.weights])
             )
-            is_free[self._columns[-1]] = [any(leaf in copies for copies in one.copies) for leaf in leaves]
+            is_free[self._columns[-1]] = [any(leaf in own for own in (*one.copies, one.shared)) for leaf in leaves]
         variables = np.delete(structure.variables.upper > structure.variables.lower, structure.variables.discrete)
         self.is_rigid = not (
             is_free.any() or variables.any() or np.isnan(structure.initial).any() or structure.discrete_variables
@@ -154,6 +154,11 @@ class Palette:
             .reshape(-1, len(plan.controls))
             .T
         )
+
+    def steady(self) -> Schedule:
+        """Schedules that never switch: with every group in its first mode, in its second, and so on."""
+        modes = np.minimum(np.arange(max(self.counts, default=1))[:, None], np.array(self.counts, dtype=int) - 1)
+        return np.repeat(modes[:, None], len(self.base.controls), axis=1).astype(np.int16)
 
     def rounded(self) -> Schedule:
         """Each step takes the mode that has so far fallen furthest behind its weights (sum-up rounding)."""

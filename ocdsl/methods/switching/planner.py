@@ -153,6 +153,7 @@ class Planner:
             scorer, (mixed, answer, replace(path, states=duals.costates).on(grid.times).states) if duals else None
         )
         self._improve(scorer, palette.rounded()[None], None, is_brief=True)
+        self._improve(scorer, palette.steady(), None, is_brief=True)
         for number, (stretch, outlook) in enumerate(self._rounds()):
             variables = palette.base.variables * np.where(
                 np.arange(len(structure.variables)) == structure.free_horizon, stretch, 1.0
