@@ -90,7 +90,7 @@ def events(seeds=5):
         row(path.stem, value(reference), worst(path, runs), f"{right} of {seeds}", *times, megabytes_of(runs))
 
 
-def nosnoc(seeds=1):
+def nosnoc(seeds=3):
     """turbo_car beside nosnoc. NOSNOC_PYTHON names a Python that has it, if this one has not."""
     interpreter = os.environ.get("NOSNOC_PYTHON", sys.executable)
     if not Path(interpreter).exists() or subprocess.call(
@@ -100,10 +100,13 @@ def nosnoc(seeds=1):
         return
     header("Steps", "ocdsl", "nosnoc", "ocdsl s", "nosnoc s", "Ratio")
     for steps in (20, 60):
-        runs = solves("turbo_car", seeds, "--steps", steps)
-        peer = python(RIVALS / "nosnoc_peer.py", steps, interpreter=interpreter)
-        times = f"{seconds_of(runs):.1f}", f"{peer.seconds:.1f}", f"{seconds_of(runs) / peer.seconds:.2f}"
-        row(steps, worst("turbo_car", runs), value(peer.objective), *times)
+        runs, peers = [], []
+        for seed in range(seeds):
+            runs.append(solve("turbo_car", "--steps", steps, "--seed", seed))
+            peers.append(python(RIVALS / "nosnoc_peer.py", steps, interpreter=interpreter))
+        ours, theirs = seconds_of(runs), seconds_of(peers)
+        times = f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}"
+        row(steps, worst("turbo_car", runs), value(peers[0].objective), *times)
 
 
 def boxes(seeds=3):
