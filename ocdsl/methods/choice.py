@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from ocdsl.analysis.convexity.kinds import kind_of
 from ocdsl.analysis.grid import Grid
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span, UsageError
@@ -80,6 +81,9 @@ def settle(structure: Structure, options: Options) -> Options:
         if any(_obstacles(structure, better)):
             hint = "No method takes an external function beside discrete choices. Write it with `cases` or `floor`."
         raise structure.source.error(f"the method `{method}` cannot solve this model: {reason}", span, hint)
+    if method == "switching":
+        # A bound that is missing is a mistake in the model, and no failure of the run.
+        kind_of(structure)
     if options.refine and METHODS[method].is_baseline:
         raise UsageError(f"refine does not apply to the baseline `{method}`")
     limit = options.time_limit or (POLICY.baselines.blackbox_seconds if method == "blackbox" else None)

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ocdsl.analysis.cells import Cell
 from ocdsl.analysis.convexity.kinds import LINEAR, kind_of
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.search.polish import own_subproblem
 from ocdsl.search.run import Run
 from ocdsl.solvers import highs, proofs, recipes
-from ocdsl.transcribe.subproblem import Duals, Scales
+from ocdsl.transcribe.subproblem import Duals, Scales, Subproblem
 
 _HOLDING = 1e-3
 """A bound holds the least infeasible point in place if its scaled multiplier is larger."""
@@ -23,19 +24,22 @@ _SHARING = 1e-4
 
 def conflicts(run: Run) -> list[Span]:
     """Look for the least infeasible point, and name the constraints and bounds that hold it there."""
+    structure, verdict = run.structure, run.board.best.verdict
+    if structure.has_externals or not verdict.trajectory.is_finite or (verdict.passage and verdict.passage.fault):
+        return []
+    # Within one plateau, a constraint on a jump is a constant, and pulls on nothing.
+    over_all_plateaus = _in_conflict(run, own_subproblem(run, verdict, Cell())) if structure.jumps else []
+    return over_all_plateaus or _in_conflict(run, own_subproblem(run, verdict))
+
+
+def _in_conflict(run: Run, request: Subproblem) -> list[Span]:
     structure = run.structure
-    if structure.has_externals:
-        return []
-    verdict = run.board.best.verdict
-    if not verdict.trajectory.is_finite or (verdict.passage and verdict.passage.fault):
-        return []
-    request = own_subproblem(run, verdict)
     request = replace(request, form=replace(request.form, cost=(), soft_path=True))
     if kind_of(structure).name == LINEAR:
         outcome = run.workers.solve(proofs.least_infeasible, request)
     else:
         outcome = run.workers.solve(recipes.least_infeasible, request, recipes.FINISH)
-    if outcome is None or run.board.offer(outcome.trajectory).feasible:
+    if outcome is None or run.board.offer(outcome.trajectory).feasible or outcome.is_reached:
         return []
     if not outcome.converged and outcome.status not in ("Infeasible_Problem_Detected", highs.INFEASIBLE):
         return []

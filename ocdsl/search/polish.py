@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ocdsl.analysis.cells import CellView, plateau_of
+from ocdsl.analysis.cells import Cell, CellView, plateau_of
 from ocdsl.judge.verdict import Verdict
 from ocdsl.search.jobs import Job, subproblem_of
 from ocdsl.search.policy import POLICY
@@ -21,6 +21,8 @@ def polish(run: Run, verdict: Verdict, effort: Effort = recipes.FINISH, hard: bo
     tree.grow()
 
 
-def own_subproblem(run: Run, verdict: Verdict) -> Subproblem:
-    view, start = CellView(run.structure, plateau_of(run.structure, verdict.point)), verdict.trajectory
+def own_subproblem(run: Run, verdict: Verdict, cell: Cell | None = None) -> Subproblem:
+    """From a verdict's trajectory, in its own plateau unless a cell is given."""
+    cell = plateau_of(run.structure, verdict.point) if cell is None else cell
+    view, start = CellView(run.structure, cell), verdict.trajectory
     return subproblem_of(view, run.grid, start, scales_near(run, start), POLICY.branching.fine_margin)

@@ -89,6 +89,13 @@ def test_infeasibility_is_proven_and_the_conflict_named(text):
     assert 9 in {place["line"] for place in solution.conflicts + solution.violations}
 
 
+def test_a_level_that_is_out_of_reach_names_what_holds_it_back():
+    text = "horizon T = 4\nstate x\ncontrol u in [0, 1]\nx' = u\nx(0) = 0\nfloor(x(T)) >= 3\nintegral(u) <= 2.5"
+    solution = ocdsl.parse(text + "\nminimize x(T)").solve()
+    assert [missed["line"] for missed in solution.violations] == [6]
+    assert {5, 7} <= {conflict["line"] for conflict in solution.conflicts} <= {5, 6, 7}
+
+
 def test_a_problem_that_is_feasible_at_one_point_is_not_called_infeasible():
     assert_proven(solve(LINE + f"{FUEL} <= 3\nx(T) >= 3\nminimize x(T/2) - x(T)"), -3)
 

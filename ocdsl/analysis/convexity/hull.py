@@ -32,9 +32,7 @@ def with_switches(structure: Structure) -> Mixed:
         message = (
             f"`{name}` needs {'an upper' if side > 0 else 'a lower'} bound, since a choice on each step depends on it"
         )
-        raise structure.source.error(
-            message, structure.place_of(leaf), f"Declare the most that it can be, as in {name} in [0, 100]."
-        )
+        raise structure.source.error(message, structure.place_of(leaf), f"Declare its range, as in {name} in [0, 100].")
     return Mixed(programme, tuple(hull.dwells), tuple(hull.weighted))
 
 
