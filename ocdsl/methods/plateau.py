@@ -94,6 +94,10 @@ class _Levels:
         self._search.settle()
         self.show_runner_up(is_beaten=False)
         self._search.settle()
+        winner = Cell(self.plateau.levels, self.plateau.branches)
+        if not any(finding.is_reached and finding.cell.refines(winner) for finding in self._tree.findings):
+            # A coarse grid that cannot reach the winner cannot rank its neighbours either.
+            self._search.try_on_full_grid(list(self._neighbours())[: _POLICY.fine_neighbours], self._trajectory)
 
     def _leap(self) -> None:
         """Force each level ever further from the winner's: a reward can outgrow its price only beyond a hump."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ocdsl.analysis.cells import Cell
+from ocdsl.analysis.grid import Trajectory
 from ocdsl.search.jobs import Finding, Job
 from ocdsl.search.policy import POLICY
 from ocdsl.search.polish import polish
@@ -85,6 +86,9 @@ class Explorer:
 
     def show(self, finding: Finding, is_beaten: bool) -> None:
         self._promotion.show(finding, is_beaten)
+
+    def try_on_full_grid(self, cells: list[Cell], start: Trajectory) -> None:
+        self._promotion.try_on_full_grid(cells, start)
 
     def _promote(self, count: int) -> bool:
         has_promoted = self._promotion.promote(count, self._is_rugged)

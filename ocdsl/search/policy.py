@@ -218,6 +218,8 @@ class Levels(NamedTuple):
     leaps: int = 9
     """Each twice as far. A reward can outgrow its price only beyond a hump."""
     polls: int = 20
+    fine_neighbours: int = 8
+    """Plateaus next to the winner that get the full grid, if the coarse one is blind there."""
     most_polls: int = 400
     """NOMAD's evaluations for each level, if the tree was cut short."""
 
@@ -395,6 +397,8 @@ class Arcs(NamedTuple):
     moves: int = 40
     iterations: int = 60
     """For each of those. Most lead nowhere, and one that pays converges soon."""
+    second_chances: int = 3
+    """For a neighbour that has only ever been missed: that says more of its starts than of its reach."""
     slide_samples: int = 80
     leaders: int = 2
     """The best sequences, of which all neighbours are tried."""
@@ -418,6 +422,8 @@ class Arcs(NamedTuple):
     """Values this close, relatively, are one; and may be in the wrong order."""
     twins: float = 4.0
     """Times `same`: sequences this close lead as one."""
+    alike: float = 10.0
+    """Times `same`: answers this close confirm each other, since one optimum differs so much from mesh to mesh."""
     finalists: int = 3
     refuted: float = 0.1
     """An answer that is this much dearer on the full grid, relatively, was an artefact."""

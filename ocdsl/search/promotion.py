@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from ocdsl.analysis.cells import Cell
+from ocdsl.analysis.grid import Trajectory
 from ocdsl.search.jobs import Finding, Job
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
@@ -56,6 +57,11 @@ class Promotion:
         self._fine.push(Job(finding.cell, finding.trajectory, effort, hard=True, wanted=True, is_aside=True))
         self._grow()
         self._allow_for(finding)
+
+    def try_on_full_grid(self, cells: list[Cell], start: Trajectory) -> None:
+        for cell in cells:
+            self._fine.push(Job(cell, start, recipes.FINISH, wanted=True))
+        self._grow()
 
     def _compare(self, finding: Finding) -> None:
         board, same = self._board, _POLICY.same * abs(finding.cost)

@@ -83,7 +83,11 @@ class Course:
         """Its `turn` is the rank of what it comes from, unless that is a repair's or a restriction's own."""
         sequence = trial.sequence.tidied()
         view = CellView(self._structure, trial.cell)
-        if sequence is None or self.tries[sequence.signature, trial.cell] >= most_tries or view.bound >= self.best:
+        if sequence is None or view.bound >= self.best:
+            return False
+        known = self._ranks[sequence.signature, trial.cell]
+        is_unreached = bool(turn and known) and all(is_missed for is_missed, _ in known)
+        if self.tries[sequence.signature, trial.cell] >= most_tries + _POLICY.second_chances * is_unreached:
             return False
         if not view.is_solvable:
             return sum(self.push(replace(trial, cell=cell), most_tries, turn) for cell in view.divide(None, {})) > 0
@@ -165,14 +169,16 @@ class Course:
         )
         if outcome.status == recipes.UNBOUNDED and self._board.offer(outcome.trajectory).feasible:
             raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
-        self.hits += outcome.is_reached and abs(outcome.cost - self.best) <= tolerance
+        self.hits += outcome.is_reached and abs(outcome.cost - self.best) <= _POLICY.alike * tolerance
         known = self._ranks[sequence.signature, trial.cell]
         if not self._is_final and any(other[0] == rank[0] and abs(other[1] - rank[1]) <= tolerance for other in known):
             return
         known += [rank] * (outcome.converged or outcome.is_reached)
         ways = self.routes.mended(sequence) if outcome.is_reached else []
-        is_flawed = self._repair(trial, sequence, rank, tolerance) or (
-            not ways and self._even_out(trial, sequence, rank, tolerance)
+        # A collapsed arc can miss by its margins alone, and then its repair reaches the cost that it shows.
+        prospect = (False, outcome.cost) if outcome.miss < POLICY.branching.widest_margin else rank
+        is_flawed = not self._is_hopeless(trial, prospect, tolerance) and (
+            self._repair(trial, sequence, rank, tolerance) or (not ways and self._even_out(trial, sequence, rank))
         )
         if not outcome.converged and (self._is_final or not outcome.is_reached):
             return
@@ -193,7 +199,7 @@ class Course:
         elif not self._is_final or self._is_upheld(trial, sequence, outcome, tolerance):
             self.results.append(Result(sequence, trial.cell, rank, tolerance, trial.bound))
             if outcome.cost < self.best:
-                self.hits = 1 if outcome.cost < self.best - tolerance else self.hits
+                self.hits = 1 if outcome.cost < self.best - _POLICY.alike * tolerance else self.hits
                 self.best, self.answer = outcome.cost, outcome
 
     def _again(self, trial: Trial, sequence: Sequence, rank: tuple[bool, float], counts: bool) -> Trial:
@@ -222,11 +228,7 @@ class Course:
     def _repair(self, trial: Trial, sequence: Sequence, rank: tuple[bool, float], tolerance: float) -> bool:
         """Whether a simpler sequence takes its place. Repairs go on while they gain, or simplify."""
         has_gained, is_replaced = rank < (trial.before[0], trial.before[1] - tolerance), False
-        for other in (
-            ()
-            if self._is_hopeless(trial, rank, tolerance)
-            else filter(None, (one.tidied() for one in repairs(sequence)))
-        ):
+        for other in filter(None, (one.tidied() for one in repairs(sequence))):
             is_simpler = len(other.junctions) < len(sequence.junctions)
             if any(old <= (rank[0], rank[1] + tolerance) for old in self._ranks[other.signature, trial.cell]):
                 is_replaced |= is_simpler
@@ -234,10 +236,10 @@ class Course:
                 is_replaced |= self.push(self._again(trial, other, rank, not has_gained), most_tries=3) and is_simpler
         return is_replaced
 
-    def _even_out(self, trial: Trial, sequence: Sequence, rank: tuple[bool, float], tolerance: float) -> bool:
+    def _even_out(self, trial: Trial, sequence: Sequence, rank: tuple[bool, float]) -> bool:
         """Deal the steps out anew if an arc has outgrown its own, and say whether that is done."""
         is_uneven = np.diff(sequence.path.times).max() * self._grid.steps > _POLICY.uneven[self._is_final]
-        if not is_uneven or trial.repairs >= _POLICY.evenings or self._is_hopeless(trial, rank, tolerance):
+        if not is_uneven or trial.repairs >= _POLICY.evenings:
             return False
         self._ranks[sequence.signature, trial.cell].clear()
         return self.push(self._again(trial, sequence, rank, counts=True))
