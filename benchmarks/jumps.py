@@ -27,6 +27,7 @@ from measure import (
 
 LINEAR = ("battery_one_way", "fixed_cost", "generator", "heat_pump", "sizing")
 NONLINEAR = ("lotka", "lotka_switches", "double_tank", "car_gears")
+SWITCHES = ROOT / "tests" / "switches"
 BONMIN_SECONDS, WEEK_SECONDS = 40, 30
 
 
@@ -42,11 +43,12 @@ def schedules(seeds=3):
     """Linear models with switches, beside HiGHS by hand. The allowance is 2 s more than twice its time."""
     header("Model", "Worst seed", "By hand", "Gap", "s", "By hand s", "Share of the allowance")
     for name in LINEAR:
-        pairs = [(solve(name, "--seed", seed), python(RIVALS / "schedules.py", name)) for seed in range(seeds)]
+        path = SWITCHES / f"{name}.ocp"
+        pairs = [(solve(path, "--seed", seed), python(RIVALS / "schedules.py", name)) for seed in range(seeds)]
         runs, rivals = zip(*pairs, strict=True)
         ours, theirs = seconds_of(runs), seconds_of(rivals)
         times = f"{ours:.1f}", f"{theirs:.1f}", f"{ours / (2 + 2 * theirs):.2f}"
-        row(name, worst(name, runs), value(rivals[0].objective), gap_of(runs[0]), *times)
+        row(name, worst(path, runs), value(rivals[0].objective), gap_of(runs[0]), *times)
 
 
 def week(seeds=1):
@@ -54,7 +56,7 @@ def week(seeds=1):
     header("Solver", "Objective", "Gap", "s", "MB")
     limit = ("--time-limit", WEEK_SECONDS)
     with tempfile.TemporaryDirectory() as folder:
-        daily = model("heat_pump").read_text("utf-8").replace("t < 7", "mod(t, 24) < 7")
+        daily = (SWITCHES / "heat_pump.ocp").read_text("utf-8").replace("t < 7", "mod(t, 24) < 7")
         (path := Path(folder) / "week.ocp").write_text(daily, "utf-8")
         runs = [("ocdsl", run) for run in solves(path, seeds, "--set", "T=168", "--steps", 672, *limit)]
     for solver, run in [*runs, ("By hand", python(RIVALS / "schedules.py", "heat_pump_week", *limit))]:
