@@ -89,7 +89,7 @@ def test_check_shows_the_jumps_and_what_they_touch():
         {"text": "floor(x(T))", "line": 8, "touches": [{"name": "x", "index": 20}]},
         {"text": "round(x(T/2))", "line": 9, "touches": [{"name": "x", "index": 10}]},
     ]
-    assert "9 round(x(T/2)) x at 5" in " ".join(run("check", "two.ocp").out.split())
+    assert "9 round(x(T/2)) at given times x at 5" in " ".join(run("check", "two.ocp").out.split())
 
 
 def test_check_needs_no_functions():

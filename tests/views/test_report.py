@@ -61,7 +61,7 @@ def test_the_report_holds_the_answer_and_how_it_was_found(source):
     assert re.findall('<section id="(.*?)"', source) == sections
     assert float(page.row("objective")[0].split()[0]) == pytest.approx(-4, abs=1e-4)
     assert page.row("8")[:2] == ["floor(x(T))", "2"] and page.row("8")[3] == "on a closed edge"
-    assert ["8", "floor(x(T))", "x at 10"] in page.rows
+    assert ["8", "floor(x(T))", "at given times", "x at 10"] in page.rows
     assert float(page.row("2")[0]) == pytest.approx(-4, abs=1e-4)
     assert "adaptive integrator" in page.row("state error")[0]
     assert "math" in page.tags and "⌊" in page.text and STAIRS.strip() in page.text
