@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any
@@ -15,7 +14,7 @@ from ocdsl.analysis.structure import Structure
 from ocdsl.options import Options
 from ocdsl.search.clock import Clock
 from ocdsl.search.policy import POLICY
-from ocdsl.solvers import nomad, recipes
+from ocdsl.solvers import interrupts, nomad, recipes
 from ocdsl.solvers.pool import Pool, default_workers
 from ocdsl.transcribe.cache import CASADI_LOCK
 from ocdsl.transcribe.subproblem import Outcome, Subproblem
@@ -66,7 +65,9 @@ class Workers:
 
     def outcome(self, future: Future[Any]) -> Outcome | None:
         """Likewise for a solve, which is counted. One that ended on no numbers at all is None too."""
-        outcome = self.wait(future)
+        return self._counted(self.wait(future))
+
+    def _counted(self, outcome: Outcome | None) -> Outcome | None:
         self.work += outcome.work if outcome else POLICY.budgets.lost_solve
         if outcome is None or not outcome.trajectory.is_finite:
             return None
@@ -78,23 +79,13 @@ class Workers:
         return self.outcome(self.submit(task, request, *arguments))
 
     def solve_briefly(self, task: Callable[..., Any], request: Subproblem, *arguments: Any) -> Outcome | None:
-        """For a few iterations. If they take little more than the way to a worker and back, they run in this process.
-
-        They do so in a thread of their own, since on the main one IPOPT would swallow Ctrl-C.
-        """
+        """For a few iterations. If they take little more than the way to a worker and back, they run right here."""
         if self._verbose or self._operations(request) > _FEW_OPERATIONS:
             return self.solve(task, request, *arguments)
-        future: Future[Any] = Future()
-
-        def work() -> None:
-            try:
-                with CASADI_LOCK, np.errstate(all="ignore"):
-                    future.set_result(task(self._structure, request, *arguments))
-            except Exception as error:
-                future.set_exception(error)
-
-        threading.Thread(target=work).start()
-        return self.outcome(future)
+        self._clock.check()
+        with CASADI_LOCK, interrupts.postponed(), np.errstate(all="ignore"):
+            outcome = task(self._structure, request, *arguments)
+        return self._counted(outcome)
 
     def follow(self, hear: Callable[[Any], None], task: Callable[..., Any], *arguments: Any) -> Outcome | None:
         """A solve that may take any time, and that has news on the way. `hear` gets each piece in this thread."""

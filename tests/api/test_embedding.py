@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import psutil
 import pytest
@@ -45,6 +46,35 @@ def test_a_script_is_left_as_it_was_found_and_no_process_outlives_it(tmp_path):
     workers = [int(word) for word in result.stdout.split()]
     assert workers
     assert all(not psutil.pid_exists(pid) or is_gone(psutil.Process(pid)) for pid in workers)
+
+
+CONTROLLER = """
+import gc, os, signal, sys, threading, ocdsl
+
+gc.disable()  # Python itself drops an exception that is raised while it finalises a timer.
+
+def interrupted(delay):
+    timer = threading.Timer(delay, os.kill, [os.getpid(), signal.SIGINT])
+    try:
+        timer.start()
+        while timer.is_alive():
+            if problem.with_params({"now": (1.5, 0.3)}).solve(start=plan).status == "interrupted":
+                return True
+    except KeyboardInterrupt:
+        return True
+    return False
+
+problem = ocdsl.load(sys.argv[1])
+plan = problem.solve(workers=1)
+problem.solve(start=plan)
+print(sum(interrupted(0.02 + 0.001 * moment) for moment in range(20)), signal.getsignal(signal.SIGINT).__name__)
+"""
+
+
+def test_ctrl_c_is_never_lost_in_a_loop_of_short_solves():
+    model = Path(__file__).parents[1] / "data" / "pendulum_plan.ocp"
+    result = subprocess.run([sys.executable, "-c", CONTROLLER, model], capture_output=True, text=True, timeout=PATIENCE)
+    assert (result.stdout, result.stderr) == ("20 default_int_handler\n", "")
 
 
 def test_importing_the_package_loads_no_library():
