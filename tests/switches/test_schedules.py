@@ -240,3 +240,18 @@ def test_a_cost_that_is_barely_curved_has_the_optimum_of_the_linear_one(name):
 def test_a_method_that_cannot_choose_says_so(method):
     with pytest.raises(ocdsl.ModelError, match=f"the method `{method}` cannot solve(.|\n)*--method switching"):
         ocdsl.load(HERE / "lotka.ocp").solve(method)
+
+
+@pytest.mark.parametrize(
+    ("rate", "running", "expected"),
+    [
+        # Each is best at the level with the least cost for each unit made: 2, 2 and 3.
+        ("u", "u^2 + cases(u > 0: 4, else: 0)", 8),
+        ("cases(u < 1: 0, else: u - 1)", "u^2", 8),
+        ("sqrt(u + 1) - 1", "u + cases(u > 0: 1, else: 0)", 8),
+    ],
+)
+def test_the_relaxation_sees_a_curve_that_stands_outside_the_choice(rate, running, expected):
+    text = f"horizon T = 4\nsteps 40\nstate x\ncontrol u in [0, 5]\nx' = {rate}\nx(0) = 0\nx(T) = 2\n"
+    answer = ocdsl.parse(f"{text}minimize integral({running})").solve(workers=1)
+    assert (answer.objective, answer.estimate) == pytest.approx((expected, expected), rel=1e-5)

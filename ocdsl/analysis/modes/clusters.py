@@ -58,6 +58,21 @@ class Grouping:
         for arg in args:
             self.note(arg)
 
+    def note_curves(self, roots: Iterable[int], clusters: list[Cluster]) -> None:
+        """Make blocks of what bends in one cluster's controls: the square of their mixture would hide their spread."""
+        graph, owners = self._graph, {leaf: cluster for cluster in clusters for leaf in cluster.leaves}
+
+        def operands(node: int) -> Iterable[int]:
+            if node in self.blocks or not graph[node].args:
+                return ()
+            is_plain = node not in self.chosen and "previous" not in graph.holds[node]
+            own = {owners[leaf] for leaf in self.leaves(node) if leaf in owners}
+            if is_plain and len(own) == 1 and not self._passes(node):
+                self.blocks[node] = None
+            return graph[node].args if own and node not in self.blocks else ()
+
+        graph.below(roots, operands)
+
     def _is_plain_integer(self, index: int) -> bool:
         members = self._draft.structure.controls.allowed(index)
         return members is None or bool(

@@ -53,7 +53,10 @@ class Mixing:
         for root in (*roots, *(part for part, _ in self._path if graph[part].op != "or")):
             self.grouping.note(root)
         counted = [node for tally in structure.tallies for node in (tally.node, tally.at_rest) if node is not None]
-        self.weighted = [self.weigh(cluster) for cluster in self.grouping.clusters(counted)]
+        clusters = self.grouping.clusters(counted)
+        if not self.is_linear:
+            self.grouping.note_curves([*(e.node for e in structure.dynamics), *structure.integrands], clusters)
+        self.weighted = [self.weigh(cluster) for cluster in clusters]
         self.mixed: dict[int, int] = {}
 
     def weigh(self, cluster: Cluster) -> Weighted:
