@@ -235,8 +235,32 @@ def pulse_and_glide():
     )
 
 
+def three_units():
+    least, most = np.array([2, 1, 1]), np.array([8, 5, 4])
+    square, linear, fixed = np.array([[0.1, 0.3, 0.05], [1, 0.5, 2.2], [3, 1, 0.5]])
+
+    def fuel(on, load):
+        if not least @ on <= load <= most @ on:
+            return inf
+        low, high = -10.0, 10.0
+        for _ in range(60):
+            price = (low + high) / 2
+            power = np.clip((price - linear) / (2 * square), least, most) * on
+            low, high = (low, price) if power.sum() > load else (price, high)
+        return square @ power**2 + linear @ power + fixed @ on
+
+    costs = {(0, 0, 0): 0.0}
+    for load in np.repeat([3, 5, 9, 12, 7, 2], 4):
+        costs = {
+            on: fuel(on, load) + min(cost + 2 * np.greater(on, before).sum() for before, cost in costs.items())
+            for on in product((0, 1), repeat=3)
+        }
+    return min(costs.values()), "exact"
+
+
 PROBLEMS = {
-    problem.__name__: problem for problem in (steel_slab, pump_station, swing_up, batch_reactor, pulse_and_glide)
+    problem.__name__: problem
+    for problem in (steel_slab, pump_station, swing_up, batch_reactor, pulse_and_glide, three_units)
 }
 
 if __name__ == "__main__":

@@ -255,3 +255,20 @@ def test_the_relaxation_sees_a_curve_that_stands_outside_the_choice(rate, runnin
     text = f"horizon T = 4\nsteps 40\nstate x\ncontrol u in [0, 5]\nx' = {rate}\nx(0) = 0\nx(T) = 2\n"
     answer = ocdsl.parse(f"{text}minimize integral({running})").solve(workers=1)
     assert (answer.objective, answer.estimate) == pytest.approx((expected, expected), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("declared", "charge"),
+    [
+        ("control on in {0, 1}\n-4 * on <= u <= 4 * on", "4 * on"),
+        ("", "cases(norm(u) > 0: 4, else: 0)"),
+        ("", "cases(u[0]^2 + u[1]^2 = 0: 0, else: 4)"),
+        ("", "cases(abs(u[0]) + abs(u[1]) > 0: 4, else: 0)"),
+    ],
+)
+def test_being_off_may_be_spelt_in_any_way(declared, charge):
+    """The cost for each unit of length is least at the speed 2, where it is 4."""
+    text = f"horizon T = 5\nsteps 20\nstate p[2]\ncontrol u[2] in [-4, 4]\n{declared}\np' = u\np(0) = (0, 0)\n"
+    answer = ocdsl.parse(f"{text}p(T) = (3, 4)\nminimize integral(u @ u + {charge})").solve(workers=1)
+    assert answer.objective == pytest.approx(20, rel=1e-5)
+    assert answer.bound is None or answer.bound <= 20

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ocdsl.analysis.graph import COMPARISONS
+from ocdsl.analysis.graph import COMPARISONS, CONSTANTS
 from ocdsl.analysis.intervals import Interval, multiply
 from ocdsl.analysis.modes.enumeration import MOST_MODES, Enumeration, Mode, Range, TooManyModes
 from ocdsl.analysis.rewriting import Draft
@@ -97,7 +97,18 @@ class Grouping:
         kinds = ("control", "previous", "variable") if self._is_linear else ("control", "previous")
         return [leaf for leaf in self._graph.leaves([node]) if self._graph[leaf].op in kinds]
 
-    def clusters(self, counted: Iterable[int]) -> list[Cluster]:
+    def gates(self) -> dict[int, tuple[int, int]]:
+        """The path constraints by which a discrete control bounds a continuous one, as in `p <= 8 * on`, with both."""
+        graph, found = self._graph, {}
+        for part in self._draft.structure.path_requirements:
+            leaves = [leaf for leaf in graph.leaves([part]) if graph[leaf].op not in CONSTANTS]
+            if graph[part].op in COMPARISONS and [graph[leaf].op for leaf in leaves] == ["control"] * 2:
+                flow, switch = sorted(leaves, key=self._atoms.__contains__)
+                if switch in self._atoms and flow not in self._atoms:
+                    found[part] = switch, flow
+        return found
+
+    def clusters(self, counted: Iterable[int], gates: Mapping[int, tuple[int, int]]) -> list[Cluster]:
         graph, structure = self._graph, self._draft.structure
         for atom in self._atoms:
             if not graph[atom].args:
@@ -110,8 +121,15 @@ class Grouping:
             for linked in filter(None, [set(self.leaves(node)), *constant]):
                 touching = [group for group in groups if group & linked]
                 groups = [group for group in groups if not group & linked] + [linked.union(*touching)]
+        for switch, flow in gates.values():
+            # A gate never joins two groups, since their modes would multiply.
+            if not any(flow in group for group in groups):
+                next(group for group in groups if switch in group).add(flow)
         ranges = _derived_ranges(self._draft)
-        return [self._cluster(group, roots, ranges) for group in sorted(groups, key=min)]
+        return [
+            self._cluster(group, roots, ranges, [gate for gate, pair in gates.items() if group.issuperset(pair)])
+            for group in sorted(groups, key=min)
+        ]
 
     def _variables(self, node: int) -> set[int]:
         return {leaf for leaf in self._graph.leaves([node]) if self._graph[leaf].op == "variable"}
@@ -120,14 +138,15 @@ class Grouping:
         """The leaves that say which cluster a node belongs to."""
         return set(self.leaves(node)) or self._variables(node)
 
-    def _cluster(self, leaves: set[int], roots: list[int], ranges: dict[int, Interval]) -> Cluster:
+    def _cluster(self, leaves: set[int], roots: list[int], ranges: dict[int, Interval], gates: list[int]) -> Cluster:
         draft, graph, structure = self._draft, self._graph, self._draft.structure
         options = [option for option in structure.choices.options if self.owner(option) & leaves]
         used = graph.below([*roots, *options])
         atoms = [atom for atom in self._atoms.intersection(used) if self.owner(atom) & leaves]
         own = {leaf: Range(*ranges.get(leaf, draft.range(leaf))) for leaf in leaves}
+        enumeration = Enumeration(draft, atoms, roots, options)
         try:
-            modes = Enumeration(draft, atoms, roots, options).modes(own)
+            modes = [gated for mode in enumeration.modes(own) if (gated := enumeration.gated(mode, gates))]
         except TooManyModes as error:
             message = (
                 f"this can come out in more than {MOST_MODES} ways on one step, with the choices that it is linked to"

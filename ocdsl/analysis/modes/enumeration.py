@@ -175,5 +175,32 @@ class Enumeration:
         low, high = self._range(mode, draft.sum([left], [right]))
         if low > 0 or (op == "lt" and low == 0) or (op == "eq" and high < 0):
             return None
+        if zeros := self._vanishing(mode, comparison):
+            found: Mode | None = mode
+            for zero in zeros:
+                found = found and self._restricted(found, "eq", zero, draft.number(0))
+            return found
         is_sure = op != "eq" and (high < 0 or (op == "le" and high == 0))
         return mode if is_sure else replace(mode, conditions=(*mode.conditions, comparison))
+
+    def _vanishing(self, mode: Mode, comparison: int) -> Sequence[int]:
+        """What must be 0 if sizes add up to nothing, as in `norm(u) <= 0`. A solver cannot rest on such a point."""
+        graph = self._graph
+        weights, offset = graph.linear_form(comparison)
+        signs = {weight > 0 for weight in weights.values()}
+        is_closed = len(signs) == 1 if graph[comparison].op == "eq" else signs == {True}
+        if offset or not is_closed or any(self._range(mode, atom)[0] < 0 for atom in weights):
+            return ()
+        if len(weights) > 1:
+            return list(weights)
+        op, args, data = graph[min(weights)]
+        return args if op in ("norm", "abs", "sqrt") or (op == "power" and data > 0) else ()
+
+    def gated(self, mode: Mode, gates: Iterable[int]) -> Mode | None:
+        """With its ranges cut by path constraints that its values turn into bounds. None if nothing is left."""
+        found: Mode | None = mode
+        for gate in gates:
+            op, sides, _ = self._graph[gate]
+            known = mode.known(self._draft)
+            found = found and self._restricted(found, op, *(self._draft.substituted(side, known) for side in sides))
+        return found and replace(mode, ranges=found.ranges)

@@ -37,7 +37,8 @@ class Mixing:
 
     is_linear = False
 
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: Structure, has_gates: bool = True) -> None:
+        """With gates, `p <= 8 * on` gives `p` a range in each mode. That is tighter, but never convex."""
         self.structure, self.draft = structure, Draft(structure)
         self.graph = graph = self.draft.graph
         self.grouping = Grouping(self.draft, self.is_linear)
@@ -53,7 +54,8 @@ class Mixing:
         for root in (*roots, *(part for part, _ in self._path if graph[part].op != "or")):
             self.grouping.note(root)
         counted = [node for tally in structure.tallies for node in (tally.node, tally.at_rest) if node is not None]
-        clusters = self.grouping.clusters(counted)
+        self.gates = self.grouping.gates() if has_gates and not self.is_linear else {}
+        clusters = self.grouping.clusters(counted, self.gates)
         if not self.is_linear:
             self.grouping.note_curves([*(e.node for e in structure.dynamics), *structure.integrands], clusters)
         self.weighted = [self.weigh(cluster) for cluster in clusters]

@@ -53,8 +53,8 @@ class Fitter:
         order = np.argsort(scorer.score(schedules, controls).merit, kind="stable")
         for at in itertools.islice((at for at in order if schedules[at].tobytes() not in self._tried), count):
             self._tried.add(schedules[at].tobytes())
-            fresh.append(schedules[at])
-            start = scorer.plan(schedules[at], None if controls is None else controls[at])
+            fresh.append(at)
+        for start in scorer.plans(schedules[fresh], None if controls is None else controls[fresh]) if fresh else ():
             start = replace(start, states=structure.states.clip(start.states))
             start = start if start.is_finite else replace(start, states=scorer.palette.base.states)
             verdict = (
@@ -69,7 +69,7 @@ class Fitter:
             scales = self._scales.fitted(structure, start, POLICY.branching.least_scale)
             request = subproblem_of(view, run.grid, start, scales, POLICY.branching.fine_margin)
             jobs.append(run.workers.submit(recipes.minimise, request, recipes.Plan(_EFFORT, cutoff=board.cost)))
-        for schedule, job in zip(fresh, jobs, strict=True):
+        for schedule, job in zip(schedules[fresh], jobs, strict=True):
             outcome = run.workers.outcome(job)
             run.workers.count()
             if outcome and outcome.converged:

@@ -217,7 +217,7 @@ class Planner:
 
     def _offer(self, scorer: Scorer, schedule: Schedule) -> None:
         self._run.workers.count()
-        self._board.offer(scorer.plan(schedule))
+        self._board.offer(scorer.plans(schedule[None])[0])
 
     def _refit(self) -> None:
         """Move the switches of the best fitted schedules, in the order in which their multipliers rank the moves."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from ocdsl.analysis.convexity.kinds import kind_of
 from ocdsl.analysis.modes.mixing import Mixing
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import Candidate
@@ -23,7 +24,12 @@ class Relaxed:
 
 
 def relax(run: Run, mixing: Mixing) -> Relaxed:
-    structure = mixing.rewritten()
+    if mixing.gates and kind_of(looser := Mixing(run.structure, has_gates=False).rewritten()).is_provable:
+        _solve(run, looser)
+    return _solve(run, mixing.rewritten())
+
+
+def _solve(run: Run, structure: Structure) -> Relaxed:
     with run.aside(structure) as aside:
         board = aside.board
         board.offer(Survey(aside.task, run.grid, run.clock.check, is_brief=True).start(0, run.grid), listed=False)

@@ -119,19 +119,20 @@ class Scorer:
             return controls
         controls, (lower, upper), given = controls.copy(), self.palette.ranges(modes), self.palette.given(modes)
         for part, levers in [*self._levers.items()] * min(2, len(self._levers)):
-            excess = np.broadcast_to(
-                measured(self.along(step, 0, states, controls, previous, given), part), len(controls)
-            )
-            excess = np.nan_to_num(excess if self.structure.graph[part].op == "eq" else np.maximum(excess, 0.0))
+            excess = measured(self.along(step, 0, states, controls, previous, given), part)
+            excess = excess if self.structure.graph[part].op == "eq" else np.maximum(excess, 0.0)
+            if not np.any(excess):
+                continue
+            excess = np.nan_to_num(np.broadcast_to(excess, len(controls)))
             own, weights = list(levers), np.array(list(levers.values()))
             room = np.where(excess[:, None] * weights > 0, lower[:, own], upper[:, own]) - controls[:, own]
             room = np.clip(room, -_FAR * self.scales.controls[own], _FAR * self.scales.controls[own])
             controls[:, own] += room * np.minimum(1.0, np.abs(excess) / (np.abs(room @ weights) + 1e-300))[:, None]
         return controls
 
-    def plan(self, schedule: Schedule, given: Array | None = None) -> Trajectory:
-        controls, states, _ = self.simulate(schedule[None], None if given is None else given[None])
-        return self.palette.plan(schedule, controls[0], states[0])
+    def plans(self, schedules: Schedule, given: Array | None = None) -> list[Trajectory]:
+        controls, states, _ = self.simulate(schedules, given)
+        return list(map(self.palette.plan, schedules, controls, states))
 
     def miss(self, values: Evaluation, condition: int) -> Any:
         """Relative to its scale."""
