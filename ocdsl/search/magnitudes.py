@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.graph import UNKNOWNS, Linear
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.landmarks import differ
 from ocdsl.analysis.parts import Unknowns
@@ -33,7 +34,8 @@ class Magnitudes:
         self._periods, self._widths = structure.landmarks.periods, structure.landmarks.widths
         self.variable_box = self._box(structure.variables, "variable")
         self.variables = self._nominal_variables()
-        self.start = self._nominal_start()
+        self._ties = _ties(structure)
+        self.start = self._tied(self._nominal_start(), self.variables)
         self.distances = np.array([self._distance(index) for index in range(len(structure.states))])
         """How far each state has to go; NaN where the model does not say."""
         self.control_box = self._box(structure.controls, "control")
@@ -90,6 +92,15 @@ class Magnitudes:
         start = self.guesses(states, self.variables, np.zeros(1), start)[0]
         return np.where(np.isnan(structure.initial), start, structure.initial)
 
+    def _tied(self, start: Array, variables: Array) -> Array:
+        if not self._ties:
+            return start
+        start, values = start.copy(), Evaluation(self.structure.graph, lambda leaf: variables[leaf.data])
+        for index, (weights, offset) in self._ties.items():
+            value = offset + sum(weight * values[atom] for atom, weight in weights.items())
+            start[index] = value if np.isfinite(value) else start[index]
+        return self.structure.states.clip(start)
+
     def _distance(self, index: int) -> float:
         states, start = self.structure.states, self.start[index]
         ways = [abs(mark - start) for mark in self._marks["state", index] if differ(mark, start)]
@@ -107,7 +118,7 @@ class Magnitudes:
         self, grid: Grid, controls: Array, variables: Array, start: Array | None = None
     ) -> tuple[Trajectory, Array]:
         self._check()
-        states = np.tile(self.start if start is None else start, (grid.steps + 1, 1))
+        states = np.tile(self._tied(self.start if start is None else start, variables), (grid.steps + 1, 1))
         controls = np.broadcast_to(controls, (grid.steps, len(self.structure.controls)))
         return simulate(self.structure, grid, Trajectory(grid.times, states, controls, variables))
 
@@ -199,6 +210,19 @@ class Magnitudes:
             soon = _threshold(lambda size: moves(size, early))  # noqa: B023
             if half := _POLICY.push * max(whole or 0.0, (soon or 0.0) / _POLICY.early_part**2 * 2):
                 lower[index], upper[index] = _around(controls.lower[index], controls.upper[index], half, origins[index])
+
+
+def _ties(structure: Structure) -> dict[int, Linear]:
+    """The states that start at a function of the variables, as in `v(0) = speed * cos(angle)`, with that function."""
+    graph, found = structure.graph, {}
+    for part in (part for part in structure.requirements if graph[part].op == "eq"):
+        weights, offset = graph.linear_form(part)
+        own = [atom for atom in weights if graph.holds[atom] & {*UNKNOWNS, "external"} != {"variable"}]
+        if len(own) == 1 < len(weights) and graph[own[0]].op == "sample":
+            (index, instant), slope = graph[own[0]].data, -weights.pop(own[0])
+            if structure.instants[instant] == 0 and np.isnan(structure.initial[index]):
+                found[index] = Linear({atom: weight / slope for atom, weight in weights.items()}, offset / slope)
+    return found
 
 
 def _around(low: float, high: float, half: float, origin: float) -> tuple[float, float]:
