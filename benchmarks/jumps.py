@@ -73,9 +73,14 @@ def modes(seeds=5):
     """Nonlinear models with switches, beside the time until Bonmin is within 0.1 % of the best known value."""
     header("Model", "Best known", "Worst seed", "Seeds at best", "s until close", "Median s", "Most s", "Bonmin s")
     for name in NONLINEAR:
-        runs, target = solves(name, seeds), 1.001 * known_value(name)
-        bonmin = python(RIVALS / "modes.py", name, target, "--time-limit", BONMIN_SECONDS, limit=BONMIN_SECONDS)
-        theirs = f"{bonmin.seconds:.1f}" if is_best(name, bonmin.objective) else f"not in {bonmin.seconds:.0f}"
+        runs, rivals = [], []
+        for seed in range(seeds):
+            runs.append(solve(name, "--seed", seed))
+            if all(is_best(name, rival.objective) for rival in rivals):
+                arguments = name, 1.001 * known_value(name), "--time-limit", BONMIN_SECONDS
+                rivals.append(python(RIVALS / "modes.py", *arguments, limit=BONMIN_SECONDS))
+        is_close = is_best(name, rivals[-1].objective)
+        theirs = f"{seconds_of(rivals):.1f}" if is_close else f"not in {rivals[-1].seconds:.0f}"
         times = median(seconds_until_close(name, run) for run in runs), seconds_of(runs), max(r.seconds for r in runs)
         ours = worst(name, runs), successes(name, runs), *(f"{seconds:.1f}" for seconds in times)
         row(name, value(known_value(name)), *ours, theirs)

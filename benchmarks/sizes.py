@@ -9,6 +9,8 @@ from statistics import median
 
 from measure import RIVALS, header, megabytes_of, model, python, row, seconds_of, solve, successes, value
 
+REPLAN_RUNS = 15  # A re-plan takes milliseconds, so the machine's drift shows more.
+
 
 def hourly_prices(folder, hours):
     """A file of made-up prices and loads, with a dear evening and a sunny noon of random strength."""
@@ -85,7 +87,7 @@ def easy(seeds=3):
             flags = battery_flags(path := hourly_prices(folder, hours), hours)
             pairs = [(solve("battery_day", *flags), python(RIVALS / "battery.py", path)) for _ in range(seeds)]
             show(f"battery_day, a {span}", pairs, seconds_of)
-    pairs = [[python(RIVALS / "replan.py", tool) for tool in ("ocdsl", "casadi")] for _ in range(seeds)]
+    pairs = [[python(RIVALS / "replan.py", tool) for tool in ("ocdsl", "casadi")] for _ in range(REPLAN_RUNS)]
     show("pendulum_plan, one re-plan", pairs, lambda runs: median(run.output["seconds"] for run in runs))
 
 
