@@ -4,11 +4,12 @@ Run it with `python benchmarks/compile_growth.py`. Linear growth gives a ratio o
 """
 
 import time
+from statistics import median
 
 import ocdsl
 
 SIZES = (50, 500)
-REPEATS = 5
+REPEATS = 9
 
 
 def heat_rod(states: int) -> str:
@@ -21,21 +22,20 @@ def heat_rod(states: int) -> str:
     return "\n".join([*lines, f"minimize integral(u^2) - floor({heat})"])
 
 
-def seconds_to_compile(text: str) -> float:
-    """The least processor time of several runs. A new comment each time keeps the caches out of it."""
-    times = []
-    for repeat in range(REPEATS):
-        start = time.process_time()
-        ocdsl.parse(f"{text}\n# run {repeat}")
-        times.append(time.process_time() - start)
-    return min(times)
+def seconds_to_compile(states: int, count: int) -> float:
+    """The mean processor time. A new comment each time keeps the caches out of it."""
+    text, start = heat_rod(states), time.process_time()
+    for repeat in range(count):
+        ocdsl.parse(f"{text}\n# run {start} {repeat}")
+    return (time.process_time() - start) / count
 
 
 def main() -> None:
-    small, large = (seconds_to_compile(heat_rod(states)) for states in SIZES)
-    print(f"{SIZES[0]} states: {small:.3f} s")
-    print(f"{SIZES[1]} states: {large:.3f} s")
-    print(f"ratio: {large / small:.1f}")
+    # Each size runs for about as long, so that both meet as much garbage collection and drift.
+    rounds = [[seconds_to_compile(states, max(SIZES) // states) for states in SIZES] for _ in range(REPEATS)]
+    for states, seconds in zip(SIZES, zip(*rounds, strict=True), strict=True):
+        print(f"{states} states: {median(seconds):.3f} s")
+    print(f"ratio: {median(large / small for small, large in rounds):.1f}")
 
 
 if __name__ == "__main__":
