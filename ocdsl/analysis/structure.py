@@ -90,11 +90,15 @@ class Structure:
     def required_times(self) -> tuple[float, ...]:
         return tuple(min(time, 1.0) for time in self.instants) + self.switches + self.bends
 
+    def _path_nodes(self) -> list[int]:
+        """What is written along the path, but for counts."""
+        nodes = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands, *self.peaks]
+        return nodes + [node for reset in self.resets for node in (reset.condition, *dict(reset.changes).values())]
+
     @cached_property
     def running(self) -> list[int]:
         """All that is evaluated along the path, children first."""
-        roots = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands, *self.peaks]
-        roots += [node for reset in self.resets for node in (reset.condition, *dict(reset.changes).values())]
+        roots = self._path_nodes()
         roots += [node for tally in self.tallies for node in (tally.node, tally.at_rest) if node is not None]
         return self.graph.below(roots + [self.horizon or 0])
 
@@ -295,11 +299,10 @@ class Structure:
     @cached_property
     def angles(self) -> dict[int, float]:
         """The controls that are angles without bounds, each with its period."""
-        roots = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands, *self.peaks]
-        roots += [node for reset in self.resets for node in (reset.condition, *dict(reset.changes).values())]
         is_free = np.isinf(self.controls.lower) & np.isinf(self.controls.upper)
         is_free[[node.data[1] for node in self.graph.nodes if node.op == "at_step"]] = False
-        return {index: period for index, period in control_periods(self.graph, roots).items() if is_free[index]}
+        periods = control_periods(self.graph, self._path_nodes())
+        return {index: period for index, period in periods.items() if is_free[index]}
 
     @property
     def has_externals(self) -> bool:

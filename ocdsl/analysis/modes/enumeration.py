@@ -152,14 +152,17 @@ class Enumeration:
                 for value in values.tolist()
             ]
         for level, conditions in cases:
-            child: Mode | None = replace(mode, levels={**mode.levels, atom: float(level)})
-            for condition in conditions:
-                child = child and self._restricted(child, *condition)
-            if child:
+            if child := self._restricted_by_all(replace(mode, levels={**mode.levels, atom: float(level)}), conditions):
                 yield child
 
     def _range(self, mode: Mode, node: int) -> tuple[float, float]:
         return self._draft.range(node, {self._graph[leaf]: span[:2] for leaf, span in mode.ranges.items()})
+
+    def _restricted_by_all(self, mode: Mode, comparisons: Iterable[tuple[str, int, int]]) -> Mode | None:
+        found: Mode | None = mode
+        for comparison in comparisons:
+            found = found and self._restricted(found, *comparison)
+        return found
 
     def _restricted(self, mode: Mode, op: str, left: int, right: int) -> Mode | None:
         """None if the comparison cannot hold in the mode."""
@@ -176,10 +179,7 @@ class Enumeration:
         if low > 0 or (op == "lt" and low == 0) or (op == "eq" and high < 0):
             return None
         if zeros := self._vanishing(mode, comparison):
-            found: Mode | None = mode
-            for zero in zeros:
-                found = found and self._restricted(found, "eq", zero, draft.number(0))
-            return found
+            return self._restricted_by_all(mode, [("eq", zero, draft.number(0)) for zero in zeros])
         is_sure = op != "eq" and (high < 0 or (op == "le" and high == 0))
         return mode if is_sure else replace(mode, conditions=(*mode.conditions, comparison))
 
@@ -196,11 +196,14 @@ class Enumeration:
         op, args, data = graph[min(weights)]
         return args if op in ("norm", "abs", "sqrt") or (op == "power" and data > 0) else ()
 
-    def gated(self, mode: Mode, gates: Iterable[int]) -> Mode | None:
+    def gated(self, mode: Mode, gates: Sequence[int]) -> Mode | None:
         """With its ranges cut by path constraints that its values turn into bounds. None if nothing is left."""
-        found: Mode | None = mode
-        for gate in gates:
-            op, sides, _ = self._graph[gate]
-            known = mode.known(self._draft)
-            found = found and self._restricted(found, op, *(self._draft.substituted(side, known) for side in sides))
+        if not gates:
+            return mode
+        draft, known = self._draft, mode.known(self._draft)
+        comparisons = (
+            (op, draft.substituted(left, known), draft.substituted(right, known))
+            for op, (left, right), _ in (self._graph[gate] for gate in gates)
+        )
+        found = self._restricted_by_all(mode, comparisons)
         return found and replace(mode, ranges=found.ranges)

@@ -54,7 +54,9 @@ class Fitter:
         for at in itertools.islice((at for at in order if schedules[at].tobytes() not in self._tried), count):
             self._tried.add(schedules[at].tobytes())
             fresh.append(at)
-        for start in scorer.plans(schedules[fresh], None if controls is None else controls[fresh]) if fresh else ():
+        if not fresh:
+            return None
+        for start in scorer.plans(schedules[fresh], None if controls is None else controls[fresh]):
             start = replace(start, states=structure.states.clip(start.states))
             start = start if start.is_finite else replace(start, states=scorer.palette.base.states)
             verdict = (

@@ -25,7 +25,7 @@ class Relaxed:
 
 def relax(run: Run, mixing: Mixing) -> Relaxed:
     if mixing.gates and kind_of(looser := Mixing(run.structure, has_gates=False).rewritten()).is_provable:
-        _solve(run, looser)
+        _solve(run, looser)  # Only for the bound that it proves.
     return _solve(run, mixing.rewritten())
 
 
