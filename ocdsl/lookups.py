@@ -74,6 +74,16 @@ class Table:
         top = self.coefficients[:, -1]
         return self.axes[0][np.abs(np.diff(top)) > _FLAT * self.degree * np.abs(top).max()]
 
+    @cached_property
+    def turning_points(self) -> Array:
+        """In one dimension: the knots, and where a spline's slope is zero between them."""
+        knots = self.axes[0]
+        if self.degree < 3:
+            return knots
+        with np.errstate(all="ignore"):
+            offsets = _roots(*np.polynomial.polynomial.polyder(self.coefficients[1:-1].T))
+        return np.union1d(knots, (knots[:-1] + offsets)[(offsets > 0) & (offsets < np.diff(knots))])
+
     def range(self, spans: Sequence[Interval]) -> Interval:
         """Bounds on the values over an interval of each argument."""
         if len(spans) == 2:

@@ -46,7 +46,19 @@ class Solution(Record):
             return {name: np.append(values[steps:], values[-1:].repeat(steps)) for name, values in series.items()}
 
         form, duals = memory_of(self) or (None, None)
-        kept = ("method", "lambda_", "t", "variables", "model", "params", "data", "steps", "scheme", "_functions")
+        kept = (
+            "method",
+            "lambda_",
+            "t",
+            "variables",
+            "model",
+            "params",
+            "data",
+            "steps",
+            "scheme",
+            "substeps",
+            "_functions",
+        )
         return Solution(
             **{name: getattr(self, name) for name in kept},
             status="shifted",

@@ -10,20 +10,24 @@ from typing import Any
 import numpy as np
 
 from ocdsl.analysis.choices import Reset
-from ocdsl.analysis.contradictions import contradictions
 from ocdsl.analysis.flattening.flatten import Flattener
 from ocdsl.analysis.flattening.times import times_to_keep
-from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, UNKNOWNS, Affine, Graph, Node, is_root
+from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, UNKNOWNS, Graph
 from ocdsl.analysis.grid import AFTER_THE_END, Array
 from ocdsl.analysis.intervals import ANYTHING, Interval, enclose, slopes
 from ocdsl.analysis.parts import Jump, Unknowns, Written
+from ocdsl.analysis.presolve import bounds
+from ocdsl.analysis.presolve.contradictions import contradictions
+from ocdsl.analysis.presolve.domains import root_domains
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Diagnostic
+from ocdsl.language import limits
 from ocdsl.language.model import Formula, Model, Unknown
 from ocdsl.language.terms import Term
 from ocdsl.lookups import Table
 
 MAX_JUMPS = 1000
+UNSURE_SWITCHES = "this jump in time may switch more often than was found, so no bound will be claimed"
 _ROUNDINGS = frozenset({"floor", "ceil", "round", "sign", "mod"})
 
 
@@ -127,12 +131,22 @@ def study(outline: Outline) -> Structure:
         new for reset in outline.resets for _, new in reset.changes
     ]
     forms = graph.affine_forms()
-    implied = _tighten(graph, forms, groups, path + point)
-    initial = _initial(flattener, forms, groups["state"], point, implied)
+    implied = bounds.tighten(graph, forms, groups, path + point)
+    roots, path_domains, point_domains = root_domains(
+        graph,
+        [*running, outline.cost, *(part.node for part in point)],
+        groups,
+        lambda root: flattener.spans.get(root, model.objective.span),
+    )
+    if domains := path_domains + point_domains:
+        forms = graph.affine_forms()
+        implied |= bounds.tighten(
+            graph, forms, groups, (one for one in domains if "state" not in graph.holds[one.node])
+        )
+    initial, starts = bounds.start(graph, forms, groups["state"], flattener.instants, point)
     initial[len(model.states) :] = 0.0
-    roots, domains = _roots(flattener, running, groups)
     in_time = [node for node in outline.extra if not _has_jumps_on_unknowns(graph, node)]
-    switches, bends = times_to_keep(flattener, running + in_time)
+    switches, bends, unsure = times_to_keep(flattener, running + in_time)
 
     structure = Structure(
         source=model.source,
@@ -153,14 +167,15 @@ def study(outline: Outline) -> Structure:
         instants=tuple(flattener.instants),
         switches=switches,
         bends=bends,
+        unsure_switches=unsure,
         initial=initial,
-        limits=_limits(graph, forms, point),
-        path_constraints=path + domains,
-        point_constraints=point,
+        limits=bounds.limits(graph, forms, point, groups["variable"]),
+        path_constraints=path + path_domains,
+        point_constraints=point + point_domains,
         roots=roots,
         domains=frozenset(domain.node for domain in domains),
         reversals=frozenset(flattener.nodes[expr] for expr in model.reversals if expr in flattener.nodes),
-        implied=frozenset(implied),
+        implied=frozenset(implied | starts),
         sign=1 if model.sense == "minimize" else -1,
         objective=outline.objective,
         cost=outline.cost,
@@ -172,6 +187,11 @@ def study(outline: Outline) -> Structure:
         table_spans={},
         kink_slots={},
     )
+    if (steps := structure.grid().steps) > limits.STEPS:
+        message = f"the times of its data and jumps split this model into {steps} steps; the limit is {limits.STEPS}"
+        hint = "Shorten the horizon, or average the data over longer steps."
+        feeds = sorted(structure.feeds, key=lambda feed: -len(graph[feed].data.values))
+        raise model.source.error(message, structure.place_of(feeds[0]) if feeds else model.objective.span, hint)
     return with_kinks_studied(structure)
 
 
@@ -182,6 +202,10 @@ def _has_jumps_on_unknowns(graph: Graph, root: int) -> bool:
 def doubts(model: Model, structure: Structure) -> list[Diagnostic]:
     """The compiler's warnings, and those about constraints that contradict each other."""
     found = [*model.warnings, *(contradiction.warning for contradiction in contradictions(structure))]
+    found += [
+        Diagnostic(UNSURE_SWITCHES, span, "Write the condition so that `t` stands in it once.")
+        for span in structure.unsure_switches
+    ]
     return sorted(found, key=lambda warning: warning.span.line if warning.span else 0)
 
 
@@ -198,89 +222,6 @@ def _unknowns(unknowns: Sequence[Unknown], flattener: Flattener) -> Unknowns:
         tuple(unknown.is_whole for unknown in unknowns),
         tuple(unknown.values for unknown in unknowns),
     )
-
-
-def _tighten(
-    graph: Graph, forms: dict[int, Affine], groups: dict[str, Unknowns], constraints: Iterable[Written]
-) -> set[int]:
-    """Move each comparison of one unknown with a constant into its bounds, unless that would empty them."""
-    implied = set()
-    for constraint in constraints:
-        for part in graph.conjuncts([constraint.node]):
-            form = forms.get(part)
-            if form is None or graph[form.leaf].op not in groups or not math.isfinite(form.solve()):
-                continue
-            (kind, _, index), op = graph[form.leaf], graph[part].op
-            if (op, kind) in (("lt", "variable"), ("eq", "state")):
-                continue
-            group = groups[kind]
-            low, high = _allowed(op, form, (group.lower[index], group.upper[index]))
-            if low > high:
-                continue
-            groups[kind] = group.within(index, low, high, constraint.span)
-            # A bound includes its edge, so a strict inequality must still be imposed.
-            if op != "lt":
-                implied.add(part)
-    return implied
-
-
-def _roots(
-    flattener: Flattener, running: list[int], groups: dict[str, Unknowns]
-) -> tuple[frozenset[int], tuple[Written, ...]]:
-    """The roots of states that are always taken and can reach zero, and the path constraints that they imply."""
-    graph = flattener.graph
-    always = graph.below(running, lambda node: () if graph[node].op == "cases" else graph[node].args)
-    operands = {n: graph[n].args[0] for n in always if is_root(graph[n]) and "state" in graph.holds[n]}
-
-    def bounds(leaf: Node) -> Interval:
-        group = groups.get(leaf.op)
-        return (group.lower[leaf.data], group.upper[leaf.data]) if group is not None else ANYTHING
-
-    at_nodes = enclose(graph, operands.values(), bounds)
-    in_steps = enclose(graph, operands.values(), lambda leaf: ANYTHING if leaf.op == "state" else bounds(leaf))
-    roots = [root for root, operand in operands.items() if in_steps[operand][0] < 0]
-    written = set(graph.conjuncts(running))
-    domains = {
-        graph.add("le", (flattener.number(0), operands[root])): flattener.spans.get(
-            root, flattener.model.objective.span
-        )
-        for root in roots
-        if at_nodes[operands[root]][0] < 0
-    }
-    return frozenset(roots), tuple(Written(node, span) for node, span in domains.items() if node not in written)
-
-
-def _allowed(op: str, form: Affine, so_far: Interval) -> Interval:
-    """What is left of an interval under one comparison of its leaf with a constant."""
-    low = max(so_far[0], form.solve()) if op == "eq" or form.slope < 0 else so_far[0]
-    high = min(so_far[1], form.solve()) if op == "eq" or form.slope > 0 else so_far[1]
-    return low + 0.0, high + 0.0
-
-
-def _limits(graph: Graph, forms: dict[int, Affine], point: Iterable[Written]) -> dict[Node, Interval]:
-    limits: dict[Node, Interval] = {}
-    for part in graph.conjuncts(constraint.node for constraint in point):
-        if part in forms:
-            leaf = graph[forms[part].leaf]
-            limits[leaf] = _allowed(graph[part].op, forms[part], limits.get(leaf, ANYTHING))
-    return limits
-
-
-def _initial(
-    flattener: Flattener, forms: dict[int, Affine], states: Unknowns, point: Iterable[Written], implied: set[int]
-) -> Array:
-    graph = flattener.graph
-    initial = np.full(len(states), np.nan)
-    for part in graph.conjuncts(constraint.node for constraint in point):
-        form = forms.get(part)
-        if form is None or graph[part].op != "eq" or graph[form.leaf].op != "sample":
-            continue
-        (state, instant), value = graph[form.leaf].data, form.solve() + 0.0
-        is_allowed = np.isnan(initial[state]) and states.lower[state] <= value <= states.upper[state]
-        if flattener.instants[instant] == 0 and is_allowed:
-            initial[state] = value
-            implied.add(part)
-    return initial
 
 
 def _jumps(flattener: Flattener, roots: list[int], point: Iterable[Written]) -> tuple[Jump, ...]:

@@ -15,7 +15,6 @@ from ocdsl.analysis.structure import Structure
 
 _WHOLE = 1e-4
 """A relaxed level this near an integer is that integer."""
-_SAME = 1e-9
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class CellView:
         op, _, index = self.graph[level]
         members = self.structure.variables.allowed(index) if op == "variable" else None
         if members is None:
-            return float(np.ceil(low - _SAME)) + 0.0, float(np.floor(high + _SAME))
+            return float(np.ceil(low)) + 0.0, float(np.floor(high))
         return float(members[members >= low].min(initial=math.inf)), float(
             members[members <= high].max(initial=-math.inf)
         )
@@ -170,8 +169,9 @@ class CellView:
 
     def beside(self, floor: int, value: float) -> list[Cell]:
         """The levels below a value and those above it. Either may be empty."""
-        (low, high), step = self.ranges.get(floor, (-math.inf, math.inf)), 2 * _SAME * max(1.0, abs(value))
-        spans = (low, min(value - step, high)), (max(value + step, low), high)
+        low, high = self.ranges.get(floor, (-math.inf, math.inf))
+        below, above = (math.nextafter(value, side) for side in (-math.inf, math.inf))
+        spans = (low, min(below, high)), (max(above, low), high)
         return [self.cell.within(floor, *self._members_within(floor, *span)) for span in spans]
 
     def _broken(self, point: Evaluation) -> Iterator[tuple[int, ...]]:
@@ -216,13 +216,13 @@ def plateau_of(structure: Structure, point: Evaluation) -> Cell:
     return cell
 
 
-def is_proven_best(structure: Structure, plateau: Cell, cost: float) -> bool:
-    """Whether interval bounds show that every other plateau costs at least as much."""
+def others_cost_more(structure: Structure, plateau: Cell, cost: float) -> bool:
+    """Whether interval arithmetic shows that every other plateau costs at least so much."""
     if plateau.enforced and any(structure.graph[part].op not in COMPARISONS for part in structure.requirements):
         return False
-    others = []
+    others, everything = [], CellView(structure, Cell())
     for floor, (level, _) in plateau.levels:
-        others += CellView(structure, Cell()).beside(floor, level)
+        others += everything.beside(floor, level)
     for cases, taken in plateau.branches:
         count = len(structure.graph.outcomes(cases))
         others += [Cell().taking(cases, branch) for branch in range(count) if branch != taken]

@@ -24,10 +24,13 @@ import numpy as np
 
 from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS, Graph
 from ocdsl.analysis.grid import Array
+from ocdsl.analysis.rounding import is_same, snapped
 from ocdsl.errors import Span
 
 SLIDING, RIDING = 0.5, 0.25
 """On an edge that both sides point at, and on one that the motion simply follows."""
+_INSIDE = 1e-9
+"""Keeps rounding from taking a floor below the edge that it stands on."""
 MOST_ALTERNATIVES = 600
 MOST_EVENTS = 400
 
@@ -66,6 +69,8 @@ class Ladder:
     """Whether its jumps change how fast its own measure moves, and not only how that speed changes."""
     can_leap: bool
     """Whether the measure can itself jump, with a control or with another jump."""
+    floors: tuple[tuple[int, float, float], ...] = ()
+    """The floors among the atoms, each with the slope and the offset of its argument in the measure."""
 
     def edge_above(self, level: Any) -> Any:
         below = np.floor(level)
@@ -86,10 +91,9 @@ class Ladder:
 
     def atom_values(self, level: Any) -> dict[int, Any]:
         """A floor's value, or a comparison's sign."""
-        if self.edges is None:
-            return {self.atoms[0][0]: np.ceil(level)}
         position = np.where(level % 1 == 0, level, np.floor(level) + 0.5)
-        return {atom: rising * np.sign(position - edge - 0.5) for atom, edge, rising in self.atoms}
+        signs = {atom: rising * np.sign(position - edge - 0.5) for atom, edge, rising in self.atoms}
+        return signs | {atom: np.floor(by * (position + 0.5) + offset + _INSIDE) for atom, by, offset in self.floors}
 
 
 @dataclass(frozen=True)
@@ -200,37 +204,77 @@ def _is_crossed(graph: Graph, node: int) -> bool:
     return bool(graph.holds[node] & {"state", "time", "sample", "integral", "peak", "at_step", "tally"})
 
 
+class _Atom(NamedTuple):
+    """Its measure is `slope` times what it shares with the others of its group, plus `offset`."""
+
+    node: int
+    slope: float
+    offset: float
+
+
 def _ladders(graph: Graph, atoms: list[int], rates: Sequence[int]) -> tuple[Ladder, ...]:
     """Comparisons of one expression with different constants share a ladder. Each comes after those that it holds."""
-    groups: dict[Any, list[tuple[int, float, float]]] = {}
+    groups: dict[Any, list[_Atom]] = {}
     for atom in atoms:
-        weights, offset = ({}, 0.0) if graph[atom].op == "floor" else graph.linear_form(atom)
+        weights, offset = graph.linear_form(graph[atom].args[0] if graph[atom].op == "floor" else atom)
         lead = weights[min(weights)] if weights else 1.0
         key = tuple((part, float(f"{weight / lead:.13g}")) for part, weight in sorted(weights.items()))
-        groups.setdefault(key if key and math.isfinite(offset) else atom, []).append((atom, lead, offset))
+        groups.setdefault(key if key and math.isfinite(offset) else atom, []).append(_Atom(atom, lead, offset))
     ladders, in_rates = [], set(graph.below(rates))
-    for members in groups.values():
-        first, lead, offset = members[0]
-        in_own = set(
-            graph.below(rates[graph[leaf].data] for leaf in graph.leaves([first]) if graph[leaf].op == "state")
-        )
-        facts = (
-            any(atom in in_rates for atom, _, _ in members),
-            any(atom in in_own for atom, _, _ in members),
-            any(graph.holds[arg] & {"control", "floor", "cases", "step_time"} for arg in graph[first].args),
-        )
-        if graph[first].op == "floor":
-            ladders.append(Ladder(graph[first].args[0], None, ((first, 0, 1),), *facts))
-            continue
-        places = [0.0 if atom == first else offset - own * lead / slope for atom, slope, own in members]
-        edges = np.unique(places)
-        edges = edges[np.diff(edges, prepend=-np.inf) > 1e-13 * (np.abs(edges) + abs(np.nan_to_num(offset)))]
-        own_edges = (int(np.abs(edges - place).argmin()) for place in places)
-        signed = tuple(
-            (atom, edge, int(np.sign(slope / lead))) for (atom, slope, _), edge in zip(members, own_edges, strict=True)
-        )
-        ladders.append(Ladder(first, edges, signed, *facts))
-    return tuple(ladders)
+    for group in groups.values():
+        leaves = graph.leaves([group[0].node])
+        in_own = set(graph.below(rates[graph[leaf].data] for leaf in leaves if graph[leaf].op == "state"))
+        for members in _sharing_edges(graph, group, any(atom.node in in_own for atom in group)):
+            nodes = [atom.node for atom in members]
+            facts = (
+                not in_rates.isdisjoint(nodes),
+                not in_own.isdisjoint(nodes),
+                any(graph.holds[arg] & {"control", "floor", "cases", "step_time"} for arg in graph[nodes[0]].args),
+            )
+            ladders.append((_floor_ladder if graph[nodes[0]].op == "floor" else _ladder)(graph, members, facts))
+    return tuple(sorted(ladders, key=lambda ladder: min(atom for atom, _, _ in ladder.atoms)))
+
+
+def _sharing_edges(graph: Graph, group: list[_Atom], can_slide: bool) -> list[list[_Atom]]:
+    """A slide mixes the two sides of an edge, so there a floor's ladder takes in all that jumps on its edges alone."""
+    floors = sorted((atom for atom in group if graph[atom.node].op == "floor"), key=lambda atom: -abs(atom.slope))
+    hosts: list[list[_Atom]] = []
+    rest = []
+    for atom in (*floors, *(atom for atom in group if atom not in floors)):
+        for members in hosts if can_slide else ():
+            spacing = members[0].slope / atom.slope if atom in floors else 0.0
+            if all(snapped(value).is_integer() for value in (spacing, _zero_of(atom, members[0]))):
+                members.append(atom)
+                break
+        else:
+            hosts += [[atom]] * (atom in floors)
+            rest += [atom] * (atom not in floors)
+    return [*hosts, *[rest] * bool(rest)]
+
+
+def _zero_of(atom: _Atom, first: _Atom) -> float:
+    """The first one's measure where an atom's is zero."""
+    return 0.0 if atom == first else first.offset - atom.offset * first.slope / atom.slope
+
+
+def _floor_ladder(graph: Graph, members: list[_Atom], facts: tuple[bool, bool, bool]) -> Ladder:
+    first = members[0]
+    places = [(atom.node, atom.slope / first.slope, round(_zero_of(atom, first))) for atom in members]
+    atoms = tuple((node, zero - 1, int(np.sign(slope))) for node, slope, zero in places)
+    floors = tuple((node, slope, -slope * zero) for node, slope, zero in places if graph[node].op == "floor")
+    return Ladder(graph[first.node].args[0], None, atoms, *facts, floors)
+
+
+def _ladder(_: Graph, members: list[_Atom], facts: tuple[bool, bool, bool]) -> Ladder:
+    first = members[0]
+    places = [_zero_of(atom, first) for atom in members]
+    edges = np.unique(places)
+    edges = edges[~is_same(edges, np.append(-np.inf, edges[:-1]), abs(np.nan_to_num(first.offset)))]
+    atoms = tuple(
+        (atom.node, int(np.abs(edges - place).argmin()), int(np.sign(atom.slope / first.slope)))
+        for atom, place in zip(members, places, strict=True)
+    )
+    return Ladder(first.node, edges, atoms, *facts)
 
 
 def _alternatives(graph: Graph, condition: int) -> tuple[tuple[int, ...], ...]:

@@ -32,6 +32,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from ocdsl.analysis.rounding import total
+
 RUNNING = frozenset({"state", "control", "previous", "pace", "length", "time", "step_time"})
 POINTWISE = frozenset({"sample", "variable", "integral", "peak", "at_step", "tally"})
 UNKNOWNS = POINTWISE | {"state", "control", "previous"}
@@ -143,16 +145,16 @@ class Graph:
     def linear_form(self, root: int) -> Linear:
         """A node as a sum; a comparison counts as left minus right."""
         pending: dict[int, float] = defaultdict(float, {root: 1.0})
-        weights, offset = {}, 0.0
+        weights, constants = {}, []
         for node in reversed(self.below([root], lambda n: [arg for arg, _ in self.linear_parts(n)])):
             if (value := self.constant(node)) is not None:
-                offset += pending[node] * value
+                constants.append(pending[node] * value)
             elif parts := self.linear_parts(node):
                 for arg, factor in parts:
                     pending[arg] += pending[node] * factor
             elif pending[node]:
                 weights[node] = pending[node]
-        return Linear(weights, offset)
+        return Linear(weights, total(constants))
 
     def linear_parts(self, node: int) -> list[tuple[int, float]]:
         """The operands of a node that is linear in them, each with its factor."""
@@ -192,10 +194,10 @@ class Graph:
             elif product and weight < 0 and value == 0:
                 return None
             else:
-                fixed = fixed * value**weight if product else fixed + weight * value
+                fixed = fixed * value**weight if product else total([fixed, weight * value])
         if len(varying) != 1 or varying[0][0] not in forms:
             return None
         (leaf, slope, offset), weight = forms[varying[0][0]], varying[0][1]
         if product:
             return Affine(leaf, slope * fixed, offset * fixed) if weight > 0 else None
-        return Affine(leaf, weight * slope, weight * offset + fixed)
+        return Affine(leaf, weight * slope, total([weight * offset, fixed]))

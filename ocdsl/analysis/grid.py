@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,15 @@ Array = NDArray[np.float64]
 SAME_TIME = 1e-11
 AFTER_THE_END = 2.0
 """The time of the last node, where a reset at the very end makes two."""
+
+
+class Place(IntEnum):
+    """Where on a step a path constraint can be held."""
+
+    BEGINNING = 0
+    SWITCH = 1
+    """At the close of a step that ends where a jump in time switches."""
+    END = 2
 
 
 @dataclass(frozen=True, eq=False)

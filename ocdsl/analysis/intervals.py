@@ -10,6 +10,7 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import apply
 from ocdsl.analysis.graph import CONSTANTS, LEAVES, Graph, Node
+from ocdsl.analysis.rounding import total
 from ocdsl.functions import BUILTINS
 
 Interval = tuple[float, float]
@@ -75,7 +76,7 @@ def _combine(node: Node, parts: list[Interval]) -> Interval:
     match op:
         case "add":
             signed = [part if sign > 0 else (-part[1], -part[0]) for part, sign in zip(parts, data, strict=True)]
-            return sum(part[0] for part in signed), sum(part[1] for part in signed)
+            return total(part[0] for part in signed), total(part[1] for part in signed)
         case "mul" if data == (1, 1) and args[0] == args[1]:
             return _power(parts[0], 2)
         case "mul":

@@ -10,6 +10,7 @@ from itertools import pairwise
 from statistics import median
 
 from ocdsl.analysis.graph import COMPARISONS, Graph, Node
+from ocdsl.analysis.rounding import CLOSE
 
 Key = tuple[str, int]
 """A kind of unknown, and an index."""
@@ -42,7 +43,7 @@ def key_of(leaf: Node) -> Key:
 
 def differ(mark: float, other: float) -> bool:
     """A landmark is solved from an expression, so two that are meant to be one can be off by rounding."""
-    return not math.isclose(mark, other, rel_tol=1e-13)
+    return not math.isclose(mark, other, rel_tol=CLOSE)
 
 
 def read_landmarks(

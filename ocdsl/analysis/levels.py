@@ -11,6 +11,7 @@ from ocdsl.analysis.choices import Choices, Tally
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import COMPARISONS, Graph
 from ocdsl.analysis.grid import Array
+from ocdsl.analysis.rounding import is_same
 
 
 def truth(op: str, sign: Any) -> Any:
@@ -33,6 +34,13 @@ def measured(values: Evaluation, node: int) -> Any:
     return values[args[0]] - values[args[1]] if op in COMPARISONS else values[node]
 
 
+def term_size(values: Evaluation, node: int) -> Any:
+    """The sum of the sizes of a node's terms, by which its rounding goes."""
+    if values.graph[node].op != "add":
+        return 0.0
+    return sum(np.abs(weight * values[atom]) for atom, weight in values.graph.linear_form(node).weights.items())
+
+
 def step_levels(choices: Choices, values: Evaluation, count: int) -> Array:
     """Those of the step atoms, on each of `count` steps."""
     levels = np.zeros((count, len(choices.steps)))
@@ -51,8 +59,11 @@ def counted(tally: Tally, values: Evaluation, shares: Array) -> Any:
         return np.broadcast_to(found, (*np.shape(found)[:-1], len(shares)))[..., shares > 0]
 
     series = on_steps(tally.node)
-    if tally.kind in ("changes", "steps"):
-        return np.sum(series if tally.kind == "steps" else series[..., 1:] != series[..., :-1], axis=-1) * 1.0
+    if tally.kind == "changes":
+        sizes = np.broadcast_to(term_size(values, tally.node), (*series.shape[:-1], len(shares))).max(-1, keepdims=True)
+        return np.sum(~is_same(series[..., 1:] * 1.0, series[..., :-1] * 1.0, sizes), axis=-1) * 1.0
+    if tally.kind == "steps":
+        return np.sum(series, axis=-1) * 1.0
     if tally.kind == "rises":
         return (series[..., 0] + np.sum(series[..., 1:] & ~series[..., :-1], axis=-1)) * 1.0
     times = np.cumsum(shares[shares > 0])

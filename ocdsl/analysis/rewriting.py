@@ -11,9 +11,10 @@ import numpy as np
 
 from ocdsl.analysis.analyse import with_kinks_studied
 from ocdsl.analysis.evaluation import Evaluation
-from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, LEAVES, Node
+from ocdsl.analysis.graph import COMPARISONS, CONSTANTS, LEAVES, RUNNING, Node
 from ocdsl.analysis.intervals import Interval, enclose
 from ocdsl.analysis.parts import Written
+from ocdsl.analysis.rounding import total
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 
@@ -78,7 +79,7 @@ class Draft:
         if self.graph[comparison] == FALSE:
             # A solver needs a row to find it false in.
             comparison = self.graph.add("le", (self.number(1), self.unknown("variable", span, (-1, 0))))
-        is_running = self.graph.holds[comparison] & {"state", "control", "previous", "time", "step_time"}
+        is_running = self.graph.holds[comparison] & RUNNING
         (self.path if is_running else self.point).append(Written(comparison, span))
 
     def make(self, op: str, args: Iterable[int], data: Any = None) -> int:
@@ -100,8 +101,11 @@ class Draft:
         node = graph.add(op, args, data)
         if not args or op == "external" or not all(graph[arg].op in CONSTANTS for arg in args):
             return node
-        value = Evaluation(graph, lambda _: 0.0)[node]
-        return self.truth(value) if op in COMPARISONS else node if np.isnan(value) else self.number(value)
+        if op == "add":
+            value = total(sign * (graph.constant(arg) or 0.0) for arg, sign in zip(args, data, strict=True))
+        else:
+            value = Evaluation(graph, lambda _: 0.0)[node]
+        return self.truth(bool(value)) if op in COMPARISONS else node if np.isnan(value) else self.number(value)
 
     def substituted(self, root: int, known: dict[int, int]) -> int:
         """`known` says what stands in for some nodes, and gains all that is worked out."""

@@ -14,7 +14,7 @@ import numpy as np
 from ocdsl.analysis import traits
 from ocdsl.analysis.choices import MOST_ALTERNATIVES, Choices, Reset, Tally, TooManyAlternatives, find_choices
 from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Graph, Node, is_root
-from ocdsl.analysis.grid import Array, Grid
+from ocdsl.analysis.grid import Array, Grid, Place
 from ocdsl.analysis.intervals import Interval, enclose, multiply
 from ocdsl.analysis.landmarks import Landmarks, key_of, read_landmarks
 from ocdsl.analysis.parts import Jump, Unknowns, Written
@@ -46,6 +46,8 @@ class Structure:
     """Where jumps in time switch, likewise."""
     bends: tuple[float, ...]
     """Where an `interp` in time passes a knot."""
+    unsure_switches: tuple[Span, ...]
+    """The jumps in time that may switch elsewhere too."""
     initial: Array
     """The start that the model fixes; NaN where it is free."""
     limits: Mapping[Node, Interval]
@@ -54,9 +56,9 @@ class Structure:
     """With one more for each of `roots` whose operand the bounds do not keep from being negative."""
     point_constraints: tuple[Written, ...]
     roots: frozenset[int]
-    """The roots of states along the path. Inside a step, where a scheme can overshoot, they are zero below zero."""
+    """The roots of states that are always taken along the path, and that a scheme can overshoot inside a step."""
     domains: frozenset[int]
-    """The path constraints that the roots brought."""
+    """The constraints that roots brought."""
     reversals: frozenset[int]
     """The comparisons that were written with `>=` or `>`, and so with their sides the other way round."""
     implied: frozenset[int]
@@ -117,6 +119,10 @@ class Structure:
     @property
     def has_switches(self) -> bool:
         return bool(self.choices.steps or self.tallies)
+
+    @property
+    def first_switch(self) -> Span:
+        return self.place_of(self.choices.steps[0] if self.choices.steps else self.tallies[0].node)
 
     @property
     def first_event(self) -> Span:
@@ -238,6 +244,17 @@ class Structure:
         return self.free_horizon is None and not self.choices.width and traits.is_linear(self.graph, roots)
 
     @cached_property
+    def guarded_roots(self) -> dict[int, int]:
+        """The rates and integrands that take a root of a state only in some case, each with such a root."""
+        graph, written = self.graph, [*(equation.node for equation in self.dynamics), *self.integrands]
+        return {
+            node: part
+            for node in written
+            for part in graph.below([node] * ("cases" in graph.holds[node]))
+            if is_root(graph[part]) and "state" in graph.holds[part] and part not in self.roots
+        }
+
+    @cached_property
     def resting_places(self) -> list[tuple[int, int]]:
         return traits.resting_places(self.graph, self.roots, [e.node for e in self.dynamics]) if self.roots else []
 
@@ -262,18 +279,31 @@ class Structure:
             if part not in self.implied and (self.graph[part].op != "or" or not self.graph[part].args)
         )
 
-    def closing_steps(self, grid: Grid) -> list[int]:
-        """The steps whose close is not seen from the next step: the last, and those that end at a switch."""
-        ends = {grid.steps, *grid.indices(self.switches).tolist()}
-        return sorted(end - 1 for end in ends if end > 0)
+    def closings(self, grid: Grid) -> dict[Place, list[int]]:
+        """The steps whose close is not seen from the next step: those that end at a switch, and the last."""
+        ends = set(grid.indices(self.switches).tolist()) - {0, grid.steps}
+        return {Place.SWITCH: sorted(end - 1 for end in ends), Place.END: [grid.steps - 1] * bool(grid.steps)}
 
-    def holds_at_close(self, comparison: int) -> bool:
-        """Whether a path constraint is also imposed at the close of those steps, with the step's control.
+    def holds_at(self, place: Place, node: int) -> bool:
+        """Whether a path constraint, or a peak, is taken there. Only the model's own end may hold a control twice.
 
-        An equality on a control is not: one control cannot meet it at both ends of a step.
+        So a jump in time elsewhere in the model, such as a price, asks nothing new of it. An equality on a control is
+        not held even at the end, since one control cannot meet it at both ends of a step.
         """
-        holds = self.graph.holds[comparison]
-        return bool(holds & {"state", "time"}) and not (self.graph[comparison].op == "eq" and "control" in holds)
+        holds = self.graph.holds[node]
+        if place == Place.BEGINNING or not holds & {"state", "time"}:
+            return place == Place.BEGINNING
+        if place == Place.SWITCH:
+            return "step_time" in holds and "control" not in holds
+        return not (self.graph[node].op == "eq" and "control" in holds)
+
+    def closing_steps(self, grid: Grid, node: int) -> list[int]:
+        """Those at whose close a path constraint or a peak is taken too."""
+        return [step for place, steps in self.closings(grid).items() if self.holds_at(place, node) for step in steps]
+
+    def moves_in_steps(self, node: int) -> bool:
+        """Whether a path constraint can be missed between grid points, and is meant to hold there."""
+        return self.holds_at(Place.END, node)
 
     @cached_property
     def cost_terms(self) -> list[tuple[int, int]]:

@@ -144,12 +144,16 @@ def sweep_summary(solutions: Sequence[Solution], names: Sequence[str]) -> Iterat
         objective = f"{solution.objective:.7g}" if solution.feasible else ""
         seconds = f"{solution.seconds:.1f}" if solution.seconds else ""
         gap = "" if solution.gap is None else f"{solution.gap:.1e}"
-        rows.append([*values, solution.status, objective, brief(levels(solution), 50), seconds, gap])
+        rows.append(
+            [*values, solution.status, objective, brief(levels(solution), 50), seconds, gap, words.claim(solution)]
+        )
         case = ", ".join(f"{name}={value}" for name, value in zip(names, values, strict=True))
         notes += [f"{case}: {solution.reason}"] * (solution.status == "failed")
         notes += [f"{case}: warning: {warning}" for warning in solution.warnings]
     plateau = "values of the jumps" if any(solution.jumps for solution in solutions) else ""
-    yield table([*names, "status", "objective", plateau, "seconds", "gap" * any(row[-1] for row in rows)], rows)
+    yield table(
+        [*names, "status", "objective", plateau, "seconds", "gap" * any(row[-2] for row in rows), "claim"], rows
+    )
     if notes:
         yield "\n" + "\n".join(notes[:_SHOWN_NOTES])
     if len(notes) > _SHOWN_NOTES:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import Node
-from ocdsl.analysis.grid import Array
+from ocdsl.analysis.grid import Array, Place
 from ocdsl.analysis.parts import Jump
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
@@ -91,7 +91,7 @@ def measure(structure: Structure, verdict: Verdict, check: Callable[[], None], s
     point = at_given_times(structure, accurate, flow.growth, verdict.point.externals)
     errors = np.nan_to_num(np.abs(accurate.states - trajectory.states)[1:], nan=math.inf, posinf=math.inf)
     relative = errors / [size_of(structure, Node("state", (), i), path) for i, path in enumerate(trajectory.states.T)]
-    gaps = list(path_gaps(structure, trajectory, point, flow.looks, closing=True, strict=False))
+    gaps = list(path_gaps(structure, trajectory, point, flow.looks, Place.END, strict=False))
     integrals = dict(_integral_errors(structure, verdict, flow))
     shares = np.abs(np.nan_to_num(flow.growth - verdict.growth))
     shares /= shares.sum(axis=0) + 1e-300
@@ -123,7 +123,7 @@ def _with_events(structure: Structure, verdict: Verdict, own: Flow) -> Accuracy:
     np.add.at(
         growth, np.minimum(np.searchsorted(path.times, flow.times[:, 0], "right") - 1, len(lengths) - 1), flow.growth
     )
-    gaps = [*path_gaps(structure, fine.trajectory, fine.point, flow.looks, closing=True, strict=False)]
+    gaps = [*path_gaps(structure, fine.trajectory, fine.point, flow.looks, Place.END, strict=False)]
     gaps += [fine.passage.fault.gap] if fine.passage.fault else []
     worst = max(gaps, key=lambda gap: gap.relative, default=None)
     return Accuracy(
@@ -145,7 +145,7 @@ def _path_errors(structure: Structure, values: Evaluation, flow: Flow) -> Array:
     steps, _, states = flow.looks
     gaps = [relative for *_, relative in beyond_bounds(structure, "state", states)]
     gaps += [
-        values.gap(part, strict=False)[1] for part in structure.path_requirements if structure.holds_at_close(part)
+        values.gap(part, strict=False)[1] for part in structure.path_requirements if structure.moves_in_steps(part)
     ]
     worst = np.zeros(len(flow.growth))
     for gap in gaps:
@@ -167,7 +167,10 @@ def _integral_errors(structure: Structure, verdict: Verdict, flow: Flow) -> Iter
         after = after.assuming({node: before[node] for node in structure.edges if node in before.values})
         change = abs(after[structure.cost] - before[structure.cost])
         effects = [(change / max(terms, _NEGLIGIBLE * before.size(structure.cost), 1e-300), structure.objective.span)]
-        effects += [(float(after.gap(c.node, strict=False)[1]), c.span) for c in structure.point_constraints]
+        effects += [
+            (abs(float(after.gap(c.node, strict=False)[1]) - float(before.gap(c.node, strict=False)[1])), c.span)
+            for c in structure.point_constraints
+        ]
         relative, statement = max(effects, key=lambda effect: effect[0])
         values = float(before[leaf]), float(after[leaf])
         yield index, IntegralError(structure.span_of(leaf), *values, statement, float(np.nan_to_num(relative)))

@@ -219,16 +219,18 @@ class _Walk:
         """Give each ladder its level for what comes next, and fire the resets that this brings about."""
         fired, first, cause = np.zeros(len(self._was_true), dtype=bool), self._levels.copy(), reached
         self._is_away[[] if reached is None else reached] = True
+        stood: dict[int, float] = {}
         while True:
             before, edges = self._levels.copy(), self._locate(reached)
-            # A measure that is only just leaving an edge does not arrive at it.
+            # A measure that is only just leaving an edge does not arrive at it, nor does one that a reset left there.
             leaving = [
                 index
                 for index in edges
                 if not self._is_away[index]
                 and np.floor(self._levels[index]) in (before[index], before[index] - 1)
-                and not fired.any()
+                and (not fired.any() or stood.get(index) == self._levels[index])
             ]
+            stood = {index: self._levels[index] for index in edges}
             reached, self._levels[leaving], self._is_away[edges] = None, before[leaving], False
             firing = self._fire()
             self._levels[leaving] = [
@@ -239,7 +241,7 @@ class _Walk:
                 for index in edges * min(len(edges), 2):
                     self._levels[index] = self._way_on(index)
                 self._locate(None, settled=edges)
-                firing = self._fire()
+                firing = self._fire(is_after=True)
             if not firing.any():
                 break
             fired |= firing
@@ -272,12 +274,11 @@ class _Walk:
             values = values if self._levels[index] == level else self._look([0.0]).measures[0]
         return edges
 
-    def _fire(self) -> Array:
-        resets, truth = (
-            self._structure.resets,
-            self._look([0.0]).triggers[0] != 0 if len(self._was_true) else self._was_true,
-        )
-        firing = truth & ~self._was_true & np.array([reset.is_timed or self._time > 0 for reset in resets], dtype=bool)
+    def _fire(self, is_after: bool = False) -> Array:
+        """At time 0 nothing has yet become true, but just after it a condition can have."""
+        resets, has_begun = self._structure.resets, is_after or self._time > 0
+        truth = self._look([0.0]).triggers[0] != 0 if resets else self._was_true
+        firing = truth & ~self._was_true & np.array([reset.is_timed or has_begun for reset in resets], dtype=bool)
         self._was_true = truth
         if firing.any():
             row = self._row.copy()
@@ -301,9 +302,14 @@ class _Walk:
         below = float(np.floor(self._levels[index]))
         lower = self._tendency(index, below)
         upper = self._tendency(index, below + 1) if self._ladders[index].moves_states else lower
-        if lower == upper != 0 or lower > 0 > upper:
-            return below + (SLIDING if lower != upper else lower > 0)
-        own = self._tendency(index, below + RIDING)
+        if lower > 0 > upper:
+            return below + SLIDING
+        # An edge with a case of its own can hold a state that both sides would carry across, as static friction does.
+        atoms, graph = self._ladders[index].atoms, self._structure.graph
+        may_hold = self._ladders[index].can_slide and (len(atoms) > 1 or graph[atoms[0][0]].op == "eq")
+        own = lower if lower == upper != 0 and not may_hold else self._tendency(index, below + RIDING)
+        if lower == upper != 0 != own:
+            return below + (lower > 0)
         if lower < 0 < upper:
             self._note_doubt(
                 index, "both sides lead away from the edge of {}, so the motion is not determined. One way was chosen"
@@ -329,6 +335,14 @@ class _Walk:
                 "the state slides along the edge of {} and another at once, where the motion need not be determined. "
                 "The effects of the two were added",
             )
+        graph = self._structure.graph
+        for index in np.flatnonzero(self._levels % 1 == RIDING).tolist() if len(sliding) else ():
+            if graph.leaves([self._ladders[index].measure]) == graph.leaves([self._ladders[sliding[0]].measure]):
+                self._note_doubt(
+                    index,
+                    "the state slides along an edge that is also that of {}, whose sides were not mixed. "
+                    "Write both conditions on the same expression",
+                )
         for index in edges if fired.any() else ():
             # The state leaves the edge one way, and is back before it has measurably left.
             level, speed = self._levels[index], sight.speeds[0, index]

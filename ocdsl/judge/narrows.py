@@ -96,7 +96,7 @@ def _watched(structure: Structure) -> tuple[list[int], list[int]]:
                 found += moving(args)
         return found + [root] * bool(found and graph[root].op in COMPARISONS)
 
-    constraints = filter(structure.holds_at_close, structure.path_requirements)
+    constraints = filter(structure.moves_in_steps, structure.path_requirements)
     candidates = [*(equation.node for equation in structure.dynamics), *structure.integrands, *constraints]
     watched = {root: parts for root in candidates if (parts := operands(root))}
     # What a part is made of may pass zero while the part itself lies flat, as in exp(-a^2).

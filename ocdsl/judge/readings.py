@@ -10,7 +10,7 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import ROUNDING, STANDING, Evaluation, Externals, relative_gap
 from ocdsl.analysis.graph import POINTWISE, Node
-from ocdsl.analysis.grid import Array, Grid, Trajectory
+from ocdsl.analysis.grid import Array, Grid, Place, Trajectory
 from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.levels import as_given, counted
 from ocdsl.analysis.structure import Structure
@@ -51,7 +51,7 @@ def at_given_times(
 
     def along_path(node: int) -> Evaluation:
         """Wherever a path constraint on the node would be held."""
-        closings = np.array(structure.closing_steps(grid) if structure.holds_at_close(node) else [], dtype=int)
+        closings = np.array(structure.closing_steps(grid, node), dtype=int)
         steps, nodes = np.append(np.arange(grid.steps), closings), np.append(np.arange(grid.steps), closings + 1)
         return over_time(structure, trajectory, point, steps, grid.times[nodes], trajectory.states[nodes])
 
@@ -119,20 +119,20 @@ def path_gaps(
     structure: Structure,
     trajectory: Trajectory,
     point: Evaluation,
-    place: tuple[Any, Array, Array],
-    closing: bool = False,
+    looks: tuple[Any, Array, Array],
+    place: Place = Place.BEGINNING,
     strict: bool = True,
 ) -> Iterator[Gap]:
-    """The gaps of the path constraints and the state bounds at a place: (steps, times, states)."""
-    if len(place[1]) == 0:
+    """The gaps of the path constraints and the state bounds at some looks: (steps, times, states)."""
+    if len(looks[1]) == 0:
         return
-    moments = place[1] * structure.duration(trajectory.variables)
-    values = over_time(structure, trajectory, point, *place)
+    moments = looks[1] * structure.duration(trajectory.variables)
+    values = over_time(structure, trajectory, point, *looks)
     for constraint in structure.path_constraints:
         for part in structure.graph.conjuncts([constraint.node]):
-            if not closing or structure.holds_at_close(part):
+            if structure.holds_at(place, part):
                 yield from worst_gap(constraint.span, *values.gap(part, strict), moments)
-    yield from bound_gaps(structure, "state", place[2], moments)
+    yield from bound_gaps(structure, "state", looks[2], moments)
 
 
 def beyond_bounds(structure: Structure, kind: str, values: Array) -> Iterator[tuple[Span, Array, Array]]:

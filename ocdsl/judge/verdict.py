@@ -10,7 +10,7 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import ROUNDING, TOLERANCE, Evaluation, Externals
 from ocdsl.analysis.graph import Node
-from ocdsl.analysis.grid import Array, Grid, Trajectory
+from ocdsl.analysis.grid import Array, Grid, Place, Trajectory
 from ocdsl.analysis.levels import step_levels
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.events import Passage, follow
@@ -93,10 +93,10 @@ def _verdict(
 ) -> Verdict:
     point = at_given_times(structure, trajectory, growth, externals)
     gaps = [gap for c in structure.point_constraints for gap in worst_gap(c.span, *point.gap(c.node), None)]
-    steps, closings = np.arange(grid.steps), np.array(structure.closing_steps(grid), dtype=int)
-    for at, nodes in (steps, steps), (closings, closings + 1):
-        place = (at, grid.times[nodes], trajectory.states[nodes])
-        gaps += path_gaps(structure, trajectory, point, place, closing=at is closings)
+    for place, steps in {Place.BEGINNING: range(grid.steps), **structure.closings(grid)}.items():
+        nodes = (at := np.array(steps, dtype=int)) + (place != Place.BEGINNING)
+        gaps += path_gaps(structure, trajectory, point, (at, grid.times[nodes], trajectory.states[nodes]), place)
+    gaps += _without_value(structure, trajectory, point)
     gaps += bound_gaps(structure, "control", trajectory.controls, grid.times * structure.duration(trajectory.variables))
     gaps += bound_gaps(structure, "variable", trajectory.variables[None], None)
     gaps += _outside_sets(structure, trajectory)
@@ -110,6 +110,18 @@ def _verdict(
     return Verdict(
         grid, trajectory, growth, point, objective, cost, tuple(worst.values()), stepwise, tolerance, passage
     )
+
+
+def _without_value(structure: Structure, trajectory: Trajectory, point: Evaluation) -> Iterator[Gap]:
+    """A step takes a root for zero below zero. That is only right where its guard keeps it from being taken."""
+    if structure.guarded_roots and trajectory.is_finite:
+        values, moments = (
+            on_steps(structure, trajectory, point),
+            trajectory.times * structure.duration(trajectory.variables),
+        )
+        for node, root in structure.guarded_roots.items():
+            gap = np.where(np.isnan(np.broadcast_to(values[node], len(trajectory.controls))), np.inf, 0.0)
+            yield from worst_gap(structure.place_of(root), gap, gap, moments)
 
 
 def _outside_sets(structure: Structure, trajectory: Trajectory) -> Iterator[Gap]:

@@ -20,7 +20,7 @@ def gaps_between_nodes(structure: Structure, path: Trajectory, point: Evaluation
     """A condition is worst where one of its parts turns round, or between two moments at which parts change sides."""
     choices, count = structure.choices, len(flow.steps)
     watched = {fork.node: sorted({part for one in fork.alternatives for part in one}) for fork in choices.forks}
-    watched |= {part: [part] for part in choices.throughout if structure.holds_at_close(part)}
+    watched |= {part: [part] for part in choices.throughout if structure.moves_in_steps(part)}
     if not watched:
         return
     pieces, shares = np.repeat(np.arange(count), len(_SHARES)), np.tile(_SHARES, count)

@@ -53,7 +53,7 @@ def _obstacles(structure: Structure, method: str) -> Iterator[tuple[Span, str]]:
     """What in the model the method cannot handle, and why."""
     choices, graph = structure.choices, structure.graph
     if structure.has_switches and method not in ("switching", "uncontrolled"):
-        yield structure.place_of(choices.steps[0]), "this is a choice on each step, which it cannot make"
+        yield structure.first_switch, "this is a choice on each step, which it cannot make"
     if choices.has_events and method not in ("arcs", "switching", "hybrid", "blackbox", "uncontrolled"):
         yield structure.first_event, "this jumps along the path, and it cannot move events"
     if method == "switching" and not structure.has_switches:

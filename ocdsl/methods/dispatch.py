@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocdsl.analysis.contradictions import contradictions
 from ocdsl.analysis.grid import Grid, Trajectory
+from ocdsl.analysis.presolve.contradictions import contradictions
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.accuracy import accuracy_of
 from ocdsl.judge.ending import Ending
@@ -16,6 +16,7 @@ from ocdsl.methods import direct, shortcuts
 from ocdsl.methods.arcs import search as arcs
 from ocdsl.methods.choice import METHODS
 from ocdsl.methods.hybrid import search as hybrid
+from ocdsl.proof.ledger import Bound
 from ocdsl.search import diagnosis
 from ocdsl.search.calming import calm
 from ocdsl.search.clock import Stop
@@ -24,6 +25,8 @@ from ocdsl.search.policy import POLICY
 from ocdsl.search.polish import polish
 from ocdsl.search.refinement import polish_again, refine
 from ocdsl.search.run import Run
+
+_IMPLICIT = "RK4 is unstable for this model on its grid, so the implicit scheme radau was used instead."
 
 
 def execute(run: Run) -> Ending:
@@ -68,6 +71,7 @@ class _Supervisor:
         if not found or math.isfinite(self._board.cost) or self._options.method == "uncontrolled":
             return None
         spans = sorted({span for each in found for span in each.spans}, key=lambda span: (span.line, span.column))
+        self._run.ledger.record(Bound(math.inf, "the presolve", None))
         return Ending("infeasible", "the constraints contradict each other", conflicts=tuple(spans))
 
     def _with_a_stable_scheme(self) -> Ending:
@@ -81,25 +85,34 @@ class _Supervisor:
                 self.notes.append(f"RK4 cannot integrate this model on its grid. {diagnosis.STIFF_ADVICE}")
                 failure = replace(ending, status="failed", reason="RK4 is unstable")
                 return failure if ending.status == "solved" else ending
-        self.notes = ["RK4 is unstable for this model on its grid, so the implicit scheme radau was used instead."]
+        self.notes = [_IMPLICIT]
         self._run.workers.renew_budget()
         self._board.start_over(replace(self._board.grid, scheme="radau"), self._first)
-        return self._attempt()
+        return self._integrated_finely(self._attempt())
 
     def _integrated_finely(self, ending: Ending) -> Ending:
-        """A schedule's steps are a part of its model, so "use more steps" is no cure for a poor integration of them."""
-        policy, accuracy = POLICY.refinement, ending.accuracy
-        is_poor = accuracy and accuracy.integral_error > policy.poor_schedule
-        if (
-            not (is_poor and self._options.method == "switching")
-            or self._options.refine
-            or self._structure.choices.has_events
-        ):
+        """A proof on poorly integrated steps is about another problem, and a schedule cannot take more steps."""
+        run, structure, policy = self._run, self._structure, POLICY.refinement
+        is_due = self._options.method == "switching" or any(bound.grid for bound in run.ledger.standing())
+        # Left rectangles on the model's own steps are what the user asked for.
+        if not is_due or self._options.refine or structure.choices.has_events or structure.left_quadrature:
             return ending
-        self.notes = [f"One step of the scheme was too coarse, so each step was integrated in {policy.substeps} parts."]
-        self._run.workers.renew_budget()
-        self._board.start_over(replace(self._board.grid, substeps=policy.substeps), self._board.best.verdict.trajectory)
-        return self._attempt()
+        least, most = policy.substeps
+        while (error := _integration_error(ending)) > policy.poor_integration:
+            if run.grid.substeps >= most:
+                run.ledger.void()
+                break
+            # The schemes are of order 4 at least.
+            parts = run.grid.substeps * max(2.0, (error / policy.fine_integration) ** (1 / 4))
+            parts = min(max(least, math.ceil(parts)), most)
+            self.notes = [note for note in self.notes if note == _IMPLICIT]
+            self.notes.append(f"One step of the scheme was too coarse, so each step was integrated in {parts} parts.")
+            run.workers.renew_budget()
+            self._board.start_over(replace(run.grid, substeps=parts), self._board.best.verdict.trajectory)
+            ending = self._attempt()
+            if not run.ledger.standing():
+                break
+        return ending
 
     def _defeats_rk4(self, ending: Ending) -> bool:
         structure, verdict = self._structure, self._board.best.verdict
@@ -182,7 +195,7 @@ class _Supervisor:
         if verdict.passage and verdict.passage.fault:
             return Ending("infeasible", "no trajectory that was tried could be followed to the end of the horizon")
         self.notes += filter(None, [self._board.fault])
-        if self._board.bound == math.inf:
+        if self._run.ledger.is_infeasible:
             return Ending(
                 "infeasible", "it is proven that no point on this grid meets the constraints", conflicts=tuple(spans)
             )
@@ -195,6 +208,11 @@ class _Supervisor:
             return replace(ending, status="infeasible")
         reason = "no feasible point was found; the search is local, so this is not a proof that there is none"
         return Ending("infeasible", reason, conflicts=tuple(spans))
+
+
+def _integration_error(ending: Ending) -> float:
+    accuracy = ending.accuracy
+    return min(max(accuracy.state_error, accuracy.integral_error), 1.0) if accuracy else 0.0
 
 
 def _anything(structure: Structure, grid: Grid) -> Trajectory:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ocdsl.analysis.cells import Cell, CellView, is_proven_best, plateau_of
+from ocdsl.analysis.cells import Cell, CellView, plateau_of
 from ocdsl.analysis.grid import Array
 from ocdsl.methods import shortcuts
 from ocdsl.search.explorer import Explorer
@@ -34,7 +34,7 @@ def solve(run: Run) -> Account:
         if math.isinf(before):
             break
         levels = _Levels(run, search)
-        if is_proven_best(run.structure, levels.plateau, before):
+        if run.ledger.is_best_plateau:
             levels.show_runner_up(is_beaten=True)
             return Account("bounds rule out every other plateau")
         levels.search(thorough=was_cut_short)

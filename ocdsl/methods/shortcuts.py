@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from ocdsl.analysis.cells import CellView, plateau_of
 from ocdsl.analysis.convexity.curvature import Curvature, Shape
 from ocdsl.analysis.convexity.kinds import LINEAR, kind_of
 from ocdsl.methods.mixed import highs_account, solve_mixed
+from ocdsl.search.policy import POLICY
 from ocdsl.search.prover import Prover
 from ocdsl.search.run import Account, Run
 
@@ -20,11 +22,10 @@ def solve(run: Run) -> Account | None:
         return None
     prover = Prover(run)
     if kind.mixed:
-        outcome = solve_mixed(run, kind.mixed, prover.start, prover.scales)
+        is_over = solve_mixed(run, kind.mixed, prover.start, prover.scales)
         if board.best.verdict.feasible:
             prover.polish(board.best.verdict)
-        is_closed = board.gap <= (run.task.options.gap or 0.0) or board.bound == math.inf
-        if is_closed or (outcome and outcome.status == "kTimeLimit" and board.best.verdict.feasible):
+        if is_over or run.ledger.is_closed:
             _show_runner_up(run, prover)
             return Account(highs_account(run), is_settled=True)
     if not run.structure.jumps and kind.mixed or not _has_convex_path(run) or not prover.search():
@@ -47,16 +48,21 @@ def _show_runner_up(run: Run, prover: Prover) -> None:
         return
     own = replace(plateau_of(structure, best.point), enforced=())
     ranges = CellView(structure, prover.root).ranges
-    cells = [
-        own.within(floor, other, other)
-        for floor, (level, _) in own.levels
-        for other in (level - 1, level + 1)
-        if floor not in ranges or ranges[floor][0] <= other <= ranges[floor][1]
-    ]
-    for cases, taken in own.branches:
-        cells += [
-            own.taking(cases, branch) for branch in range(len(structure.graph.outcomes(cases))) if branch != taken
-        ]
+    moves = itertools.chain(
+        (
+            own.within(floor, other, other)
+            for floor, (level, _) in own.levels
+            for other in (level - 1, level + 1)
+            if floor not in ranges or ranges[floor][0] <= other <= ranges[floor][1]
+        ),
+        (
+            own.taking(cases, branch)
+            for cases, taken in own.branches
+            for branch in range(len(structure.graph.outcomes(cases)))
+            if branch != taken
+        ),
+    )
+    cells = list(itertools.islice(moves, POLICY.proving.runners_up))
     bounds = {cell: CellView(structure, cell).bound for cell in cells}
     for cell in sorted((cell for cell in cells if bounds[cell] < math.inf), key=bounds.__getitem__)[:2]:
         if prover.visit(cell, best.trajectory):

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ocdsl.analysis.cells import is_proven_best, plateau_of
 from ocdsl.analysis.evaluation import TOLERANCE, Evaluation
 from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS
 from ocdsl.analysis.grid import Array
@@ -18,6 +17,7 @@ from ocdsl.errors import Span
 from ocdsl.judge.accuracy import Accuracy, accuracy_of
 from ocdsl.judge.ending import Ending
 from ocdsl.judge.verdict import Candidate, Verdict
+from ocdsl.proof.claims import Claim
 from ocdsl.results.events import events_of, shown_nodes
 from ocdsl.results.record import Deferred
 from ocdsl.results.schedule import schedule_of
@@ -32,20 +32,11 @@ def describe(
     structure: Structure,
     best: Candidate,
     ending: Ending,
+    claim: Claim,
     plateaus: Iterable[Candidate] = (),
-    proven: tuple[float | None, float | None] = (None, None),
 ) -> dict[str, Any]:
-    """`proven` are the bound and the gap."""
     verdict = best.verdict
     trajectory, point = verdict.trajectory, verdict.point
-    is_answer = verdict.feasible and ending.status not in ("unbounded", "failed")
-    is_proven = is_answer and bool(structure.jumps) and not structure.has_externals
-    bound, gap = proven if ending.status not in ("unbounded", "failed") else (None, None)
-    is_closed = gap is not None and gap * max(1.0, abs(verdict.cost)) <= TOLERANCE * abs(verdict.cost)
-    is_proven = is_proven and (
-        is_closed
-        or (not structure.choices.width and is_proven_best(structure, plateau_of(structure, point), verdict.cost))
-    )
 
     def accuracy() -> Accuracy | None:
         return accuracy_of(structure, verdict) if ending.is_unchecked else ending.accuracy
@@ -57,9 +48,7 @@ def describe(
         "feasible": verdict.feasible,
         "objective": verdict.objective,
         "violation": verdict.violation,
-        "optimality": "proven best plateau" if is_proven else "best found",
-        "bound": bound,
-        "gap": gap,
+        **vars(claim),
         "stepwise": verdict.stepwise,
         "scheme": verdict.grid.scheme,
         "substeps": verdict.grid.substeps,
@@ -221,6 +210,8 @@ def _warnings(structure: Structure, verdict: Verdict, accuracy: Accuracy | None)
             "The open loop is unstable: a replay of the controls drifts although every step's defect is tiny. "
             "The answer was judged step by step, and needs feedback to be followed."
         )
+    for span in structure.unsure_switches:
+        yield f"`{span.text}` (line {span.line}) may switch more often than was found, so do not trust this answer."
     if verdict.passage:
         yield from verdict.passage.doubts
         yield from [verdict.passage.fault.message] if verdict.passage.fault else []

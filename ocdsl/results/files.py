@@ -17,6 +17,7 @@ import numpy as np
 
 from ocdsl.errors import OcdslError, UsageError
 from ocdsl.language.reading.decoding import decode_text
+from ocdsl.proof import claims
 
 FORMAT = 1
 PathLike = str | os.PathLike[str]
@@ -45,6 +46,7 @@ _OPTIONAL = {
     "substeps": int,
     "steps": (int, type(None)),
     "reason": str,
+    "claim": str,
     "optimality": str,
     "bound": (int, float, type(None)),
     "gap": (int, float, type(None)),
@@ -103,6 +105,7 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
         raise wrong("the name and the text of `model` must be strings")
     if not 1 <= data.get("substeps", 1) <= _MOST_SUBSTEPS:
         raise wrong(f"`substeps` must be from 1 to {_MOST_SUBSTEPS}")
+    data.setdefault("claim", claims.of_older_file(data))
     fields = {key: data[key.removesuffix("_")] for key in known if key.removesuffix("_") in data and key[0] != "_"}
 
     def numbers(values: Any, label: str, shape: tuple[int, ...]) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocdsl.externals import Functions
+from ocdsl.proof import claims
 from ocdsl.results import files
 
 Array = NDArray[np.float64]
@@ -39,7 +40,8 @@ class Record:
     controls: dict[str, Array]
     variables: dict[str, float]
     reason: str = ""
-    optimality: str = "best found"
+    claim: str = claims.NO_CLAIM
+    optimality: str = claims.BEST_FOUND
     bound: float | None = None
     gap: float | None = None
     estimate: float | None = None

@@ -160,7 +160,7 @@ class Replay:
         nodes = np.where(is_again, later, np.minimum(np.searchsorted(path.times, fractions - SAME_TIME), later))
         steps, states = np.minimum(nodes, len(path.controls) - 1), path.states[nodes]
         if (inside := np.abs(fractions - path.times[nodes]) > SAME_TIME).any():
-            states[inside] = advance(structure, self._scheme, path, steps[inside], fractions[inside])
+            states[inside] = advance(structure, verdict.grid, path, steps[inside], fractions[inside])
         return over_time(structure, path, verdict.point, steps, fractions, states)
 
     def _states_at(self, fractions: Array) -> Array:
@@ -170,7 +170,8 @@ class Replay:
         steps = np.minimum(nodes, len(trajectory.controls) - 1)
         states, inside = trajectory.states[nodes], np.abs(fractions - trajectory.times[nodes]) > SAME_TIME
         if inside.any():
-            states[inside] = advance(self.structure, self._scheme, trajectory, steps[inside], fractions[inside])
+            grid = Grid(trajectory.times, self._scheme, self._substeps)
+            states[inside] = advance(self.structure, grid, trajectory, steps[inside], fractions[inside])
         return states
 
 

@@ -27,13 +27,14 @@ from ocdsl.language.reading.data.arrays import as_numbers
 from ocdsl.language.writing.printing import format_value
 from ocdsl.methods import choice
 from ocdsl.options import Options
+from ocdsl.proof.ledger import Ledger
 from ocdsl.results import files
 from ocdsl.results.describe import describe
 from ocdsl.results.events import with_events
 from ocdsl.results.record import Record, memory_of
 from ocdsl.results.replay import discrepancies, rejudge, start_from
-from ocdsl.runner.watcher import proven
 from ocdsl.search.run import Run, Task
+from ocdsl.transcribe.subproblem import Duals
 
 Params = Mapping[str, Any]
 
@@ -163,18 +164,23 @@ class Compiled:
         lambda_ = choice.choose_lambda(structure, structure.grid(), options.lambda_, options.smooth_omitted)
         first = None if start is None else start_from(start, structure)
         form, duals = (start and memory_of(start)) or (None, None)
-        duals = duals if duals and form == (structure.fingerprint, options.scheme) else None
-        return Run.of(Task(structure, options, self.definition.functions, first, duals), lambda_, watch)
+        duals = duals if duals and form == _form(structure, options.scheme, duals) else None
+        task = Task(
+            structure, options, self.definition.functions, first, duals, start.substeps if start and duals else 1
+        )
+        return Run.of(task, lambda_, watch)
 
     def fields(self, run: Run, ending: Ending) -> dict[str, Any]:
         """Those of the record of a run's best answer."""
         board, options, structure = run.board, run.task.options, run.structure
-        described = describe(structure, board.best, ending, board.plateaus.values(), proven(run))
+        claim = run.ledger.claim(ending.status, has_searched=options.method != "uncontrolled")
+        ending = replace(ending, notes=(*run.ledger.warnings, *ending.notes))
+        described = describe(structure, board.best, ending, claim, board.plateaus.values())
         return {
             **described,
             "estimate": None if board.estimate is None else structure.sign * board.estimate + 0.0,
             "_memory": (
-                (structure.fingerprint, board.grid.scheme),
+                _form(structure, board.grid.scheme, board.best.duals),
                 board.best.duals if ending.status == "solved" else None,
             ),
             **self._identity(),
@@ -194,7 +200,9 @@ class Compiled:
         structure, verdict = self.structure, rejudge(record, self.structure, self.definition.functions)
         status = "solved" if verdict.feasible else "infeasible"
         ending = Ending(status, "the saved controls were replayed", accuracy_of(structure, verdict))
-        described = describe(structure, Candidate(verdict, None), ending)
+        ledger = Ledger(structure, verdict.grid, 0.0)
+        ledger.witness(verdict.grid, verdict)
+        described = describe(structure, Candidate(verdict, None), ending, ledger.claim(status, has_searched=False))
         described["warnings"] = [*described["warnings"].compute(), *discrepancies(record, structure, verdict)]
         for name, values in record.data.items():
             if name in self.model.data and not np.array_equal(values, self.model.data[name]):
@@ -214,6 +222,21 @@ class Compiled:
             "steps": definition.steps,
             "_functions": definition.functions,
         }
+
+
+def _form(structure: Structure, scheme: str, duals: Duals | None) -> tuple[Any, ...]:
+    """What must stay the same for a solve to go on from an answer, and to trust that its steps are fine enough."""
+    graph, rates = structure.graph, [equation.node for equation in structure.dynamics]
+    # A proof must not rest on a grid that was only checked for slower dynamics.
+    nodes = graph.below([*rates, structure.horizon or 0]) if duals and duals.is_convex else []
+    factors = (
+        arg for node in nodes if graph[node].op == "mul" and "state" in graph.holds[node] for arg in graph[node].args
+    )
+    return (
+        structure.fingerprint,
+        scheme,
+        [graph.constant(node) for node in (*graph.below(factors), *[structure.horizon or 0] * bool(nodes))],
+    )
 
 
 def _as_json(value: Any) -> Any:

@@ -23,12 +23,6 @@ _SAVING_SECONDS = (0.25, 30.0)
 _SAVING_SHARE = 0.05
 
 
-def proven(run: Run) -> tuple[float | None, float | None]:
-    """The bound on the objective, and the gap."""
-    bound, gap = run.board.bound, run.board.gap
-    return run.structure.sign * bound + 0.0 if math.isfinite(bound) else None, gap if math.isfinite(gap) else None
-
-
 class Watcher(Generic[Answer]):
     def __init__(
         self,
@@ -54,7 +48,7 @@ class Watcher(Generic[Answer]):
             least, most = _SAVING_SECONDS
             self._next_save = clock.seconds + min(max(least, (clock.seconds - began) / _SAVING_SHARE), most)
         objective = run.structure.sign * board.cost if math.isfinite(board.cost) else None
-        report = Progress(objective, run.workers.evaluations, clock.seconds, clock.stage, *proven(run))
+        report = Progress(objective, run.workers.evaluations, clock.seconds, clock.stage, *run.ledger.bound_and_gap())
         return bool(self._progress and self._progress(report))
 
     def answer(self, run: Run) -> Answer:

@@ -14,6 +14,8 @@ from ocdsl.analysis.evaluation import Externals
 from ocdsl.analysis.grid import Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import Candidate, Verdict, judge
+from ocdsl.proof.grain import cost_grain
+from ocdsl.proof.ledger import Ledger
 from ocdsl.search.policy import POLICY
 from ocdsl.transcribe.subproblem import Duals
 
@@ -22,7 +24,9 @@ Stamp = Callable[[], dict[str, float]]
 
 
 class Board:
-    def __init__(self, structure: Structure, externals: Externals, grid: Grid, lambda_: list[int], stamp: Stamp):
+    def __init__(
+        self, structure: Structure, externals: Externals, grid: Grid, lambda_: list[int], stamp: Stamp, gap: float
+    ) -> None:
         self._structure, self._externals, self._stamp = structure, externals, stamp
         self.grid = grid
         self._pinned: Sequence[float] = grid.times[lambda_].tolist()
@@ -33,7 +37,7 @@ class Board:
         self.plateaus: dict[Cell, Candidate] = {}
         self.history: list[dict[str, float]] = []
         """Each feasible improvement."""
-        self._bound = -math.inf
+        self.ledger = Ledger(structure, grid, gap)
         self._outdated: set[Cell] = set()
         """The plateaus that were judged on an earlier grid."""
         self.estimate: float | None = None
@@ -55,20 +59,6 @@ class Board:
     def cost(self) -> float:
         """Infinite until something is feasible."""
         return self._best.verdict.cost if self._best and self._best.verdict.feasible else math.inf
-
-    @property
-    def bound(self) -> float:
-        """No feasible trajectory on this grid costs less. An answer that clearly does shows the proof to be unsound."""
-        excess = self._bound - self.cost if math.isfinite(self.cost) else 0.0
-        return -math.inf if excess > POLICY.proving.refuting * max(1.0, abs(self.cost)) else min(self._bound, self.cost)
-
-    @property
-    def gap(self) -> float:
-        """Infinite unless there is both an answer and a bound."""
-        return (self.cost - self.bound) / max(1.0, abs(self.cost)) if math.isfinite(self.cost) else math.inf
-
-    def prove(self, bound: float) -> None:
-        self._bound = max(self._bound, bound)
 
     def expect(self, estimate: float) -> None:
         self.estimate = estimate
@@ -114,23 +104,24 @@ class Board:
 
     def restyle(self, verdict: Verdict) -> None:
         """Put in the answer's place one that is as good, and only looks better."""
-        old, self._best = self.best, _candidate(verdict, self.best.duals)
-        self._cheapest = self._best
-        self.plateaus = {cell: self._best if one.verdict is old.verdict else one for cell, one in self.plateaus.items()}
+        old = self.best
+        self._crown(_candidate(verdict, old.duals))
+        self._cheapest = self.best
+        self.plateaus = {cell: self.best if one.verdict is old.verdict else one for cell, one in self.plateaus.items()}
         self.history[-1:] = [{**entry, "objective": verdict.objective} for entry in self.history[-1:]]
 
     def prefer_sound(self) -> None:
         """Give up an answer that owes its cost to the tolerance, for the best that does not."""
         if self._sound and not self.best.duals and not self.best.verdict.is_exact:
             self._cheapest = self._sound
-            self._best = self._with_duals(self._sound)
+            self._crown(self._with_duals(self._sound))
             self.history = [entry for entry in self.history if self._structure.sign * entry["objective"] > self.cost]
-            self._note_improvement(self._best.verdict)
+            self._note_improvement(self.best.verdict)
 
     @contextmanager
     def moving_to(self, grid: Grid, trajectory: Trajectory) -> Iterator[None]:
         """Go on with another grid, whose verdicts start anew. If that is cut short, keep a feasible answer."""
-        old, old_grid, self.grid, self._bound = self.best, self.grid, grid, -math.inf
+        old, old_grid, self.grid = self.best, self.grid, grid
         self._outdated = set(self.plateaus)
         self.adopt(trajectory)
         try:
@@ -138,13 +129,17 @@ class Board:
         finally:
             if old.verdict.feasible and not self.best.verdict.feasible:
                 self.grid, self._outdated = old_grid, set()
-                self._best = self._cheapest = self._sound = old
+                self._cheapest = self._sound = old
+                self._crown(old)
 
     def start_over(self, grid: Grid, trajectory: Trajectory) -> None:
         """Forget all that was found with another way to integrate."""
         self.grid, self.plateaus, self.history, self.estimate = grid, {}, [], None
-        self._bound = -math.inf
         self.adopt(trajectory)
+
+    def _crown(self, best: Candidate) -> None:
+        self._best = best
+        self.ledger.witness(self.grid, best.verdict)
 
     def _keep(self, candidate: Candidate) -> None:
         verdict, before = candidate.verdict, (self._cheapest, self._converged)
@@ -154,7 +149,7 @@ class Board:
         if verdict.is_exact or candidate is self._converged:
             self._sound = _better(candidate, self._sound)
         if before != (self._cheapest, self._converged):
-            self._best = self._with_duals(self._cheapest)
+            self._crown(self._with_duals(self._cheapest))
         if self._cheapest is candidate and not (before[0] and before[0].verdict is verdict):
             self._note_improvement(verdict)
 
@@ -164,7 +159,11 @@ class Board:
         if cheapest.duals or converged is None or converged.duals is None:
             return cheapest
         ours, theirs = cheapest.verdict, converged.verdict
-        if theirs.cost - ours.cost > policy.tie * (abs(ours.cost) + converged.duals.cost_scale):
+        loss, scale = theirs.cost - ours.cost - policy.tie * abs(ours.cost), converged.duals.cost_scale
+        # A huge penalty widens IPOPT's tolerance, but makes no real loss a tie.
+        if loss > policy.tie * scale or (
+            loss > 0 and loss > policy.tie_of_grain * cost_grain(self._structure, ours.trajectory)
+        ):
             return cheapest
         is_same = all(
             a.shape == b.shape

@@ -13,7 +13,8 @@ from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.search.polish import own_subproblem
 from ocdsl.search.run import Run
-from ocdsl.solvers import highs, proofs, recipes
+from ocdsl.solvers import proofs, recipes
+from ocdsl.solvers.linear import programme
 from ocdsl.transcribe.subproblem import Duals, Scales, Subproblem
 
 _HOLDING = 1e-3
@@ -41,7 +42,7 @@ def _in_conflict(run: Run, request: Subproblem) -> list[Span]:
         outcome = run.workers.solve(recipes.least_infeasible, request, recipes.FINISH)
     if outcome is None or run.board.offer(outcome.trajectory).feasible or outcome.is_reached:
         return []
-    if not outcome.converged and outcome.status not in ("Infeasible_Problem_Detected", highs.INFEASIBLE):
+    if not outcome.converged and outcome.status not in ("Infeasible_Problem_Detected", programme.INFEASIBLE):
         return []
     return sorted(set(_holding(structure, outcome.duals, request.scales)), key=lambda span: (span.line, span.column))
 

@@ -36,17 +36,19 @@ def blows_up(structure: Structure, verdict: Verdict, check: Callable[[], None], 
         # At rest even an unstable scheme stands still, so it is nudged.
         trial = replace(trial, controls=middle, states=trial.states + 1e-6 * (usual or 1.0))
     trajectory = simulate(structure, verdict.grid, trial)[0]
-    if (largest := np.abs(trajectory.states).max()) <= _BLOWN_UP * usual or not _is_unstable(structure, trajectory):
+    if (largest := np.abs(trajectory.states).max()) <= _BLOWN_UP * usual or not _is_unstable(
+        structure, trajectory, verdict.grid
+    ):
         return False
     limit = _BLOWN_UP * np.abs(_true_flow(structure, trajectory, check).states).max()
     return bool(np.isfinite(limit) and not largest <= limit)
 
 
-def _is_unstable(structure: Structure, trajectory: Trajectory) -> bool:
+def _is_unstable(structure: Structure, trajectory: Trajectory, grid: Grid) -> bool:
     """Whether RK4 amplifies, somewhere along a trajectory, a motion that the model does not."""
     steps = np.flatnonzero(np.isfinite(trajectory.states[:-1]).all(axis=1))
     for step in np.unique(steps[np.linspace(0, len(steps) - 1, _STABILITY_SAMPLES).astype(int)]) if len(steps) else ():
-        z = eigenvalues(structure, trajectory, step)
+        z = eigenvalues(structure, trajectory, step) / grid.substeps
         if np.any(np.abs(1 + z + z**2 / 2 + z**3 / 6 + z**4 / 24) > 1.001 * np.maximum(np.abs(np.exp(z)), 1.0)):
             return True
     return False
@@ -63,7 +65,9 @@ def rests_on_instability(structure: Structure, verdict: Verdict, accuracy: Accur
     """Whether an answer is far from the truth because RK4, and not the model, is unstable."""
     if verdict.grid.scheme != "rk4" or accuracy.state_error <= _LARGE_ERROR:
         return False
-    return (verdict.stepwise and accuracy.state_error > _USELESS_ERROR) or _is_unstable(structure, verdict.trajectory)
+    return (verdict.stepwise and accuracy.state_error > _USELESS_ERROR) or _is_unstable(
+        structure, verdict.trajectory, verdict.grid
+    )
 
 
 def invalid_number(structure: Structure, trajectory: Trajectory) -> str | None:

@@ -96,6 +96,8 @@ class Branching(NamedTuple):
     """A cell must promise this much, relatively, or it is only a tie."""
     tie: float = 1e-6
     """Costs this close, relative to their size and scale, are one as far as IPOPT can tell."""
+    tie_of_grain: float = 1e-4
+    """Nor do they differ by more than this share of the least change that the model cares about."""
     tolerance_gain: float = 1e-5
     """About the most that a cost can gain, relatively, from the constraints' tolerance."""
     same_point: float = 1e-3
@@ -286,9 +288,11 @@ class Refinement(NamedTuple):
     most_steps: int = 50_000
     most_with_events: int = 4000
     """There all steps are halved at once, since they stay equal."""
-    poor_schedule: float = 3e-3
-    substeps: int = 4
-    """A schedule whose integrals are further off is sought again, with each step integrated in so many parts."""
+    poor_integration: float = 3e-3
+    """A proof or a schedule whose states or integrals are further off is sought again, with each step in parts."""
+    fine_integration: float = 1e-4
+    substeps: tuple[int, int] = (4, 64)
+    """The error that those parts aim at, and the least and the most of them."""
     most_pieces: int = 8
     """Of one step in one round: the estimate of its error is rough."""
     finest_gain: float = 1e-5
@@ -319,8 +323,10 @@ class Proving(NamedTuple):
     margin: float = 1e-7
     least_margin: float = 4e-9
     """For a last solve, if the margin is what keeps the gap open. The judge rounds at 1e-9."""
-    refuting: float = 1e-4
-    """More than an answer can gain, relatively, from the constraints' tolerance."""
+    grace: float = 1.5
+    """HiGHS is taken to hang after this many times its seconds, since they are only a request."""
+    runners_up: int = 24
+    """Plateaus next to the best whose bounds are compared, to choose a second one for the summary's table."""
 
 
 class Switching(NamedTuple):

@@ -15,17 +15,21 @@ from ocdsl.analysis.convexity.curvature import Curvature, Shape
 from ocdsl.analysis.convexity.relaxation import Relaxation, relaxation_of
 from ocdsl.analysis.grid import Trajectory
 from ocdsl.judge.verdict import Verdict
+from ocdsl.proof.ledger import Bound, Covers
+from ocdsl.search.clock import Stop
 from ocdsl.search.jobs import subproblem_of
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
 from ocdsl.search.survey import Survey, scales_near
-from ocdsl.solvers import highs, proofs, recipes
+from ocdsl.solvers import proofs, recipes
 from ocdsl.solvers.ipopt import Effort
+from ocdsl.solvers.linear import programme
 from ocdsl.transcribe.sheet import Sleeves
 from ocdsl.transcribe.subproblem import Outcome, Scales, Subproblem
 
 _POLICY = POLICY.proving
-_RUNNING_OFF = (highs.UNBOUNDED, recipes.DIVERGING, recipes.UNBOUNDED)
+_RUNNING_OFF = (programme.UNBOUNDED, recipes.DIVERGING, recipes.UNBOUNDED)
+_SOURCE = "the multipliers of convex solves"
 _RUNNERS_UP = 5
 """So many of the best plateaus are judged even if their bounds rule them out, for the summary's table."""
 
@@ -45,7 +49,7 @@ class _Branch:
 class Prover:
     def __init__(self, run: Run) -> None:
         self._run, self._board, self._structure = run, run.board, run.structure
-        self._gap, start = run.task.options.gap or 0.0, run.task.start
+        self._ledger, start = run.ledger, run.task.start
         if start is None:
             survey = Survey(run.task, run.grid, run.clock.check, is_brief=True)
             self.scales, self.start = survey.scales, survey.start(0)
@@ -53,17 +57,10 @@ class Prover:
             self.scales, self.start = scales_near(run, start), start
         self._queue: list[tuple[float, int, _Branch]] = []
         self._order = itertools.count()
-        self._settled = math.inf
-        """The least bound of the cells that are done with."""
-        self._scale = 1.0
+        self._settled: dict[Cell, float] = {}
+        """The cells that are done with, each with its bound."""
         self.root = Cell()
         """The levels that can be reached, as far as is known."""
-
-    @property
-    def _cutoff(self) -> float:
-        """The gap is counted against 1 for a small cost, which must not end the search where all costs are small."""
-        cost = self._board.cost
-        return cost - self._gap * max(min(1.0, self._scale), abs(cost)) if math.isfinite(cost) else cost
 
     def search(self) -> bool:
         """Whether the gap was closed, or the problem shown to be infeasible."""
@@ -78,8 +75,8 @@ class Prover:
                 run.clock.check()
                 branch = heapq.heappop(self._queue)[2]
                 is_dropped = run.workers.work > limit and not branch.is_second_try
-                if is_dropped or (branch.bound >= self._cutoff and self._board.best.duals):
-                    self._settled = min(self._settled, branch.bound)
+                if is_dropped or (branch.bound >= self._ledger.cutoff and self._board.best.duals):
+                    self._divide(branch, [])
                 elif not (view := CellView(self._structure, branch.cell)).is_solvable:
                     self._divide(branch, view.divide(None, {}))
                 elif (relaxation := relaxation_of(view)).loose_floors and self._dives(relaxation):
@@ -92,11 +89,33 @@ class Prover:
                 run.workers.count()
                 # However its levels are divided, a cell that has no bound keeps a part that has none.
                 if outcome and outcome.status in _RUNNING_OFF and not view.undecided:
+                    if outcome.status == programme.UNBOUNDED and relaxation.is_whole and not view.floors:
+                        stop_unbounded(run, outcome.trajectory)
                     return False
                 self._learn(branch, view, relaxation, outcome)
             waiting = [*(job[0].bound for job in flight), *(entry[2].bound for entry in self._queue[:1])]
-            self._board.prove(min([self._settled, *waiting]))
-        return self._board.bound >= self._cutoff
+            self._ledger.record(Bound(min([math.inf, *self._settled.values(), *waiting]), _SOURCE, run.grid))
+        self._bound_rivals()
+        return self._ledger.is_closed
+
+    def _bound_rivals(self) -> None:
+        """Give the ledger the bounds of the best plateau and of the others, as far as they were told apart."""
+        structure, best = self._structure, self._board.best.verdict
+        if not (structure.jumps and best.feasible and self._ledger.is_closed):
+            return
+        plateau = replace(plateau_of(structure, best.point), enforced=())
+        rivals = (bound for cell, bound in self._settled.items() if not self._lies_in(cell, plateau))
+        self._ledger.record(
+            Bound(min(rivals, default=math.inf), _SOURCE, self._run.grid, (), Covers.OTHER_PLATEAUS, plateau)
+        )
+        if not self._ledger.is_best_plateau:
+            self.polish(best)
+
+    def _lies_in(self, cell: Cell, plateau: Cell) -> bool:
+        if not set(cell.branches) >= set(plateau.branches):
+            return False
+        ranges = CellView(self._structure, cell).ranges
+        return all(ranges.get(floor) == level for floor, level in plateau.levels)
 
     def polish(self, verdict: Verdict) -> None:
         """Solve within a candidate's plateau, for its multipliers."""
@@ -108,6 +127,7 @@ class Prover:
         if view.is_solvable and (relaxation := relaxation_of(view)).is_whole:
             outcome = self._run.workers.outcome(self._submit(_Branch(cell, start, -math.inf), view, relaxation))
             if outcome and outcome.converged and outcome.is_reached:
+                self._ledger.record(Bound(outcome.bound, _SOURCE, self._run.grid, (), Covers.ITS_PLATEAU, cell))
                 return self._board.offer(outcome.trajectory, outcome.duals).feasible
         return False
 
@@ -121,7 +141,7 @@ class Prover:
             added = view.added_cost(CellView(self._structure, cell)) if view and math.isfinite(branch.bound) else 0.0
             self._push(_Branch(cell, branch.start, branch.bound + added))
         if not cells:
-            self._settled = min(self._settled, branch.bound)
+            self._settled[branch.cell] = min(self._settled.get(branch.cell, math.inf), branch.bound)
 
     def _dives(self, relaxation: Relaxation) -> bool:
         """Until there is an answer to cut against, solving a range of levels tells nothing that matters."""
@@ -157,7 +177,7 @@ class Prover:
         plan = recipes.Plan(
             branch.effort,
             is_hard,
-            self._cutoff - relaxation.rest,
+            self._ledger.cutoff - relaxation.rest,
             exact=branch.is_second_try and branch.effort is not recipes.EXACTING,
         )
         return self._run.workers.submit(
@@ -199,19 +219,22 @@ class Prover:
             return self._divide(branch, [])
         if outcome.bound == math.inf:
             return None
-        is_solved, self._scale = outcome.converged and outcome.is_reached, outcome.cost_scale
+        is_solved = outcome.converged and outcome.is_reached
         bound, start = max(branch.bound, outcome.bound + relaxation.rest), outcome.trajectory
         branch = replace(branch, bound=bound, start=start if outcome.converged else branch.start)
-        if bound >= self._cutoff and self._is_also_ran(bound):
+        if bound >= self._ledger.cutoff and self._is_also_ran(bound):
             return self._divide(branch, [])
         verdict = self._board.offer(start, listed=is_solved)
         tie = POLICY.branching.same_value * (abs(outcome.cost) + POLICY.branching.fine_scale_share * outcome.cost_scale)
+        tie = min(
+            tie, POLICY.branching.same_value * abs(outcome.cost) + POLICY.branching.tie_of_grain * self._ledger.grain
+        )
         is_leaf = is_solved and relaxation.is_whole and verdict.feasible and verdict.cost <= outcome.cost + tie
         # A relaxed level may happen to end on an edge. Only a solve within the plateau keeps clear of it.
         is_leaf = is_leaf and not (verdict.point.rounded and any(low < high for low, high in view.ranges.values()))
         if is_leaf:
             self._board.confirm(verdict, outcome.duals)
-        if bound >= self._cutoff and (self._board.best.duals or not is_solved):
+        if bound >= self._ledger.cutoff and (self._board.best.duals or not is_solved):
             return self._divide(branch, [])
         if relaxation.loose_floors:
             return self._halve(replace(branch, solved=(relaxation.terms, outcome.bound)), view, relaxation)
@@ -228,6 +251,12 @@ class Prover:
         # What is left is the solver's tolerance, the margin, or scales that were far off.
         effort, margin = (recipes.EXACTING, _POLICY.least_margin) if is_leaf else (recipes.CONVEX, branch.margin)
         return self._push(replace(branch, effort=effort, margin=margin, is_second_try=True))
+
+
+def stop_unbounded(run: Run, path: Trajectory) -> None:
+    """End the run at a point from which a linear programme has a proven ray, if the judge finds the point feasible."""
+    if run.board.offer(path).feasible:
+        raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
 
 
 def _halves(view: CellView, floors: tuple[int, ...]) -> list[Cell]:

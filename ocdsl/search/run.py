@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ocdsl.analysis.grid import Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.options import Options
+from ocdsl.proof.ledger import Ledger
 from ocdsl.search.board import Board
 from ocdsl.search.clock import Clock
 from ocdsl.search.workers import Workers
@@ -27,6 +28,8 @@ class Task:
     start: Trajectory | None = None
     duals: Duals | None = None
     """Those of the start, if it is a converged answer to the same model with other numbers."""
+    substeps: int = 1
+    """The parts in which each step of such an answer was integrated."""
 
     def random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, *stream])
@@ -50,9 +53,8 @@ class Run:
         structure, options = task.structure, task.options
         clock: Clock = Clock(options.time_limit, watch and (lambda: watch(run)))
         workers: Workers = Workers(structure, options, clock)
-        run: Run = cls(
-            task, clock, workers, Board(structure, task.externals, structure.grid(options.scheme), lambda_, stamp)
-        )
+        grid = replace(structure.grid(options.scheme), substeps=task.substeps)
+        run: Run = cls(task, clock, workers, Board(structure, task.externals, grid, lambda_, stamp, options.gap or 0.0))
         return run
 
     @contextmanager
@@ -61,7 +63,12 @@ class Run:
         task = Task(structure, self.task.options, self.task.externals)
         workers = Workers(structure, task.options, self.clock)
         try:
-            yield Run(task, self.clock, workers, Board(structure, task.externals, self.grid, [], dict))
+            yield Run(
+                task,
+                self.clock,
+                workers,
+                Board(structure, task.externals, self.grid, [], dict, task.options.gap or 0.0),
+            )
         finally:
             workers.close()
             self.workers.count(workers.evaluations)
@@ -73,6 +80,10 @@ class Run:
     @property
     def grid(self) -> Grid:
         return self.board.grid
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.board.ledger
 
 
 @dataclass(frozen=True)

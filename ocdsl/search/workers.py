@@ -43,8 +43,10 @@ class Workers:
         self._polls: list[str | None] = []
 
     def submit(self, task: Callable[..., Any], request: Subproblem, *arguments: Any) -> Future[Any]:
-        patience = _PATIENCE_SECONDS + _SECONDS_PER_OPERATION * self._operations(request)
-        return self._pool.submit(task, request, *arguments, patience=patience)
+        return self._pool.submit(task, request, *arguments, patience=self._patience(request))
+
+    def _patience(self, request: Subproblem) -> float:
+        return _PATIENCE_SECONDS + _SECONDS_PER_OPERATION * self._operations(request)
 
     def _operations(self, request: Subproblem) -> int:
         structure = self._structure
@@ -87,9 +89,11 @@ class Workers:
             outcome = task(self._structure, request, *arguments)
         return self._counted(outcome)
 
-    def follow(self, hear: Callable[[Any], None], task: Callable[..., Any], *arguments: Any) -> Outcome | None:
-        """A solve that may take any time, and that has news on the way. `hear` gets each piece in this thread."""
-        future = self._pool.submit(task, *arguments)
+    def follow(
+        self, hear: Callable[[Any], None], seconds: float, task: Callable[..., Any], *arguments: Any
+    ) -> Outcome | None:
+        """A solve of at most so many seconds that has news on the way. `hear` gets each piece in this thread."""
+        future = self._pool.submit(task, *arguments, patience=seconds + self._patience(arguments[0]))
         while not (wait([future], _POLL_SECONDS).done and self._pool.news.empty()):
             while not self._pool.news.empty():
                 hear(self._pool.news.get())

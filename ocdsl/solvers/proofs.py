@@ -11,110 +11,124 @@ from ocdsl.analysis.convexity.curvature import Curvature, Shape
 from ocdsl.analysis.convexity.mixed import Mixed
 from ocdsl.analysis.grid import Array
 from ocdsl.analysis.structure import Structure
-from ocdsl.solvers import highs, recipes
-from ocdsl.solvers.highs import Limits, Programme
+from ocdsl.solvers import ipopt, recipes
 from ocdsl.solvers.ipopt import Prices
+from ocdsl.solvers.linear import branching, certificates, simplex
+from ocdsl.solvers.linear.highs import Limits
+from ocdsl.solvers.linear.programme import INFEASIBLE, Mask, Programme
+from ocdsl.solvers.linear.tangents import outcome_of, tangents
 from ocdsl.solvers.news import tell
 from ocdsl.transcribe.instance import Instance
 from ocdsl.transcribe.subproblem import Outcome, Subproblem
 
 _HELD = Prices(upper=0.0)
-_REACH = 100.0
-"""An unknown without bounds is taken to stay within this many times its size and value of a converged point."""
-_NO_DEPTH = 1e-11
-"""A point that is no further inside an open edge is on it, as the judge rounds."""
+_BALANCED = 0.1
+"""Where the multipliers leave less than this share of a price, the rest is taken for IPOPT's tolerance."""
+_NOISE = 1e-6
+"""Likewise for a slope of the constraints alone, against its terms."""
 
 
 def certify(structure: Structure, request: Subproblem, plan: recipes.Plan, is_linear: bool) -> Outcome:
     instance = Instance(structure, request)
     if is_linear:
-        programme = Programme(instance, instance.origin, _HELD)
-        outcome, point = programme.outcome(programme.run()), programme.point
+        programme = tangents(instance, _HELD)
+        outcome = outcome_of(instance, programme, _HELD, simplex.solve(programme, request.margin))
     else:
         outcome, point = recipes.solved(instance, plan)
-    if outcome.converged and point is not None:
-        outcome = replace(
-            outcome,
-            bound=dual_bound(instance, point, outcome.duals.raw[0]),
-            duals=replace(outcome.duals, is_convex=True),
-        )
-    is_open = not (outcome.converged and outcome.is_reached) and outcome.bound < plan.cutoff
-    if is_open and _is_infeasible(instance, instance.origin if point is None else point):
-        return replace(outcome, bound=math.inf)
-    return outcome
+        if outcome.converged:
+            outcome = replace(outcome, bound=_convex_bound(instance, point, outcome.duals.raw[0]))
+        is_open = not (outcome.converged and outcome.is_reached) and outcome.bound < plan.cutoff
+        if is_open and _is_infeasible(instance, point):
+            return replace(outcome, bound=math.inf)
+    return replace(outcome, duals=replace(outcome.duals, is_convex=outcome.converged))
 
 
-def dual_bound(instance: Instance, point: Array, multipliers: Array) -> float:
-    """The least that the Lagrangian's tangent takes within the bounds. It allows for all of the solver's tolerance."""
-    layout, (lower, upper, _), targets = instance.layout, instance.true_limits(), instance.targets()
-    point = point.copy()
-    point[layout.misses] = 0.0
-    multipliers = np.where(
-        np.isinf(targets), 0.0, np.where(layout.is_equality, multipliers, np.maximum(multipliers, 0.0))
-    )
-    (cost, values), (gradient, entries), (rows, columns) = (
-        instance.evaluate(point),
-        instance.derivatives(point),
-        instance.nlp.jacobian_at,
-    )
-    slopes = gradient + np.bincount(columns, entries * multipliers[rows], layout.width)
-    reach = _REACH * (instance.size + np.abs(point))
-    moves = np.where(slopes > 0, np.maximum(lower - point, -reach), np.minimum(upper - point, reach))
-    is_used = multipliers != 0
-    bound = cost + multipliers[is_used] @ (values - targets)[is_used] + slopes @ moves
-    return float(bound) if np.isfinite(bound) else -math.inf
+def _relaxed(instance: Instance, point: Array) -> Programme:
+    """The tangents, within which the constraints lie. An integral that bends is only held on its convex side."""
+    programme, structure = tangents(instance, _HELD, point), instance.structure
+    signs, is_equality, curvature = np.ones(programme.height), programme.rows.is_equality.copy(), Curvature(structure)
+    for index, row in instance.layout.integral_rows:
+        if Shape.AFFINE not in (shape := curvature.of(structure.graph.find("integral", index) or 0)):
+            signs[row], is_equality[row] = 1 if Shape.CONVEX in shape else -1, False
+    limit = np.where(np.isinf(programme.rows.limit), np.inf, signs * programme.rows.limit)
+    entries = programme.entries * signs[programme.at_row]
+    return replace(programme.with_rows(limit=limit, is_equality=is_equality), entries=entries)
+
+
+def _without_misses(instance: Instance, point: Array) -> Array:
+    return np.where(np.isin(np.arange(len(point)), instance.layout.misses), 0.0, point)
+
+
+def _is_bowl(instance: Instance, programme: Programme, point: Array, multipliers: Array, weight: float) -> Mask:
+    """The columns along which the Lagrangian curves up again, so that its slope cannot go on for far."""
+    slope = certificates.slopes(programme, multipliers)[0]
+    further = point + certificates.moves(programme, point, instance.size, slope, True)
+    later = certificates.slopes(tangents(instance, replace(_HELD, cost_weight=weight), further), multipliers)[0]
+    return ~((later * slope > 0) & (np.abs(later) <= 2 * np.abs(slope)))
+
+
+def _convex_bound(instance: Instance, point: Array, multipliers: Array) -> float:
+    """A price that the multipliers do not balance is followed as far as the bounds allow, however small it is."""
+    point = _without_misses(instance, point)
+    programme = tangents(instance, _HELD, point)
+    slope, prices = certificates.slopes(programme, multipliers)[0], programme.columns.cost
+    is_flat = (prices == 0) | (np.abs(slope) <= _BALANCED * np.abs(prices))
+    if not is_flat.all():
+        is_flat |= _is_bowl(instance, programme, point, multipliers, 1.0)
+    return certificates.dual_bound(programme, point, instance.size, multipliers, is_flat)
 
 
 def _is_infeasible(instance: Instance, point: Array) -> bool:
-    """A convex constraint lies within its tangent, so it is enough that the tangents leave no point."""
-    layout, structure, point = instance.layout, instance.structure, point.copy()
-    point[layout.misses] = 0.0
-    if not all(np.isfinite(part).all() for part in (instance.evaluate(point)[1], *instance.derivatives(point))):
+    """By the tangents where IPOPT ended, or else by the multipliers of the least infeasible point."""
+    if (
+        simplex.solve(
+            _relaxed(instance, _without_misses(instance, point)).with_cost(0.0), instance.request.margin
+        ).status
+        == INFEASIBLE
+    ):
+        return True
+    request = instance.request
+    soft = Instance(instance.structure, replace(request, form=replace(request.form, soft_path=True), duals=None))
+    prices = Prices(linear=1 / soft.size[soft.layout.misses], cost_weight=0.0, size=1.0)
+    outcome, nearest = ipopt.solve(soft, recipes.CONVEX, prices)
+    if not outcome.converged or outcome.is_reached:
         return False
-    curvature = Curvature(structure)
-    shapes = {row: curvature.of(structure.graph.find("integral", index) or 0) for index, row in layout.integral_rows}
-    programme = Programme(instance, point, _HELD)
-    sides = {row: 1 if Shape.CONVEX in shape else -1 for row, shape in shapes.items() if Shape.AFFINE not in shape}
-    programme.hold_rows(False, sides)
-    return programme.depth() <= _NO_DEPTH
+    nearest, multipliers = _without_misses(soft, nearest), outcome.duals.raw[0]
+    programme = tangents(soft, replace(_HELD, cost_weight=0.0), nearest)
+    slope, terms = certificates.slopes(programme, multipliers)
+    is_flat = (np.abs(slope) <= _NOISE * terms) | _is_bowl(soft, programme, nearest, multipliers, 0.0)
+    # An open edge is for the exact tangents to judge, since IPOPT's multipliers cannot tell a tie.
+    closed = programme.with_rows(is_open=np.zeros(programme.height, bool))
+    return certificates.proves_infeasible(closed, nearest, soft.size, multipliers, is_flat)
 
 
 def least_infeasible(structure: Structure, request: Subproblem) -> Outcome:
     """Like the recipe of that name, for linear constraints."""
     instance = Instance(structure, request)
     prices = Prices(linear=1 / instance.size[instance.layout.misses], cost_weight=0.0, size=1.0)
-    programme = Programme(instance, instance.origin, prices)
-    return programme.outcome(programme.run())
+    programme = tangents(instance, prices)
+    return outcome_of(instance, programme, prices, simplex.solve(programme, request.margin))
 
 
-def branch_and_cut(_: Structure, request: Subproblem, mixed: Mixed, limits: Limits, from_start: bool) -> Outcome:
+def branch_and_cut(
+    _: Structure, request: Subproblem, mixed: Mixed, limits: Limits, from_start: bool, is_linear: bool = True
+) -> Outcome:
     """The bound comes from the programme with its open edges closed, and the answer from just inside them."""
     structure = mixed.structure
     instance = Instance(structure, request)
     layout = instance.layout
     is_whole = np.zeros(layout.width, dtype=bool)
     is_whole[layout.controls], is_whole[layout.variables] = structure.controls.is_whole, structure.variables.is_whole
+    programme = tangents(instance, _HELD, None if is_linear else instance.origin, is_whole)
+    for dwell in mixed.dwells:
+        rows, steps, controls, factors = dwell.rows(request.grid.times)
+        places, slots = np.unique(rows * layout.width + layout.controls[steps, controls], return_inverse=True)
+        entries = np.bincount(slots, factors)
+        rows, columns = np.divmod(places[entries != 0], layout.width)
+        programme = programme.extended(rows, columns, entries[entries != 0], np.zeros(rows.max(initial=-1) + 1))
 
-    def searched(margins: bool) -> tuple[Outcome, bool]:
-        def report(point: Array | None, bound: float) -> None:
-            tell((None if point is None else instance.unpack(point), -math.inf if margins else bound))
+    def listen(point: Array | None, bound: float) -> None:
+        tell((None if point is None else instance.unpack(point), bound))
 
-        programme = Programme(instance, instance.origin, _HELD, is_whole)
-        programme.hold_rows(margins)
-        for row in (row for dwell in mixed.dwells for row in dwell.rows(request.grid.times)):
-            steps, controls, factors = zip(*row, strict=True)
-            columns, slots = np.unique(layout.controls[steps, controls], return_inverse=True)
-            programme.add_row(columns, np.bincount(slots, factors))
-        status, bound = programme.search(limits, instance.origin if from_start else None, report)
-        outcome, point = replace(programme.outcome(status), bound=bound), programme.point
-        if point is None:
-            return outcome, True
-        programme.fix_whole(point)
-        programme.hold_rows(margins=True)
-        is_inside = programme.run() == highs.OPTIMAL
-        return replace(
-            programme.outcome(highs.OPTIMAL) if is_inside else outcome, status=status, bound=bound
-        ), is_inside
-
-    outcome, is_settled = searched(margins=False)
-    return outcome if is_settled else replace(searched(margins=True)[0], bound=outcome.bound)
+    reply = branching.solve(programme, limits, request.margin, instance.origin if from_start else None, listen)
+    return outcome_of(instance, programme, _HELD, reply)

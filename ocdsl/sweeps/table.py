@@ -47,7 +47,7 @@ def rows(solutions: Sequence[Solution], names: Sequence[str]) -> Iterator[list[A
     jumps = list({_place(jump): None for solution in solutions for jump in solution.jumps})
     variables = list({name: None for solution in solutions for name in solution.variables})
     facts = ["status", "feasible", "objective", "violation"]
-    effort = ["method", "seconds", "evaluations", "reason", "bound", "gap"]
+    effort = ["method", "seconds", "evaluations", "reason", "bound", "gap", "claim"]
     yield [*names, *facts, "plateau", *(" ".join(text.split()) for _, text in jumps), *variables, *effort]
     numbers: dict[Hashable, int] = {}
     for solution in solutions:

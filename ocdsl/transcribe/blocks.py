@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from ocdsl.analysis.graph import Node
+from ocdsl.analysis.grid import Place
 from ocdsl.analysis.structure import Structure
 from ocdsl.transcribe.assembly import Block
 from ocdsl.transcribe.cache import built_once
@@ -80,12 +81,12 @@ def step_block(
 
 
 @built_once(16)
-def path_block(structure: Structure, closing: bool, sleeves: Sleeves, slides: int | None) -> PathBlock:
-    """The path constraints where a step begins, or those that also hold where it closes."""
+def path_block(structure: Structure, place: Place, sleeves: Sleeves, slides: int | None) -> PathBlock:
+    """The path constraints that hold at a place."""
     step, fraction, reader = Step(structure, sleeves, slides), ca.SX.sym("fraction"), Reader()
     point = step.at(step.state, fraction, reader)
     for comparison in structure.path_requirements:
-        if not closing or structure.holds_at_close(comparison):
+        if structure.holds_at(place, comparison):
             point.require(comparison)
     return _along_path(step, fraction, reader, step.sheet.rows)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ocdsl.analysis.graph import Node
-from ocdsl.analysis.grid import Grid
+from ocdsl.analysis.grid import Array, Grid, Place
 from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.structure import Structure
 from ocdsl.transcribe.assembly import Block, Indices, Nlp, Placement
@@ -40,7 +40,7 @@ class Layout:
         form: Form,
         shape: tuple[int, str, int],
         instants: tuple[int, ...],
-        closings: tuple[int, ...],
+        closings: tuple[tuple[int, ...], ...],
         timeline: Timeline | None,
     ) -> None:
         steps, scheme, substeps = shape
@@ -57,7 +57,7 @@ class Layout:
         self.knots = self._columns(1, len(timeline.knots) if timeline else 0)[0]
         self.variables = self._columns(1, len(structure.variables))
         self.point_block = point = point_block(structure, form)
-        paths = [path_block(structure, closing, form.sleeves, self._slides) for closing in (False, True)]
+        paths = [path_block(structure, place, form.sleeves, self._slides) for place in Place]
         reads = sorted({read for read in (*point.reads, *paths[0].reads) if read[0].op != "sample"})
         lifted = tuple((leaf.data, direction) for leaf, direction in reads if leaf.op == "integral")
         self.totals, self.total_rows = self._columns(1, len(lifted))[0], self._rows(1, len(lifted))[0]
@@ -81,14 +81,14 @@ class Layout:
         )
         self.along: dict[Placement, tuple[Indices, int]] = {}
         """What stands along the path, with its steps, and whether it stands at their close."""
-        self._path_steps = np.arange(steps), np.array(closings, dtype=int)
+        self._path_steps = [np.arange(steps), *(np.array(some, dtype=int) for some in closings)]
         self.weight_sums: list[int] = []
         self.ceilings: dict[int, Indices] = {}
         """By the column of a peak, the rows that hold it above each value."""
         for leaf, direction in reads:
             if leaf.op == "peak":
                 self._place_peak(structure, leaf, direction, form.sleeves)
-        self.paths = [self._place_along(path, closing) for closing, path in enumerate(paths)]
+        self.paths = [self._place_along(paths[place], place) for place in Place]
         self.point = self._place(point.block, 1, [self._read(point.reads)])
         self.fences: dict[int, Placement] = {}
         self.bulges: dict[int, Placement] = {}
@@ -136,6 +136,24 @@ class Layout:
     def nlp(self) -> Nlp:
         return Nlp([*self.placements, self.loose], self.width, self.height, self._param_count)
 
+    @cached_property
+    def column_groups(self) -> Indices:
+        """For each column, the first that stands for the same unknown at some time."""
+        auxiliaries = (columns for placement in self.placements for columns in placement.auxiliary_columns.T)
+        return _firsts(self.width, [*self.states.T, *self.controls.T, *auxiliaries])
+
+    @cached_property
+    def row_groups(self) -> Indices:
+        return _firsts(self.height, [rows for placement in self.placements for rows in placement.rows.T])
+
+    @cached_property
+    def least_values(self) -> Array:
+        """The lower bounds that rows imply for their slacks."""
+        least = np.full(self.width, -np.inf)
+        for placement in self.placements:
+            least[placement.auxiliary_columns] = [auxiliary.least for auxiliary in placement.block.auxiliaries]
+        return least
+
     def _place_levels(self, structure: Structure, timeline: Timeline) -> None:
         for measure, fences in timeline.fences.items():
             steps, closing = np.array([fence[:2] for fence in fences], dtype=int).reshape(-1, 2).T
@@ -175,8 +193,8 @@ class Layout:
         self._extras[read] = self._columns(1, 1)[0, 0]
         return self._extras[read]
 
-    def _place_along(self, path: PathBlock, closing: int, rows: list[Indices] | None = None) -> Placement:
-        at = self._path_steps[closing]
+    def _place_along(self, path: PathBlock, place: Place, rows: list[Indices] | None = None) -> Placement:
+        at, closing = self._path_steps[place], int(place != Place.BEGINNING)
         placement = self._place(
             path.block, len(at), [self.states[at + closing], self._held[at], self._read(path.reads)], rows
         )
@@ -190,8 +208,9 @@ class Layout:
             self.totals = np.append(self.totals, [column, self.weight_sums[-1]])
             self.total_rows = np.append(self.total_rows, shared)
         placed = [
-            self._place_along(peak_block(structure, peak.data, direction, sleeves, self._slides), closing, [shared])
-            for closing in range(1 + structure.holds_at_close(structure.peaks[peak.data]))
+            self._place_along(peak_block(structure, peak.data, direction, sleeves, self._slides), place, [shared])
+            for place in Place
+            if structure.holds_at(place, structure.peaks[peak.data])
         ]
         if direction != UNDER:
             self.ceilings[column] = np.concatenate([placement.rows[:, len(shared)] for placement in placed])
@@ -237,10 +256,17 @@ class Layout:
         return self._extras[leaf, direction]
 
 
+def _firsts(count: int, groups: list[Indices]) -> Indices:
+    firsts = np.arange(count)
+    for members in groups:
+        firsts[members] = members[:1]
+    return firsts
+
+
 _layout = built_once(48)(Layout)
 
 
 def layout_for(structure: Structure, form: Form, grid: Grid, timeline: Timeline | None) -> Layout:
     instants = tuple(grid.index(time) for time in structure.instants)
-    closings = tuple(structure.closing_steps(grid))
+    closings = tuple(map(tuple, structure.closings(grid).values()))
     return _layout(structure, form, (grid.steps, grid.scheme, grid.substeps), instants, closings, timeline)

@@ -39,6 +39,8 @@ class Auxiliary(NamedTuple):
     is_kink: bool = False
     """Whether `start` is the true value that it estimates."""
     is_sleeved: bool = False
+    least: float = -math.inf
+    """A bound that its rows imply. IPOPT is better off without it, and HiGHS with it."""
 
 
 class Row(NamedTuple):
@@ -81,7 +83,7 @@ class Sheet:
     def params_at(self, indices: list[int]) -> Any:
         return self.params[indices] if indices else ca.SX(0, 1)
 
-    def auxiliary(self, start: Any, bounds: Interval = ANYTHING, node: int | None = None, **kind: bool) -> Any:
+    def auxiliary(self, start: Any, bounds: Interval = ANYTHING, node: int | None = None, **kind: Any) -> Any:
         self.auxiliaries.append(Auxiliary(ca.SX.sym("a"), start, bounds, node, **kind))
         return self.auxiliaries[-1].symbol
 

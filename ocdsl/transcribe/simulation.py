@@ -33,7 +33,8 @@ def call(function: Any, *arguments: Any) -> list[Array]:
         for index, values in enumerate(outputs):
             buffer.set_res(index, values.data)
         run()
-    return outputs
+        # A failure leaves the outputs unwritten, and shows only here.
+        return [np.full(length, np.nan) for length in lengths] if buffer.ret() else outputs
 
 
 @built_once(16)
@@ -47,15 +48,13 @@ def step_function(structure: Structure, scheme: str, substeps: int, slides: int 
         return ca.Function("step", [step.state, rest], outputs, {"cse": True})
     stages = ca.vertcat(*(auxiliary.symbol for auxiliary in step.sheet.auxiliaries))
     residual = ca.vertcat(*(row.expr for row in step.sheet.rows))
-    # The equations can have spurious roots. The true one is that which continues the state.
-    guesses = ca.substitute(ca.vertcat(*(a.start for a in step.sheet.auxiliaries)), step.next_state, step.state)
-    start = ca.Function("start", [step.state, rest], [guesses])
     # Newton's method stops on an absolute tolerance, so it works relative to the guess.
     size, scaled = ca.SX.sym("size", stages.shape[0]), ca.SX.sym("z", stages.shape[0])
     relative = ca.substitute(residual, stages, size * scaled) / size
     equations = ca.Function("equations", [scaled, step.state, rest, size], [relative])
     options = {
         "error_on_fail": False,
+        "linear_solver": "csparse",
         "max_iter": 40,
         "abstol": 1e-14,
         "abstolStep": 1e-13,
@@ -66,11 +65,13 @@ def step_function(structure: Structure, scheme: str, substeps: int, slides: int 
     finish = ca.Function("finish", [stages, step.state, rest], [ca.if_else(converged, o, np.nan) for o in outputs])
     linearised = ca.Function("linearised", [stages, step.state, rest], [ca.jacobian(residual, stages), residual])
     state, others = ca.MX.sym("x", step.state.shape[0]), ca.MX.sym("r", rest.shape[0])
-    guess = start(state, others)
-    # One step of Newton's method shows the size of a state that starts at zero.
-    correction = ca.solve(*linearised(guess, state, others), "qr")
-    sizes = ca.fabs(guess) + ca.fabs(correction)
-    sizes += 1e-3 * ca.norm_inf(sizes) + 1e-300
+    # The equations can have spurious roots. The true one is that which continues the state.
+    guess = ca.repmat(state, stages.shape[0] // state.shape[0])
+    # One step of Newton's method shows the size of a state that starts at zero, and the others' terms its rounding.
+    slopes, residuals = linearised(guess, state, others)
+    sizes = ca.fabs(guess) + ca.fabs(ca.solve(slopes, residuals, "csparse"))
+    sizes += 1e-3 * (ca.fabs(slopes) @ sizes) / ca.fmax(ca.fabs(ca.diag(slopes)), 1.0)
+    sizes = ca.if_else(sizes > 0, sizes, 1e-3 * ca.norm_inf(sizes) + 1e-300)
     solved = sizes * newton(guess / sizes, state, others, sizes)
     return ca.Function("step", [state, others], list(finish(solved, state, others)))
 
@@ -96,9 +97,9 @@ def _run(
     return states.reshape(count, len(structure.states)), growth.reshape(count, len(structure.integrands))
 
 
-def advance(structure: Structure, scheme: str, trajectory: Trajectory, steps: Any, times: Array) -> Array:
+def advance(structure: Structure, grid: Grid, trajectory: Trajectory, steps: Any, times: Array) -> Array:
     """The states at times within the given steps."""
-    return _run(structure, Grid(trajectory.times, scheme), trajectory, steps, times, chained=False)[0]
+    return _run(structure, replace(grid, times=trajectory.times), trajectory, steps, times, chained=False)[0]
 
 
 @built_once(8)

@@ -120,8 +120,8 @@ class Lowering:
         if number in self.structure.kink_slots:
             self.sheet.note_bare_kink()
         if is_root(node):
-            # A root has no derivative at zero, where a state may well start.
-            is_zero = parts[0] <= 0 if number in self.structure.roots else parts[0] == 0
+            # A root has no derivative at zero, where a state may well start, and a scheme can overshoot it.
+            is_zero = parts[0] <= 0 if "state" in self.graph.holds[number] else parts[0] == 0
             return ca.if_else(is_zero, 0, operate(node, [ca.if_else(is_zero, 1, parts[0])]))
         if node.op == "pow" and (self.graph.constant(node.args[0]) or 0.0) < 0:
             # The same at whole exponents, the only ones that it has a value for, and smooth between them.
@@ -158,7 +158,7 @@ class Lowering:
         def magnitude(a: Any, weight: float = 0.0) -> Any:
             if weight * direction <= 0:
                 return sheet.magnitude(a, node, self.structure.kink_slots[node]) if is_sleeved else ca.fabs(a)
-            slack = sheet.auxiliary(ca.fabs(a), is_kink=True)
+            slack = sheet.auxiliary(ca.fabs(a), is_kink=True, least=0.0)
             sheet.add(Row(a - slack), Row(-a - slack))
             return slack
 
@@ -174,7 +174,12 @@ class Lowering:
         low, high = self.structure.kink_ranges[node]
         # The estimate keeps the kink's sign, on which the direction of what surrounds it may rest.
         bounds = (-math.inf, high) if direction == OVER else (low, math.inf)
-        slack = self.sheet.auxiliary(reduce(ca.fmax if direction == OVER else ca.fmin, pieces), bounds, is_kink=True)
+        slack = self.sheet.auxiliary(
+            reduce(ca.fmax if direction == OVER else ca.fmin, pieces),
+            bounds,
+            is_kink=True,
+            least=low if direction == OVER else -math.inf,
+        )
         self.sheet.add(*(Row(direction * (piece - slack)) for piece in pieces))
         return slack
 

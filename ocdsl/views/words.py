@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
+from ocdsl.proof import claims
 from ocdsl.results.record import Record
+
+_WIDE_GAP = 1e-4
 
 
 def claim(solution: Record) -> str:
-    """How good the answer is known to be, if it is an answer."""
-    if not solution.feasible or solution.status in ("unbounded", "failed") or solution.method == "uncontrolled":
-        return ""
-    allowed = solution.options.get("gap")
-    if solution.gap is None or allowed is None or solution.gap > allowed:
-        return solution.optimality
-    return "global optimum" if solution.gap <= 1e-4 else f"global optimum to within {solution.gap:.2%}"
+    """With the gap, if the user allowed one that is wide."""
+    is_wide = solution.claim == claims.GLOBAL_OPTIMUM and (solution.gap or 0.0) > _WIDE_GAP
+    return solution.claim + (f" to within {solution.gap:.2%}" if is_wide else "")
 
 
 def proof(solution: Record) -> str:
@@ -42,7 +41,7 @@ def kind(found: dict[str, Any]) -> str:
 
 def estimate(solution: Record) -> str:
     """What the relaxation gives, where that says more than the bound."""
-    if solution.estimate is None or claim(solution).startswith("global"):
+    if solution.estimate is None or solution.claim == claims.GLOBAL_OPTIMUM:
         return ""
     return f"{solution.estimate:.7g} if the modes could be mixed; a local solve, and no bound"
 

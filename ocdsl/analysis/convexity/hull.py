@@ -11,15 +11,19 @@ from collections import defaultdict
 from ocdsl.analysis.choices import Tally
 from ocdsl.analysis.convexity.curvature import Curvature, Shape
 from ocdsl.analysis.convexity.mixed import Dwell, Lifting, Mixed, NotLinear
-from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS
+from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS, Node
 from ocdsl.analysis.modes.clusters import Cluster
+from ocdsl.analysis.modes.enumeration import Mode
 from ocdsl.analysis.modes.mixing import Mixing, Weighted
 from ocdsl.analysis.rewriting import FALSE, TRUE, Draft
+from ocdsl.analysis.rounding import is_same
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import ModelError
 
 _SPARE = 0.01
 """Of a range: what a strict inequality gets while its mode is off."""
+_LONG_DWELL = 50
+"""Steps. A longer dwell time is written with a running count of starts, so that its rows stay short."""
 
 
 def with_switches(structure: Structure) -> Mixed:
@@ -90,9 +94,8 @@ class Hull(Mixing):
                         inner, outer = (copy, limit)[::side]
                         draft.require("le", inner, outer, span)
                     if is_open:
-                        spare = draft.product(
-                            draft.number(side * _SPARE * min(high - low, 1e300)), draft.sum([one], [weight])
-                        )
+                        is_off = draft.sum(other for other in weights if other != weight)
+                        spare = draft.product(draft.number(side * _SPARE * min(high - low, 1e300)), is_off)
                         inner, outer = (copy, draft.sum([limit, spare]))[::side]
                         draft.require("lt", inner, outer, span)
         weighted = Weighted(cluster, weights, copies)
@@ -162,16 +165,22 @@ class Hull(Mixing):
         graph, (tally, least) = self.graph, self.structure.dwell_times[part]
         holds = self._indicator(self._classes(tally.node).get(TRUE, []))
         resting = tally.at_rest and self._classes(self.draft.make("and", [tally.node, tally.at_rest])).get(TRUE)
-        begins, rests = self._rise(holds, from_nothing=True), graph[self._indicator(resting)].data if resting else None
+        begins, span = self._rise(holds, from_nothing=True), self.structure.objective.span
         share = least / self.structure.duration(self.structure.variables.lower)
-        self.dwells.append(Dwell(graph[holds].data, graph[begins].data, rests, share))
+        is_long = share * self.structure.grid().steps > _LONG_DWELL
+        owes = self.draft.unknown("control", span, (0, 1)) if resting else None
+        begun = self.draft.unknown("control", span, (0, self.structure.grid().steps)) if is_long else None
+        rests = self._indicator(resting) if resting else None
+        self.dwells.append(Dwell(share, *(node and graph[node].data for node in (holds, begins, rests, owes, begun))))  # type: ignore[arg-type]
         return False
 
-    def _classes(self, node: int) -> dict[object, list[int]]:
+    def _classes(self, node: int) -> dict[Node, list[int]]:
         """The weights of the modes, by the value that a node has in them."""
-        (weighted,), draft = self.owners(node), self.draft
-        classes: dict[object, list[int]] = defaultdict(list)
-        for mode, weight in zip(weighted.cluster.modes, weighted.weights, strict=True):
+        draft = self.draft
+        # A condition that constants have left with no control in it has the one mode that is always on.
+        modes = [pair for one in self.owners(node) for pair in zip(one.cluster.modes, one.weights, strict=True)]
+        classes: dict[Node, list[int]] = defaultdict(list)
+        for mode, weight in modes or [(Mode({}, {}), draft.number(1))]:
             value = draft.substituted(node, mode.known(draft))
             if self.graph[value].args:
                 for outcome, test in ((TRUE, (1, 0)), (FALSE, (0, 1))):
@@ -179,7 +188,9 @@ class Hull(Mixing):
                         draft.product(weight, draft.make("cases", [value, *map(draft.number, test)]))
                     )
             else:
-                classes[self.graph[value]].append(weight)
+                key = self.graph[value]
+                twins = (old for old in classes if old.op == key.op == "const" and is_same(old.data, key.data))
+                classes[next(twins, key)].append(weight)
         return classes
 
     def _indicator(self, weights: list[int]) -> int:

@@ -55,13 +55,11 @@ def _classified(structure: Structure) -> Kind:
         return Kind(EVENTS, Obstacle(structure.first_event, "jumps along the path"))
     if structure.has_switches:
         try:
-            return Kind(MIXED, Obstacle(structure.place_of(choices.steps[0]), "switches"), with_switches(structure))
+            return Kind(MIXED, Obstacle(structure.first_switch, "switches"), with_switches(structure))
         except NotLinear as refusal:
-            is_written = refusal.node < len(structure.graph.nodes)
-            node, reason = (
-                (refusal.node, refusal.reason) if is_written else (choices.steps[0], "switches what is not linear")
-            )
-            return Kind(SWITCHING, Obstacle(structure.place_of(node), reason))
+            if refusal.node < len(structure.graph.nodes):
+                return Kind(SWITCHING, Obstacle(structure.place_of(refusal.node), refusal.reason))
+            return Kind(SWITCHING, Obstacle(structure.first_switch, "switches what is not linear"))
     # The prover's relaxations keep the dynamics and the path constraints, whatever a discrete variable's range.
     if obstacle := next(_in_dynamics(Curvature(structure, {})), None):
         return Kind(NONCONVEX, obstacle)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ocdsl.analysis.graph import POINTWISE, UNKNOWNS
 from ocdsl.analysis.grid import SAME_TIME, Array, Trajectory
 from ocdsl.analysis.modes.mixing import Weighted, mode_levels
 from ocdsl.analysis.parts import Written
+from ocdsl.analysis.presolve.ranges import decided
 from ocdsl.analysis.rewriting import Draft
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
@@ -28,24 +29,47 @@ class NotLinear(Exception):
 
 
 class Dwell(NamedTuple):
-    """Controls by their indices: 1 while the condition holds, where it begins to, and while it holds at rest."""
+    """A least time, as a share of the horizon, and the indices of the controls that its rows are written in."""
 
+    share: float
     holds: int
     begins: int
+    """1 while the condition holds, and where it begins to."""
     rests: int | None
-    share: float
-    """The least time, as a share of the horizon."""
+    owes: int | None
+    """1 while it holds at rest, and once it has held otherwise. Only then must a first stretch last."""
+    begun: int | None
+    """How often it has begun so far."""
 
-    def rows(self, times: Array) -> Iterator[list[tuple[int, int, float]]]:
-        """Sums that must not be positive, of a step's control times a factor: a recent start means that it holds."""
-        firsts = np.searchsorted(times, times[:-1] - self.share + SAME_TIME, "right").tolist()
-        for step, first in enumerate(firsts):
-            off = (step, self.holds, -1.0)
-            yield [off, *((at, self.begins, 1.0) for at in range(max(first, self.rests is not None), step + 1))]
-            for at in range(step * (first == 0)) if self.rests is not None else ():
-                # The first stretch counts too, once it has been anything but at rest.
-                later = ((since, self.begins, -1.0) for since in range(1, at + 1))
-                yield [off, (at, self.holds, 1.0), (at, self.rests or 0, -1.0), *later]
+    def rows(self, times: Array) -> tuple[Any, Any, Any, Array]:
+        """Sums that must not be positive. For each of their terms: its row, a step, a control and a factor."""
+        steps = np.arange(len(times) - 1)
+        firsts = np.searchsorted(times, times[:-1] - self.share + SAME_TIME, "right")
+        early, firsts = steps[firsts == 0], np.maximum(firsts, self.rests is not None)
+        # A recent start means that the condition holds.
+        families: list[list[tuple[Any, Any, Any, float]]] = [[(steps, steps, self.holds, -1.0)]]
+        if self.begun is None:
+            rows, ages = np.nonzero(np.arange((steps - firsts).max() + 1) <= (steps - firsts)[:, None])
+            families[0].append((rows, rows - ages, self.begins, 1.0))
+        else:
+            late = steps[firsts > 0]
+            families[0] += [(steps, steps, self.begun, 1.0), (late, firsts[late] - 1, self.begun, -1.0)]
+            growth = [(steps, steps, self.begun, 1.0), (steps[1:], steps[:-1], self.begun, -1.0)]
+            growth.append((steps, steps, self.begins, -1.0))
+            families += [growth, [(*term[:3], -term[3]) for term in growth]]
+        if self.rests is not None:
+            families += [
+                [(early, early, self.holds, 1.0), (early, early, self.rests, -1.0), (early, early, self.owes, -1.0)],
+                [(early[1:], early[:-1], self.owes, 1.0), (early[1:], early[1:], self.owes, -1.0)],
+                [(early[1:], early[:-1], self.owes, 1.0), (early[1:], early[1:], self.holds, -1.0)],
+            ]
+        terms = [
+            np.broadcast_arrays(rows + number * len(steps), *rest)
+            for number, family in enumerate(families)
+            for rows, *rest in family
+        ]
+        rows, at, controls, factors = map(np.concatenate, zip(*terms, strict=True))
+        return np.unique(rows, return_inverse=True)[1], at, controls, factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +123,7 @@ class Lifting:
         self._draft, self._graph, self._structure = draft, draft.graph, draft.structure
         self._span: Span = self._structure.objective.span
         self._lifted: dict[tuple[int, int], int] = {}
+        self._complements: dict[tuple[int, ...], int] = {}
         self._negations = dict(self._structure.negations)
 
     def lifted(self) -> Structure:
@@ -203,46 +228,57 @@ class Lifting:
         draft.require("eq", draft.sum(taken.values()), draft.number(1), span)
         for at, condition in enumerate(conditions):
             if at in taken:
-                self._impose(condition, taken[at])
+                self._impose(condition, self._none_of([taken[at]], taken.values()))
             if later := [switch for branch, switch in taken.items() if branch > at]:
-                self._impose(self._negations[condition], draft.sum(later))
+                self._impose(self._negations[condition], self._none_of(later, taken.values()))
         if all(graph.constant(outcomes[branch]) is not None for branch in taken):
             return draft.sum(draft.product(outcomes[branch], switch) for branch, switch in taken.items())
         ends = [end for branch in taken for end in draft.range(outcomes[branch])]
         value = draft.unknown("variable", span, (min(ends), max(ends)))
         for branch, switch in taken.items():
-            self._impose(graph.add("eq", (value, outcomes[branch])), switch)
+            self._impose(graph.add("eq", (value, outcomes[branch])), self._none_of([switch], taken.values()))
         return value
 
-    def _impose(self, condition: int, switch: int | None) -> None:
-        """Always, or wherever a sum of whole numbers is 1."""
+    def _none_of(self, some: list[int], choices: Iterable[int]) -> int:
+        """A binary that is 1 unless one of some choices is taken. M * (1 - taken) would round a row's limit away."""
+        draft, others = self._draft, [choice for choice in choices if choice not in some]
+        if len(others) <= 1:
+            return draft.sum(others)
+        if (key := tuple(some)) not in self._complements:
+            self._complements[key] = off = draft.unknown("variable", self._span, (0, 1), True)
+            draft.require("eq", draft.sum([off, *some]), draft.number(1), self._span)
+        return self._complements[key]
+
+    def _impose(self, condition: int, off: int | None) -> None:
+        """Always, or unless a binary is 1."""
         draft, graph, span = self._draft, self._graph, self._span
         op, args, _ = graph[condition]
         if op == "and":
             for arg in args:
-                self._impose(arg, switch)
+                self._impose(arg, off)
         elif op == "or":
             taken = [draft.unknown("variable", span, (0, 1), True) for _ in args]
-            draft.require("eq", draft.sum(taken), draft.number(1) if switch is None else switch, span)
+            choices = taken if off is None else [*taken, off]
+            draft.require("eq", draft.sum(choices), draft.number(1), span)
             for arg, own in zip(args, taken, strict=True):
-                self._impose(arg, own)
-        elif switch is None:
+                self._impose(arg, self._none_of([own], choices))
+        elif off is None:
             side = int(op != "eq")
             draft.require(op, self._value(args[0], side), self._value(args[1], -side), span)
         else:
             for left, right in (args, args[::-1]) if op == "eq" else (args,):
-                self._unless_off("le" if op == "eq" else op, left, right, switch)
+                self._unless_off("le" if op == "eq" else op, left, right, off)
 
-    def _unless_off(self, op: str, left: int, right: int, switch: int) -> None:
+    def _unless_off(self, op: str, left: int, right: int, off: int) -> None:
         draft = self._draft
         low, high = draft.range(draft.sum([left], [right]))
-        if high < 0:
+        if decided(op, (low, high)):
             return
         if not math.isfinite(high):
             leaves = [
                 part for part in self._graph.leaves([left, right]) if math.isinf(sum(map(abs, draft.range(part))))
             ]
             raise NotLinear(leaves[0] if leaves else left, "has no bounds, which a mixed-integer programme needs")
-        room = high + _SPARE * (min(high - low, high) or 1.0) * (op == "lt")
-        slack = draft.product(draft.number(room), draft.sum([draft.number(1)], [switch]))
+        room = high + _SPARE * (high or min(high - low, 1e300) or 1.0) * (op == "lt")
+        slack = draft.product(draft.number(room), off)
         draft.require(op, self._value(left, 1), draft.sum([self._value(right, -1), slack]), self._span)

@@ -93,6 +93,8 @@ class Flattener(Algebra):
             case "cases":
                 return self._cases(args)
             case "le" if expr.args[1].head == "dwell":
+                if self.graph[args[1]].op != "tally":
+                    return self.graph.add("and")
                 counts = _position(self.tallies, self.tallies[self.graph[args[1]].data]._replace(kind="any"))
                 least = self._make("mul", [args[0], self.graph.add("tally", (), counts)], (1, 1))
                 return self._make("le", [least, self._make("mul", [args[1], self.nodes[self.model.horizon]], (1, 1))])
@@ -111,6 +113,9 @@ class Flattener(Algebra):
                 return self.graph.add("sample", (), (state, self._numbered(AFTER_THE_END)))
             case "switches" | "starts":
                 return self._count(head, args[0])
+            case "dwell" if not self.graph[args[0]].args:
+                # A condition that always holds, or never does, has no stretch that ends.
+                return self.number(1)
             case "dwell":
                 return self.graph.add("tally", (), _position(self.tallies, Tally("shortest", *self._dwelling(args[0]))))
             case "peak":
@@ -183,6 +188,12 @@ class Flattener(Algebra):
     def _count(self, name: str, subject: int) -> int:
         graph, zero = self.graph, self.number(0)
         subject, is_condition = self._within_step(subject), graph[subject].op in COMPARISONS | {"and", "or"}
+        if not graph.holds[subject] & LEAVES:
+            return (
+                self._cases([subject, self.number(name == "starts"), zero])
+                if is_condition
+                else self._count(name, self._negate(self._compare("eq", subject, zero)))
+            )
         if name == "starts":
             tally = Tally("rises", subject if is_condition else self._negate(self._compare("eq", subject, zero)))
         elif is_condition or self._has_levels(subject):
@@ -209,6 +220,7 @@ class Flattener(Algebra):
         """The condition, and that its controls are 0, if it can hold then."""
         graph, condition = self.graph, self._within_step(condition)
         controls = [leaf for leaf in graph.leaves([condition]) if graph[leaf].op == "control"]
+        self._decided.update(node for node in graph.below([condition]) if graph[node].op == "param")
         may_hold = (
             len(controls) < len(graph.leaves([condition])) or Evaluation(graph, lambda _: np.float64(0))[condition]
         )

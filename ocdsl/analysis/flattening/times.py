@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.flattening.enclosures import Ends, enclose_in_time
 from ocdsl.analysis.flattening.flatten import Flattener
 from ocdsl.analysis.graph import COMPARISONS, JUMPS, UNKNOWNS, Graph
 from ocdsl.analysis.grid import SAME_TIME, Array
@@ -15,12 +17,22 @@ from ocdsl.errors import Span
 from ocdsl.language import limits
 
 MAX_SWITCHES = 20_000
-_SAMPLES = 20_011
-"""A prime, so that the samples do not fall in step with a periodic jump."""
+_FIRST_STRETCHES = 1009
+"""A prime, so that their ends do not fall in step with a periodic jump."""
+_HALVINGS = 40
+_MOST_STRETCHES = 400_000
+"""In which a switch may still hide. Beyond that only those are kept whose ends differ."""
 
 
-def times_to_keep(flattener: Flattener, running: list[int]) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The switches, and the times at which something only bends."""
+class Times(NamedTuple):
+    switches: tuple[float, ...] = ()
+    bends: tuple[float, ...] = ()
+    """Where something only bends."""
+    unsure: tuple[Span, ...] = ()
+    """The jumps that may have more switches than were found."""
+
+
+def times_to_keep(flattener: Flattener, running: list[int]) -> Times:
     graph, model = flattener.graph, flattener.model
 
     def is_foreseen(part: int) -> bool:
@@ -29,9 +41,9 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> tuple[tuple[float
     nodes = [n for n in graph.below(running) if graph[n].op in JUMPS | {"feed"} and n not in flattener.windows]
     nodes = [n for n in nodes if graph[n].op == "feed" or any(map(is_foreseen, _deciding(graph, n)))]
     if model.horizon is None or not nodes:
-        return (), ()
+        return Times()
     horizon, forms = graph.constant(flattener.nodes[model.horizon]) or 1.0, graph.affine_forms()
-    switches, bends = [np.zeros(0)], [np.zeros(0)]
+    switches, bends, unsure = [np.zeros(0)], [np.zeros(0)], []
     for node in nodes:
         op, args, table = graph[node]
         if op == "feed" and (args[1] in flattener.shares or args[1] in forms):
@@ -42,14 +54,22 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> tuple[tuple[float
                 else (knots - forms[args[1]].offset) / forms[args[1]].slope / horizon
             )
             found = found[(found > SAME_TIME) & (found < 1 - SAME_TIME)]
-        elif (found := _switching_times(graph, node, horizon)) is None:
-            message = f"this jump in time switches more than {MAX_SWITCHES} times"
-            hint = "Each switch needs a grid point: use its average instead."
-            raise model.source.error(message, _span_near(flattener, node), hint)
+        else:
+            most = (
+                limits.STEPS
+                if any(graph[part].op == "feed" for part in graph.below(_deciding(graph, node)))
+                else MAX_SWITCHES
+            )
+            found, is_sure = _switching_times(graph, node, horizon, most)
+            if len(found) > most:
+                message = f"this jump in time switches more than {most} times, which is the limit"
+                hint = "Each switch needs a grid point: use its average instead."
+                raise model.source.error(message, _span_near(flattener, node), hint)
+            unsure += [] if is_sure else [_span_near(flattener, node)]
         (bends if op == "feed" and table.degree else switches).append(found)
     times = np.unique(np.concatenate(switches))
     _check_indices(flattener, running, np.concatenate([[0.0], times, [1.0]]) * horizon)
-    return tuple(times.tolist()), tuple(np.unique(np.concatenate(bends)).tolist())
+    return Times(tuple(times.tolist()), tuple(np.unique(np.concatenate(bends)).tolist()), tuple(unsure))
 
 
 def _deciding(graph: Graph, jump: int) -> list[int]:
@@ -92,36 +112,46 @@ def _check_indices(flattener: Flattener, running: list[int], times: Array) -> No
                 raise flattener.model.source.error(message, _span_near(flattener, node), hint)
 
 
-def _switching_times(graph: Graph, jump: int, horizon: float) -> Array | None:
-    """Where a `floor`, a `cases` or a feed switches, as fractions of the horizon; None if too often."""
-    op, args, _ = graph[jump]
-    parts = graph.below(_deciding(graph, jump) if op == "cases" else args)
-    # Each comparison is followed by itself, which finds a window that is narrower than the samples.
-    watched = [node for node in (*parts, jump) if graph[node].op in COMPARISONS | {"floor", "feed"}]
-    most = limits.ARRAY_SIZE if any(graph[node].op == "feed" for node in watched) else MAX_SWITCHES
+def _switching_times(graph: Graph, jump: int, horizon: float, most: int) -> tuple[Array, bool]:
+    """Where a `floor`, a `cases` or a feed switches, as fractions of the horizon, and whether those are all.
+
+    A stretch is halved until interval arithmetic shows that nothing in it switches, so no pulse is too narrow to find.
+    The search ends early once it has seen too many.
+    """
+    deciding = _deciding(graph, jump)
+    watched = [node for node in graph.below(deciding) if graph[node].op in COMPARISONS | {"floor", "feed"}]
 
     def at(fractions: Array) -> Evaluation:
         return Evaluation(graph, lambda _: fractions * horizon, rounding=0.0)
 
-    def differ(nodes: list[int], before: Array, after: Array) -> Array:
-        first, second = at(before), at(after)
-        changes = np.zeros(len(before))
-        for node in nodes:
-            changes += _level(first, node) != _level(second, node)
-        return changes
+    def differ(nodes: list[int], first: Evaluation, second: Evaluation) -> Any:
+        return reduce(np.logical_or, (_level(first, node) != _level(second, node) for node in nodes))
 
-    samples = np.linspace(0.0, 1.0, _SAMPLES + 1)
-    before, after = samples[:-1], samples[1:]
-    for _ in range(36):
-        changing = differ(watched, before, after) > 0
-        before, after = before[changing], after[changing]
-        if len(before) > most:
-            return None
-        middle = (before + after) / 2
-        before, after = np.concatenate([before, middle]), np.concatenate([middle, after])
-    times = np.unique(after[(after > SAME_TIME) & (after < 1 - SAME_TIME)])
+    marks, is_sure = np.linspace(0.0, 1.0, _FIRST_STRETCHES + 1), True
+    before, after = marks[:-1], marks[1:]
+    for _ in range(_HALVINGS):
+        middle, ends = (before + after) / 2, (at(before), at(after))
+        is_changing = np.broadcast_to(differ(watched, *ends), before.shape)
+        if is_changing.sum() > most and np.sum(differ(deciding, *ends)) > most:
+            return after[is_changing], True
+        ranges = enclose_in_time(graph, watched, (before * horizon, after * horizon))
+        is_open = is_changing.copy()
+        for node in watched:
+            is_open |= _may_switch(graph, node, ranges)
+        if is_open.sum() > _MOST_STRETCHES:
+            is_open, is_sure = is_changing & (np.cumsum(is_changing) <= _MOST_STRETCHES), False
+        if not is_open.any() or after[0] - before[0] < SAME_TIME / 1000:
+            break
+        before, after = np.append(before[is_open], middle[is_open]), np.append(middle[is_open], after[is_open])
+    times = np.unique(after[is_changing & (after > SAME_TIME) & (after < 1 - SAME_TIME)])
     times = times[np.diff(times, prepend=-1.0) > SAME_TIME]
-    return times[differ(_deciding(graph, jump), times - SAME_TIME, times + SAME_TIME) > 0]
+    return times[np.broadcast_to(differ(deciding, at(times - SAME_TIME), at(times + SAME_TIME)), times.shape)], is_sure
+
+
+def _may_switch(graph: Graph, node: int, ranges: dict[int, Ends]) -> Any:
+    op, args, table = graph[node]
+    low, high = map(table.piece, ranges[args[1]]) if op == "feed" else ranges[node]
+    return low != high
 
 
 def _level(point: Evaluation, node: int) -> Any:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ocdsl.analysis.graph import COMPARISONS, CONSTANTS
-from ocdsl.analysis.intervals import Interval, multiply
-from ocdsl.analysis.modes.enumeration import MOST_MODES, Enumeration, Mode, Range, TooManyModes
+from ocdsl.analysis.intervals import Interval
+from ocdsl.analysis.modes.enumeration import MOST_MODES, Enumeration, Mode, TooManyModes
+from ocdsl.analysis.presolve.ranges import Range, rest_of
 from ocdsl.analysis.rewriting import Draft
 
 _FEW_LEVELS = 3
+_FEW_EARLIER = 6
+"""Listing them multiplies the modes by their count."""
 _PASSES = 3
 
 
@@ -138,12 +142,20 @@ class Grouping:
         """The leaves that say which cluster a node belongs to."""
         return set(self.leaves(node)) or self._variables(node)
 
+    def _earlier_values(self, leaves: set[int], ranges: Mapping[int, Range]) -> list[int]:
+        """A discrete control's value on the step before is listed too, so that `on' > 0` has no edge to sit on."""
+        graph, controls = self._graph, self._draft.structure.controls
+        earlier = [leaf for leaf in leaves if graph[leaf].op == "previous" and graph[leaf].data in controls.discrete]
+        counts = [len(controls.sets[graph[leaf].data] or ()) or np.diff(ranges[leaf][:2])[0] + 1 for leaf in earlier]
+        return earlier if self._is_linear and math.prod(counts) <= _FEW_EARLIER else []
+
     def _cluster(self, leaves: set[int], roots: list[int], ranges: dict[int, Interval], gates: list[int]) -> Cluster:
         draft, graph, structure = self._draft, self._graph, self._draft.structure
         options = [option for option in structure.choices.options if self.owner(option) & leaves]
         used = graph.below([*roots, *options])
         atoms = [atom for atom in self._atoms.intersection(used) if self.owner(atom) & leaves]
         own = {leaf: Range(*ranges.get(leaf, draft.range(leaf))) for leaf in leaves}
+        atoms += self._earlier_values(leaves, own)
         enumeration = Enumeration(draft, atoms, roots, options)
         try:
             modes = [gated for mode in enumeration.modes(own) if (gated := enumeration.gated(mode, gates))]
@@ -162,14 +174,12 @@ def _derived_ranges(draft: Draft) -> dict[int, Interval]:
     graph, structure = draft.graph, draft.structure
     forms = [(graph[part].op, graph.linear_form(part)) for part in structure.path_requirements if graph[part].args]
     found: dict[int, Interval] = {}
-    for op, (weights, offset) in forms * _PASSES:
-        spans = {atom: draft.range(atom, {graph[leaf]: span for leaf, span in found.items()}) for atom in weights}
-        for leaf in (atom for atom in weights if graph[atom].op == "control" and np.isinf(spans[atom]).any()):
-            others = [multiply(spans[atom], (-weight, -weight)) for atom, weight in weights.items() if atom != leaf]
-            low, high = (sum(span[end] for span in others) - offset for end in (0, 1))
-            low, high = multiply((low if op == "eq" else -np.inf, high), (1 / weights[leaf],) * 2)
-            found[leaf] = tuple(
-                new if np.isinf(old) and not np.isnan(new) else old
-                for old, new in zip(spans[leaf], (low, high), strict=True)
-            )  # type: ignore[assignment]
+    for op, form in forms * _PASSES:
+        spans = {atom: draft.range(atom, {graph[leaf]: span for leaf, span in found.items()}) for atom in form.weights}
+        for leaf in (atom for atom in form.weights if graph[atom].op == "control" and np.isinf(spans[atom]).any()):
+            (least, most), weight = rest_of(form, spans.__getitem__, leaf), form.weights[leaf]
+            left = Range(-np.inf, np.inf).meeting("le", weight, least)
+            left = left.meeting("le", -weight, -most) if op == "eq" else left
+            low, high = (new if np.isinf(old) else old for old, new in zip(spans[leaf], left[:2], strict=True))
+            found[leaf] = low, high
     return found

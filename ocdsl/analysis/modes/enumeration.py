@@ -2,44 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS
 from ocdsl.analysis.levels import truth
+from ocdsl.analysis.presolve.ranges import Range, decided
 from ocdsl.analysis.rewriting import FALSE, TRUE, Draft
+from ocdsl.analysis.rounding import snapped
 
 MOST_MODES = 256
-
-
-class Range(NamedTuple):
-    low: float
-    high: float
-    open_ends: tuple[bool, bool] = (False, False)
-
-    def cut(self, value: float, side: int, is_open: bool) -> Range:
-        """What lies above a value (1), below it (-1), or at it (0)."""
-        if side == 0:
-            return self.cut(value, 1, False).cut(value, -1, False)
-        at = int(side < 0)
-        ends, opens = [self.low, self.high], list(self.open_ends)
-        if math.isclose(ends[at], value, rel_tol=1e-13):
-            opens[at] |= is_open
-        elif side * value > side * ends[at]:
-            ends[at], opens[at] = value, is_open
-        return Range(ends[0], ends[1], (opens[0], opens[1]))
-
-    @property
-    def is_point(self) -> bool:
-        return math.isclose(self.low, self.high, rel_tol=1e-13)
-
-    @property
-    def is_empty(self) -> bool:
-        return any(self.open_ends) if self.is_point else self.low > self.high
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +115,7 @@ class Enumeration:
             members = None if args else draft.structure.controls.allowed(index)
             if members is None and not high - low <= MOST_MODES:
                 raise TooManyModes(atom)
-            values = np.arange(np.floor(low), np.floor(high + 1e-9) + 1) if members is None else members
+            values = np.arange(np.floor(low), np.floor(snapped(high)) + 1) if members is None else members
             cases = [
                 (
                     value,
@@ -172,16 +146,14 @@ class Enumeration:
             return mode if graph[comparison] == TRUE else None
         weights, offset = graph.linear_form(comparison)
         if len(weights) == 1 and (leaf := min(weights)) in mode.ranges and graph[leaf].op in UNKNOWNS:
-            side = 0 if op == "eq" else -int(np.sign(weights[leaf]))
-            span = mode.ranges[leaf].cut(-offset / weights[leaf] + 0.0, side, op == "lt")
+            span = mode.ranges[leaf].meeting(op, weights[leaf], offset)
             return None if span.is_empty else replace(mode, ranges={**mode.ranges, leaf: span})
-        low, high = self._range(mode, draft.sum([left], [right]))
-        if low > 0 or (op == "lt" and low == 0) or (op == "eq" and high < 0):
+        verdict = decided(op, self._range(mode, draft.sum([left], [right])))
+        if verdict is False:
             return None
         if zeros := self._vanishing(mode, comparison):
             return self._restricted_by_all(mode, [("eq", zero, draft.number(0)) for zero in zeros])
-        is_sure = op != "eq" and (high < 0 or (op == "le" and high == 0))
-        return mode if is_sure else replace(mode, conditions=(*mode.conditions, comparison))
+        return mode if verdict else replace(mode, conditions=(*mode.conditions, comparison))
 
     def _vanishing(self, mode: Mode, comparison: int) -> Sequence[int]:
         """What must be 0 if sizes add up to nothing, as in `norm(u) <= 0`. A solver cannot rest on such a point."""

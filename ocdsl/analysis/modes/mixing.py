@@ -152,7 +152,13 @@ class Mixing:
         def new(node: int) -> int:
             return draft.substituted(node, known)
 
-        draft.path.extend([Written(new(part), span) for part, span in self._path if part not in structure.implied])
+        draft.path.extend(
+            [
+                Written(new(part), span)
+                for part, span in self._path
+                if part not in structure.implied and self.keeps(part)
+            ]
+        )
         for constraint in structure.point_constraints:
             draft.point.extend(
                 [Written(new(p), constraint.span) for p in graph.conjuncts([constraint.node]) if self.keeps(p)]

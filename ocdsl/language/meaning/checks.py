@@ -62,7 +62,7 @@ def check_starts(
     for condition, place in constraints:
         equations = [part.args for part in conjuncts(condition) if part.op == "eq"]
         for start, given in (pair[::step] for pair in equations for step in (1, -1)):
-            if given.is_constant and is_start(start, horizon) and start.args[0] in bounds:
+            if given.is_constant and is_start(start, horizon) and start.args[0] in states and start.args[0] in bounds:
                 lower, upper = bounds[start.args[0]]
                 if not is_close(given.glance, min(max(given.glance, lower), upper)):
                     state = start.args[0]

@@ -17,7 +17,8 @@ from ocdsl.analysis.structure import Structure
 from ocdsl.methods.arcs.reading import sampled
 from ocdsl.methods.arcs.sequence import OPEN, Junction, Sequence, changed
 from ocdsl.search.policy import POLICY
-from ocdsl.solvers.highs import has_point
+from ocdsl.solvers.linear.programme import Programme
+from ocdsl.solvers.linear.simplex import has_point
 
 _POLICY = POLICY.arcs
 _HELD = 1e-4
@@ -55,7 +56,10 @@ class Routes:
             np.array([-sign * form.offset for form, _, sign in forms]),
             [op == "lt" for _, op, _ in forms],
         )
-        return has_point(matrix, limits, is_strict, *np.array([ranges[atom] for atom in atoms]).T)
+        return has_point(
+            Programme.dense(matrix, limits, np.array(is_strict), *np.array([ranges[atom] for atom in atoms]).T),
+            POLICY.proving.margin,
+        )
 
     def _ways(self, fork: int, first: int, last: int) -> list[list[int]]:
         """Through neighbouring alternatives, the shortest first."""

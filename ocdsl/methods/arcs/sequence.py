@@ -137,6 +137,9 @@ class Sequence:
             # To come to rest on such an edge takes endless crossings.
             return None
         truth = self._triggers(row) & np.array([not reset.is_timed for reset in self.structure.resets], dtype=bool)
+        if self.junctions and self.junctions[0].time == 0 and self.junctions[0].pulses:
+            # A strict condition that starts on its edge becomes true just after time 0.
+            truth &= changed(row, self.junctions[0].pulses[0])[self.structure.choices.columns[3]] == 0
         queue = [Junction(0.0, ())] * (not self.junctions or self.junctions[0].time > 0) + list(self.junctions)
         while queue:
             junction = queue.pop(0)

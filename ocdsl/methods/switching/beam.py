@@ -10,6 +10,8 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import SAME_TIME, Array
+from ocdsl.analysis.levels import term_size
+from ocdsl.analysis.rounding import is_same
 from ocdsl.methods.switching.outlook import Outlook
 from ocdsl.methods.switching.palette import Schedule
 from ocdsl.methods.switching.scoring import Scorer
@@ -123,7 +125,7 @@ class Beam:
         values = scorer.along(step, 0, old.states, controls, previous, self._palette.given(modes))
         seen, counts, is_allowed = self._counted(step, old, values)
         added = np.where(self._dwells > 0, 0.0, counts - old.counts) @ self._outlook.tallies
-        miss = old.miss + scorer.path_miss(values, 0)
+        miss = old.miss + scorer.path_miss(values)
         rows = np.flatnonzero(is_allowed if is_allowed.any() else ~is_allowed)
         new = _Plans(modes, controls, old.states, old.cost + added, miss, seen, counts).at(rows)
         states, growth = scorer.step(step, new.states, new.controls, previous[rows])
@@ -138,7 +140,7 @@ class Beam:
             rises = seen[:, at] > old.seen[:, at]
             if kind in ("changes", "rises", "steps"):
                 counts[:, at] += {
-                    "changes": (seen[:, at] != old.seen[:, at]) * (step > 0),
+                    "changes": ~is_same(seen[:, at], old.seen[:, at], term_size(values, node)) * (step > 0),
                     "rises": rises,
                     "steps": seen[:, at],
                 }[kind]

@@ -65,18 +65,12 @@ class Planner:
         )
 
     @property
-    def is_proven(self) -> bool:
-        """The gap is counted against 1 for a small cost, which must not end the search where all costs are small."""
-        board = self._board
-        return board.cost - board.bound <= (self._run.task.options.gap or 0.0) * abs(board.cost) < math.inf
-
-    @property
     def _is_done(self) -> bool:
         board = self._board
         is_near = board.estimate is not None and board.cost - board.estimate <= _POLICY.near_estimate * abs(
             board.estimate
         )
-        return is_near or self.is_proven or self.is_out_of_budget
+        return is_near or self._run.ledger.is_closed or self.is_out_of_budget
 
     def _spend(self, steps: int) -> None:
         self._work += steps * max(1.0, len(self._structure.states) / POLICY.budgets.small_model)
@@ -177,7 +171,7 @@ class Planner:
         is_curved = any(one.copies[-1] for one in mixed.weighted) if mixed else False
         for share in _POLICY.tangents[: 1 + is_curved] if mixed else ():
             best = self._board.best.verdict.trajectory
-            if not mixed or not best.is_finite or self.is_proven:
+            if not mixed or not best.is_finite or self._run.ledger.is_closed:
                 return
             if plan := plan_from_tangents(
                 run, mixed, mixed.lifted(structure, best, share), self.scales, _POLICY.tangent_nodes

@@ -44,8 +44,8 @@ def _solve(run: Run, structure: Structure) -> Relaxed:
             return Relaxed(structure, board.best)
     if math.isfinite(board.cost):
         run.board.expect(board.cost)
-    if board.bound == math.inf or _counts_only_cost(run.structure):
-        run.board.prove(board.bound)
+    if aside.ledger.is_infeasible or _counts_only_cost(run.structure):
+        run.ledger.adopt(aside.ledger, "the mixture of the modes")
     return Relaxed(structure, board.best)
 
 

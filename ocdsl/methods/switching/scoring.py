@@ -11,7 +11,7 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Node
-from ocdsl.analysis.grid import Array, Grid, Trajectory
+from ocdsl.analysis.grid import Array, Grid, Place, Trajectory
 from ocdsl.analysis.levels import counted, measured
 from ocdsl.judge.readings import at_given_times, on_steps
 from ocdsl.methods.switching.palette import Palette, Schedule
@@ -52,6 +52,7 @@ class Scorer:
             structure.duration(base.variables),
         )
         self._middles, self._paces, self.lengths = grid.middles, grid.paces, np.diff(grid.times)
+        self._closings = {place: steps for place, steps in structure.closings(grid).items() if steps}
         self.reference = at_given_times(structure, base, np.nan_to_num(step_by_step(structure, grid, base)[1]))
         self.multipliers = {part: float(multipliers[part][0]) for part in structure.requirements if part in multipliers}
         self._path = [
@@ -144,8 +145,8 @@ class Scorer:
         excess = np.abs(excess) if op == "eq" else excess + 2 * _MET * (op == "lt")
         return np.where(excess > _MET, excess, 0.0)
 
-    def path_miss(self, values: Evaluation, closing: int) -> Any:
-        return sum(self.miss(values, part) for part in self._path if not closing or self.structure.holds_at_close(part))
+    def path_miss(self, values: Evaluation, place: Place = Place.BEGINNING) -> Any:
+        return sum(self.miss(values, part) for part in self._path if self.structure.holds_at(place, part))
 
     def bound_miss(self, states: Array) -> Array:
         group, found = self.structure.states, np.zeros(states.shape[:-1])
@@ -214,28 +215,20 @@ class Scorer:
             if op == "tally":
                 return counted(structure.tallies[data], begins, self.lengths)
             if op == "peak":
-                tops = [
-                    np.broadcast_to(side[structure.peaks[data]], (len(states), count))
-                    for side, count in ((begins, len(steps)), (closes, len(last)))
-                ]
-                return np.hstack(tops[: 1 + structure.holds_at_close(structure.peaks[data])]).max(axis=1)
+                node = structure.peaks[data]
+                taken = (pair for place, pair in looks.items() if structure.holds_at(place, node))
+                return np.hstack([np.broadcast_to(along[node], (len(states), len(at))) for at, along in taken]).max(1)
             return totals[:, data] if op == "integral" else self.reference.leaf(leaf)
 
-        last = np.array(structure.closing_steps(grid))
         begins = self.along(steps, 0, states[:, :-1], controls, previous, self.palette.given(schedules), leaves)
-        closes = self.along(
-            last,
-            1,
-            states[:, last + 1],
-            controls[:, last],
-            previous[:, last],
-            self.palette.given(schedules[:, last]),
-            leaves,
-        )
+        looks = {Place.BEGINNING: (steps, begins)}
+        for place, closing in self._closings.items():
+            at, given_at = np.array(closing), self.palette.given(schedules[:, closing])
+            looks[place] = at, self.along(at, 1, states[:, at + 1], controls[:, at], previous[:, at], given_at, leaves)
         point = Evaluation(structure.graph, leaves, rounding=0.0, sizes=lambda _: 1.0)
         misses = self.bound_miss(states)
-        misses[:, :-1] += self.path_miss(begins, 0)
-        misses[:, last + 1] += self.path_miss(closes, 1)
+        for place, (at, along) in looks.items():
+            misses[:, at + (place != Place.BEGINNING)] += self.path_miss(along, place)
         worst = misses.max(axis=1) + misses.mean(axis=1)
         merit, holds = point[structure.cost] + self.price(worst), worst == 0
         for part in structure.requirements:

@@ -12,7 +12,6 @@ from ocdsl.methods.mixed import highs_account, solve_mixed
 from ocdsl.methods.switching.planner import Planner
 from ocdsl.search.polish import polish
 from ocdsl.search.run import Account, Run
-from ocdsl.solvers import highs
 
 
 def solve(run: Run) -> Account:
@@ -35,16 +34,12 @@ def _is_settled_by_highs(run: Run, planner: Planner, mixed: Mixed) -> bool:
     if planner.is_rigid:
         # HiGHS can take long to find any plan that keeps a narrow band, and cuts more with a good one.
         planner.search(is_brief=True)
-    if not planner.is_proven and board.bound < math.inf:
-        has_plan = math.isfinite(board.cost)
-        outcome = solve_mixed(
-            run, mixed, board.best.verdict.trajectory if has_plan else planner.start, planner.scales, has_plan
-        )
-        if outcome and outcome.status == highs.UNBOUNDED:
-            return False
-    if board.bound == math.inf and not planner.is_rigid:
+    has_plan = math.isfinite(board.cost)
+    start = board.best.verdict.trajectory if has_plan else planner.start
+    is_over = run.ledger.is_closed or solve_mixed(run, mixed, start, planner.scales, has_plan)
+    if run.ledger.is_infeasible and not planner.is_rigid:
         planner.search(is_brief=True)
-    return math.isfinite(board.cost) or board.bound == math.inf
+    return is_over
 
 
 def _blame(run: Run, account: Account) -> Account:
@@ -58,7 +53,9 @@ def _blame(run: Run, account: Account) -> Account:
     names = " and ".join(f"`{structure.controls.names[index]}`" for index in leaves[:3]) or "the choices"
     rules: list[Span] = [c.span for c in structure.point_constraints if "tally" in graph.holds[c.node]]
     worst = max(missed, key=lambda gap: gap.relative)
-    certainty = "it is proven that no schedule meets" if board.bound == math.inf else "no schedule was found that meets"
+    certainty = (
+        "it is proven that no schedule meets" if run.ledger.is_infeasible else "no schedule was found that meets"
+    )
     reason = (
         f"{certainty} the constraints, but only because of integrality: "
         f"they could be met if {names} could take values in between"

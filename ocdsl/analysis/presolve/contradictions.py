@@ -8,9 +8,11 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 from ocdsl.analysis.evaluation import ROUNDING, TOLERANCE
-from ocdsl.analysis.graph import COMPARISONS, Node
-from ocdsl.analysis.intervals import enclose, multiply
+from ocdsl.analysis.graph import COMPARISONS, Linear, Node
+from ocdsl.analysis.intervals import enclose
 from ocdsl.analysis.landmarks import key_of
+from ocdsl.analysis.presolve.ranges import rest_of
+from ocdsl.analysis.rounding import total
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Diagnostic, Span
 
@@ -53,7 +55,7 @@ def contradictions(structure: Structure) -> list[Contradiction]:
     for (key, side), lower in limits.items():
         if side > 0 and (upper := limits.get((key, -1))):
             low, high = (max(group, key=lambda limit: (limit.value, limit.is_strict)) for group in (lower, upper))
-            gap, size = low.value + high.value, max(abs(low.value), abs(high.value))
+            gap, size = total([low.value, high.value]), max(abs(low.value), abs(high.value))
             is_apart = gap > max(ROUNDING * size, _BEYOND_TOLERANCE * min(size, 1.0))
             if is_apart or (gap >= 0 and (low.is_strict or high.is_strict)):
                 spans = tuple(sorted({*low.spans, *high.spans}, key=lambda span: (span.line, span.column)))
@@ -87,13 +89,10 @@ def _at_given_times(structure: Structure, key: tuple[tuple[Node, float], ...]) -
 
 
 def _allowed(structure: Structure, terms: list[tuple[int, float]]) -> Iterator[tuple[int, _Limit]]:
-    graph = structure.graph
-    atoms = [atom for atom, _ in terms]
-    ranges = enclose(graph, atoms, structure.declared_range)
-    parts = [multiply(ranges[atom], (weight, weight)) for atom, weight in terms]
+    ranges = enclose(structure.graph, [atom for atom, _ in terms], structure.declared_range)
+    ends = rest_of(Linear(dict(terms), 0.0), ranges.__getitem__)
     for side in (1, -1):
-        value = side * sum(part[side < 0] for part in parts)
-        if math.isfinite(value):
+        if math.isfinite(value := side * ends[side < 0]):
             spans = [span for atom, weight in terms for span in _bounds_of(structure, atom, side * weight > 0)]
             yield side, _Limit(value, False, tuple(spans))
 
