@@ -1,5 +1,8 @@
 """Text files give the vector of a clean file, or an error that says where they do not."""
 
+import csv
+import io
+
 import pytest
 
 from ocdsl.language import limits
@@ -82,6 +85,8 @@ def test_a_file_as_people_save_it_reads_as_a_clean_one(table, content):
         ("price\nn/a\n1\n2", "row 2, column `price`"),
         ("price\nclosed\n1\n2", "row 2, column `price`"),
         ("site,price\nBonn,closed\nUlm,2", "row 2, column `price`"),
+        ("price,load\n1,2\n#GETTING_DATA,3\n1,2", "row 3, column `price`"),
+        ("site,price\nA,\nB,2\nC,3", "row 2, column `price`: the cell is empty"),
         ("price,load\nNaN,NaN\n1,2", "row 2, column `price`"),
         ("price,load\n1,2\n#N/A,3\n1,2", "row 3, column `price`"),
         ("price\n1\n\n2\n3", "row 3, column `price`: the cell is empty"),
@@ -143,6 +148,66 @@ def test_what_could_be_misread_is_refused(table, content, message, or_only):
 )
 def test_the_rest_of_the_table_settles_a_doubt(table, content, values):
     assert table(content).column("a").tolist() == values
+
+
+def written(rows, **options):
+    file = io.StringIO()
+    csv.writer(file, **options).writerows(rows)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "see\n#12",
+        'see\n# the 5" pipe\n```\nend',
+        "Main St\nBerlin, 10115",
+        "Main St\n10115, Berlin",
+        "one\n\n\ntwo\n",
+        "readings\n1|2|3|4\n5|6|7|8",
+    ],
+)
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_quoted_cell_may_hold_line_breaks(table, note, separator, step):
+    rows = [row[::step] for row in (["Price\n(EUR)", "note"], [2, note], [4, "ok"], [3, note])]
+    assert table(written(rows, delimiter=separator)).column("price (eur)").tolist() == [2, 4, 3]
+
+
+def test_rows_under_a_cell_with_line_breaks_keep_their_line_numbers(table):
+    with pytest.raises(DataError, match="row 5, column `a`"):
+        table('a,note\n1,"x\ny\nz"\nbad,ok\n2,ok').column("a")
+
+
+@pytest.mark.parametrize("label", ["# 2 pump", "# spare", "#", "# a, b", "#2"])
+@pytest.mark.parametrize("quoting", [csv.QUOTE_NONNUMERIC, csv.QUOTE_ALL])
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_a_quoted_label_may_begin_with_a_hash(table, label, quoting, place):
+    labels = ["pump", "fan"]
+    labels.insert(place, label)
+    rows = [["unit", "a"], *zip(labels, [1, 2, 5], strict=True)]
+    assert table(written(rows, quoting=quoting)).column("a").tolist() == [1, 2, 5]
+
+
+@pytest.mark.parametrize(
+    "comment", ["# spare,2", "# note,", '"# checked, twice",', "# 2 rows were cut", '"# Total",6', "# Total,6", "#note"]
+)
+def test_a_comment_among_labels_is_skipped(table, comment):
+    assert table(f"# 2026,1\nunit,a\npump,1\n{comment}\nfan,5").column("a").tolist() == [1, 5]
+
+
+@pytest.mark.parametrize(
+    ("first", "row", "message"),
+    [
+        ("pump", "# 2 pump,2", "cannot tell whether `# 2 pump` is a label"),
+        ("pump", "#2 pump,", "cannot tell whether"),
+        ("101", '"#2",2', "cannot tell whether"),
+        ("pump", '"# spare",""', "the cell is empty"),
+    ],
+)
+def test_a_row_that_may_be_data_is_not_skipped_as_a_comment(table, first, row, message):
+    with pytest.raises(DataError, match=f"f.csv, row 3.*{message}"):
+        table(f"unit,a\n{first},1\n{row}\n{first},5").column("a")
 
 
 def test_headings_are_listed_and_suggested(table):

@@ -10,7 +10,7 @@ from ocdsl.language.reading.data.error import DataError, quoted
 
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d[\d.]*,\d+(?:[eE][-+]?\d+)?")
 _THOUSANDS_COMMA = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}(?:\.\d+)?")
-_KEY_NAME = re.compile(r"(?:t|h|i|k|n|id|no|nr|name|index|time|date|step|period|hour|day|week|month|year)s?\b", re.I)
+KEY_NAME = re.compile(r"(?:t|h|i|k|n|id|no|nr|name|index|time|date|step|period|hour|day|week|month|year)s?\b", re.I)
 
 
 def aligned(grid: Grid, headings: Row, rows: Sequence[Row], numbers: Sequence[int]) -> Row:
@@ -73,7 +73,7 @@ def _has_row_names(grid: Grid, headings: Row, rows: Sequence[Row]) -> bool:
     if grid.separator == "," and all(_has_cut_number(row[grid.quoted_labels :]) for row in rows):
         return False
     # Under `hour, price`, rows that begin 1, 2, 3 begin with their hour, unless the next column rises as well.
-    if _KEY_NAME.match(headings[0]) and not (counts and _is_key([row[1].strip() for row in rows])):
+    if KEY_NAME.match(headings[0]) and not (counts and _is_key([row[1].strip() for row in rows])):
         return False
     return counts or grid.quoted_labels or all(map(is_word, names))
 

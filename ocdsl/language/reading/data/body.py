@@ -1,6 +1,7 @@
 """The rows under one row of headings, and the vector in each of their columns."""
 
 import re
+from collections.abc import Set
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ocdsl.language.reading.data.alignment import aligned
 from ocdsl.language.reading.data.cells import NO_STORED_VALUE, Grid, Row, filled, is_value, key
 from ocdsl.language.reading.data.error import CellError, DataError, quoted
+from ocdsl.language.reading.data.gaps import empty_record
 from ocdsl.language.reading.data.numbers import Stored, decimal_marks, read_numbers
 from ocdsl.language.reading.data.stamps import stamp
 from ocdsl.language.reading.data.times import check_serials, read_times
@@ -17,7 +19,8 @@ _SAMPLED_ROWS = 500
 
 
 class Body:
-    def __init__(self, grid: Grid, headings: Row | None, indices: list[int]) -> None:
+    def __init__(self, grid: Grid, headings: Row | None, indices: list[int], top: int, doubts: Set[int]) -> None:
+        """`top` is the number of the row above the data, or 0. `doubts` has the rows that may be comments."""
         self.place = grid.place
         self.headings = [" ".join(cell.split()) for cell in headings or ()]
         if self.headings:
@@ -25,13 +28,20 @@ class Body:
         self._grid = grid
         self._rows = [grid.rows[index] for index in indices]
         self._numbers = [grid.numbers[index] for index in indices]
-        self._indices = indices
+        self._top = top
+        self._doubt = next((at for at, index in enumerate(indices) if index in doubts), None)
 
     @cached_property
     def _names(self) -> list[str]:
         """The heading of each column of cells. Found on first use, so that a missing heading is reported first."""
         if not self._rows:
             raise DataError(f"{self.place} has no rows of data under its headings")
+        if self._doubt is not None:
+            raise DataError(
+                f"{self.place}, row {self._numbers[self._doubt]}: cannot tell whether "
+                f"{quoted(self._rows[self._doubt][0])} is a label or begins a comment",
+                "If the row is data, leave out the `#`. Otherwise, delete the row.",
+            )
         return aligned(self._grid, self.headings, self._rows, self._numbers)
 
     @cached_property
@@ -41,6 +51,10 @@ class Body:
     @cached_property
     def _total(self) -> tuple[int, str] | None:
         return labelled_total(self._rows)
+
+    @cached_property
+    def _empty_record(self) -> int | None:
+        return empty_record(self._grid, self._names, self._rows, self._numbers, self._top)
 
     def has_values(self) -> bool:
         return any(is_value(cell) for row in self._rows[:_SAMPLED_ROWS] for cell in row)
@@ -83,7 +97,8 @@ class Body:
             if self._total:
                 index, label = self._total
                 raise CellError(index, f"{quoted(label)} marks a row of totals, which is not data", DELETE_ROW)
-            self._check_empty_rows(column)
+            if self._empty_record:
+                raise self._error(self._empty_record, column, "the cell is empty", "Fill the gap, or delete the row.")
             if NO_STORED_VALUE in cells:
                 raise CellError(
                     cells.index(NO_STORED_VALUE),
@@ -102,18 +117,6 @@ class Body:
     def _error(self, number: int, column: int, message: str, hint: str | None) -> DataError:
         name = quoted(self._name(column)) if self._name(column) else column + 1
         return DataError(f"{self.place}, row {number}, column {name}: {message}", hint)
-
-    def _check_empty_rows(self, column: int) -> None:
-        """In a table of one column, an empty row is just what a missing value looks like."""
-        if any(len(filled(row)) > 1 for row in self._rows):
-            return
-        numbers = self._grid.numbers
-        steps = [numbers[index + 1] - numbers[index] for index in self._indices[:-1]]
-        if len(steps) > 2 and set(steps) == {2}:
-            return  # The whole file is double-spaced.
-        for number, step in zip(self._numbers, steps, strict=False):
-            if step > 1:
-                raise self._error(number + 1, column, "the cell is empty", "Fill the gap, or delete the row.")
 
     def _decimal_marks(self) -> set[str]:
         cells = (cell for row in self._rows[:_SAMPLED_ROWS] for cell in row if not isinstance(cell, Stored))

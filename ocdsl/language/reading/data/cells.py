@@ -13,7 +13,7 @@ from ocdsl.language.reading.data.stamps import stamp
 Row = list[str]
 NO_STORED_VALUE = "\0"
 """Stands for a formula that was never computed. No file can hold this character."""
-SPREADSHEET_ERROR = re.compile(r"#(?:N/?[AVDB]|[¡¿]?[A-ZÀ-ÝА-Я/0]+[!?]|#{2,})")
+SPREADSHEET_ERROR = re.compile(r"#(?:N/?[AVDB]|[¡¿]?[A-ZÀ-ÝА-Я/0]+[!?]|GETTING_DATA|#{2,})")
 _MISSING = re.compile(
     r"[-–—?.*\0]+|[-+]?(?:nan|inf|infinity|∞)|n[/.]?a\.?|<na>|nat|null|none|nil|missing|error|unknown", re.IGNORECASE
 )
@@ -29,6 +29,12 @@ _WITH_UNIT = re.compile(rf"(.*\d) ?{_SYMBOL}(?:/{_SYMBOL})?")
 _LONGEST_UNIT = 40
 
 
+class Quoted(str):
+    """A first cell that begins with `#` inside quotes, as a label does and a comment does not."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Grid:
     """The rows of a file or a sheet that are not empty, and the number that an editor gives each."""
@@ -36,6 +42,8 @@ class Grid:
     place: str
     rows: list[Row]
     numbers: list[int]
+    empty: dict[int, int]
+    """How many cells were written in each empty row, by its number. Of a sheet's unwritten rows, the first will do."""
     separator: str | None = None
     """None for a sheet, whose cells cannot slip into another column."""
     quoted_labels: bool = False

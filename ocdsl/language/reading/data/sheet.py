@@ -1,5 +1,6 @@
 """Where the headings are, among the titles, comments and units at the top of a file or a sheet."""
 
+import re
 from collections import Counter
 from functools import cached_property
 from itertools import pairwise
@@ -8,6 +9,7 @@ from ocdsl.language.reading.data.body import Body
 from ocdsl.language.reading.data.cells import (
     SPREADSHEET_ERROR,
     Grid,
+    Quoted,
     Row,
     filled,
     is_missing,
@@ -17,6 +19,7 @@ from ocdsl.language.reading.data.cells import (
     is_wordy,
     key,
 )
+from ocdsl.language.reading.data.totals import names_a_total
 
 _TOP_ROWS = 200
 """Headings are looked for in this many rows, not counting comments and empty ones."""
@@ -25,7 +28,8 @@ _TOP_ROWS = 200
 class Sheet:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._kept = _without_comments(grid)
+        comments, self._doubts = _comments(grid)
+        self._kept = _without(comments, grid.rows)
         self._top = [grid.rows[index] for index in self._kept[:_TOP_ROWS]]
         self._wordy = [is_wordy(row) for row in self._top]
         self._bodies: dict[int | None, Body] = {}
@@ -96,26 +100,61 @@ class Sheet:
         if index + distance >= len(self._top):
             return False
         headings, units = self._top[index], self._top[index + distance]
-        return is_units(units) and set(filled(units)) <= {0, *filled(headings)}
+        if not (is_units(units) and set(filled(units)) <= {0, *filled(headings)}):
+            return False
+        # Above the labels `B` and `C`, `A` is no ampere but the label of a row whose values are missing.
+        below = next((row for row in self._top[index + distance :] if any(map(is_value, row))), [])
+        labels = {at for at, cell in enumerate(below) if is_word(cell)}
+        words = [at for at, cell in enumerate(units) if is_word(cell)]
+        return not words or any(at not in labels or units[at].lstrip()[0] in "[(" for at in words)
 
     def _body(self, index: int | None) -> Body:
         if index not in self._bodies:
             first = 0 if index is None else index + 1
             while index is not None and self._has_units(index, first - index):
                 first += 1
-            self._bodies[index] = Body(self._grid, None if index is None else self._top[index], self._kept[first:])
+            headings = None if index is None else self._top[index]
+            top = self._grid.numbers[self._kept[first - 1]] if first else 0
+            self._bodies[index] = Body(self._grid, headings, self._kept[first:], top, self._doubts)
         return self._bodies[index]
 
 
-def _without_comments(grid: Grid) -> list[int]:
-    """The rows that count. A comment just above the data counts if nothing else heads them, as NumPy writes it."""
+def _comments(grid: Grid) -> tuple[set[int], set[int]]:
+    """The rows that begin with `#` and are comments, and those that may as well be data."""
     rows = grid.rows
     marked = {index for index, row in enumerate(rows) if "#" in row[0] and row[0].lstrip().startswith("#")}
+    comments: set[int] = set()
+    doubts: set[int] = set()
     if not marked:
-        return list(range(len(rows)))
+        return comments, doubts
     # Where the first column holds labels, `#12` is one of them. Among values, it is a row that was switched off.
     has_labels = not any(is_value(row[0]) for row in rows[-_TOP_ROWS:])
-    comments = {index for index in marked if _is_comment(rows[index], has_labels)}
+    plain = [index for index in range(len(rows)) if index not in marked]
+    width = len(rows[plain[-1]]) if plain else 0
+    start = next((index for index in plain if len(filled(rows[index])) > 1 or not rows[index][0]), len(rows))
+    for index in marked:
+        row = rows[index]
+        first, has_values = row[0].strip(), any(map(is_value, row[1:]))
+        if SPREADSHEET_ERROR.fullmatch(first) or (has_labels and has_values and first[1:2].strip()):
+            continue
+        rest = first.lstrip("# ")
+        is_full = index > start and (len(row) == width or (grid.separator is None and has_values))
+        is_switched_off = not has_labels and is_value(rest)
+        if not is_full or names_a_total(rest) or not (has_values or has_labels):
+            comments.add(index)
+        # A spreadsheet quotes a comment that has the separator in it, and pads it with empty cells.
+        elif isinstance(row[0], Quoted) and (has_values or str(grid.separator) not in first):
+            if is_switched_off:
+                doubts.add(index)
+        elif re.match(r"\d", rest) and not is_switched_off and grid.separator != " ":
+            doubts.add(index)
+        else:
+            comments.add(index)
+    return comments, doubts
+
+
+def _without(comments: set[int], rows: list[Row]) -> list[int]:
+    """The rows that count. A comment just above the data counts if nothing else heads them, as NumPy writes it."""
     kept = [index for index in range(len(rows)) if index not in comments]
     at = next((at for at, index in enumerate(kept[:_TOP_ROWS]) if not is_wordy(rows[index])), None)
     if at is not None:
@@ -130,9 +169,3 @@ def _without_comments(grid: Grid) -> list[int]:
         if fits and not is_headed and not is_value(rows[above][0].lstrip("# ")):
             kept.insert(at, above)
     return kept
-
-
-def _is_comment(row: Row, has_labels: bool) -> bool:
-    first = row[0].strip()
-    is_label = has_labels and first[1:2].strip() and any(map(is_value, row[1:]))
-    return not is_label and not SPREADSHEET_ERROR.fullmatch(first)

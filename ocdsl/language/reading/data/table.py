@@ -12,7 +12,6 @@ from ocdsl.language.reading.data.cells import Grid, key
 from ocdsl.language.reading.data.error import DataError, listed, nearest, quoted
 from ocdsl.language.reading.data.sheet import Sheet
 from ocdsl.language.reading.data.text import SAVE_AS, read_text
-from ocdsl.language.reading.data.workbook import read_workbook
 from ocdsl.language.reading.decoding import decode_text
 
 _OTHER_FORMATS = {
@@ -90,7 +89,12 @@ def read_table(path: Path, shown: str) -> Table:
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise DataError(f"{shown} is {kind}, which cannot be read", SAVE_AS)
-    grids = read_workbook(data, shown) if data.startswith(b"PK\x03\x04") else [read_text(data, shown)]
+    if data.startswith(b"PK\x03\x04"):
+        from ocdsl.language.reading.data.workbook import read_workbook  # Importing openpyxl is slow.
+
+        grids = read_workbook(data, shown)
+    else:
+        grids = [read_text(data, shown)]
     if not any(grid.rows for grid in grids):
         raise DataError(f"{shown} is empty")
     return Table(shown, [grid for grid in grids if grid.rows])

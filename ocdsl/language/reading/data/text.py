@@ -3,22 +3,24 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from ocdsl.errors import UsageError
 from ocdsl.language import limits
-from ocdsl.language.reading.data.cells import Grid, Row, check_size, is_value, is_wordy
+from ocdsl.language.reading.data.cells import Grid, Quoted, Row, check_size, is_value, is_word, is_wordy
 from ocdsl.language.reading.data.error import DataError
 from ocdsl.language.reading.data.stamps import stamp
 from ocdsl.language.reading.decoding import decode_text
 
 SAVE_AS = "Save it as CSV or as .xlsx."
 ONE_COLUMN = "\x1f"  # Decoded text never holds it.
+_BREAK = "\x1e"  # It stands for a line break in a quoted cell, and decoded text never holds it either.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _TOKEN = re.compile(r'"([^"]*)"|([^ \t]+)')
 _RULE = re.compile(r"[ |:+]*[-=]{3}[-= |:+]*")
 _LABELLED = re.compile(r'"[^"]*"[^"]')
+_TALL_CELL = re.compile(f'"[^"{_BREAK}]*{_BREAK}[^"]*"')
 _SAMPLED_LINES = 50
 _SAMPLED_LENGTH = 2_000
 
@@ -31,21 +33,45 @@ def read_text(data: bytes, shown: str) -> Grid:
     if re.match(r"\s*(?:<(?:\?xml|!doctype|html|table)|\{\s*[\"\\]|\[\s*[{\[])", text[:200], re.IGNORECASE):
         raise DataError(f"{shown} holds HTML, XML or JSON, not a table of rows and columns", SAVE_AS)
     check_size(shown, text.count("\n", 0, -1) + 1, 0)
-    lines = [_tidied(line) if line[:1] in "#`" else line for line in text.split("\n")]
-    if (declared := _DECLARED.fullmatch(lines[0])) and declared[1] != '"':
-        separator, lines[0] = declared[1], ""
+    declared = _DECLARED.fullmatch(text.partition("\n")[0])
+    separator = declared[1] if declared and declared[1] != '"' else ""
+    lines = [_tidied(line) if line[:1] in "#`" else line for line in _records(text, separator or "\t;|,")]
+    if separator:
+        lines[0] = ""
     else:
         separator = _separator(lines)
     check_size(shown, 0, len(lines) + (text.count(separator) if separator != " " else _count_gaps(text)))
     if separator in "| ":
         _drop_rule(lines)
-    rows, numbers = [], []
-    for number, row in _spaced(lines) if separator == " " else _separated(lines, separator, shown):
+    rows, numbers, empty = [], [], {}
+    number, last = 1, ""
+    for line, row in zip(lines, _spaced(lines) if separator == " " else _separated(lines, separator), strict=False):
+        if row is None or (_BREAK in line and _swallows_rows(line, len(row), separator)):
+            raise DataError(
+                f"{shown}, row {number}: a quote is not closed, or a cell is too long",
+                'Close the quote on the same line. Inside a quoted cell, a quote is written twice: "".',
+            )
         if "".join(row).strip():
+            if "#" in row[0] and line.lstrip().startswith('"'):
+                row[0] = Quoted(row[0])
             rows.append(row)
             numbers.append(number)
-    last = lines[numbers[-1] - 1] if numbers else ""
-    return Grid(shown, rows, numbers, separator, bool(_LABELLED.match(last)) and last.count('"') < 2 * len(rows[-1]))
+            last = line
+        else:
+            empty[number] = len(row) if '"' in line or len(row) > 1 else 0
+        number += 1 + line.count(_BREAK)
+    quoted_labels = bool(_LABELLED.match(last)) and last.count('"') < 2 * len(rows[-1])
+    return Grid(shown, rows, numbers, empty, separator, quoted_labels)
+
+
+def _records(text: str, separators: str) -> list[str]:
+    """The lines, with those that a quoted cell spans joined into one. A quote in a comment opens no cell."""
+    lines = text.split("\n")
+    if not any(line.count('"') % 2 for line in lines):
+        return lines
+    marks = re.escape(separators)
+    cell = rf'^# .*|(?<![^\n{marks}]) *+"(?:[^"]++|"")*+" *(?![^\n{marks}])'
+    return re.sub(cell, lambda found: found[0].replace("\n", _BREAK), text, flags=re.MULTILINE).split("\n")
 
 
 def _tidied(line: str) -> str:
@@ -83,7 +109,8 @@ def _sample(lines: Sequence[str]) -> list[str]:
     used = [line for line in used if not line.startswith("# ")] or used
     if len(used) > 2 * _SAMPLED_LINES:
         used = used[:_SAMPLED_LINES] + used[-_SAMPLED_LINES:]
-    return [line[:_SAMPLED_LENGTH] for line in used]
+    # What a cell of several lines holds says nothing about the separator.
+    return [_TALL_CELL.sub('"text"', line[:_SAMPLED_LENGTH]) for line in used]
 
 
 def _separator(lines: Sequence[str]) -> str:
@@ -128,35 +155,39 @@ def _counts_rows(lines: Sequence[str], separator: str) -> bool:
     return len(starts) >= 5 and any(starts == [str(n + first) for n in range(len(starts))] for first in (0, 1))
 
 
-def _separated(lines: Sequence[str], separator: str, shown: str) -> Iterator[tuple[int, Row]]:
-    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    number = 1
+def _separated(lines: Sequence[str], separator: str) -> Iterator[Row | None]:
+    """The cells of each line, and None for the first line that is no whole row."""
+    reader = csv.reader(
+        (line.replace(_BREAK, "\n") + "\n" for line in lines), delimiter=separator, skipinitialspace=True
+    )
     try:
-        for row in reader:
-            if reader.line_num > number and not _is_one_row(lines[number - 1 : reader.line_num], row, separator):
-                raise csv.Error
-            yield number, row
-            number = reader.line_num + 1
+        for count, row in enumerate(reader, 1):
+            yield row if reader.line_num == count else None
     except csv.Error:
-        raise DataError(
-            f"{shown}, row {number}: a quote is not closed, or a cell is too long",
-            'Close the quote. Inside a quoted cell, a quote is written twice: "".',
-        ) from None
+        yield None
 
 
-def _is_one_row(lines: Sequence[str], row: Row, separator: str) -> bool:
-    """Whether a cell has line breaks in it, and not a stray quote that swallows the rows below."""
-    list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
-    swallowed = (line.split(separator) for cell in row for line in cell.split("\n")[1:])
-    return not any(len(cells) >= len(row) and any(map(is_value, cells)) for cells in swallowed)
+def _swallows_rows(line: str, width: int, separator: str) -> bool:
+    """Whether a cell's later lines are sooner rows like its first, caught between two stray quotes."""
+    first, *others = (part.split(separator) for part in line.split(_BREAK))
+    valued = [at for at, cell in enumerate(first[:width]) if is_value(cell)]
+    # Prose has a space after its commas, which a row has only if the others do.
+    is_spaced = any(cell.startswith(" ") for cell in first[1:width])
+    return len(first) >= width and any(
+        len(cells) >= width
+        and (is_spaced or not cells[width - 1].startswith(" "))
+        and any(is_value(cells[at]) for at in valued)
+        and not any(is_word(cells[at]) for at in valued)
+        for cells in others
+    )
 
 
-def _spaced(lines: Sequence[str]) -> Iterable[tuple[int, Row]]:
+def _spaced(lines: Sequence[str]) -> list[Row]:
     """Cells between spaces, where a heading or a date with its time may have a space of its own."""
     rows = [_cells(line, " ") for line in lines]
     sample = [row for line in _sample(lines) if not is_wordy(row := _cells(line, " "))]
     if not sample:
-        return enumerate(rows, 1)
+        return rows
     width = Counter(map(len, sample)).most_common(1)[0][0]
     typical = next(row for row in sample if len(row) == width)
     top = [index for index, row in enumerate(rows[: 4 * _SAMPLED_LINES]) if is_wordy(row)]
@@ -173,4 +204,5 @@ def _spaced(lines: Sequence[str]) -> Iterable[tuple[int, Row]]:
         for gap in r"[ \t]{2,}|\t", r"(?<![# \t])[ \t]+(?![ \t(\[])":
             if len(rows[index]) > width == len(cells := re.split(gap, lines[index].strip())):
                 rows[index] = cells
-    return enumerate(rows, 1)
+    # With one space between cells, a record of missing values is a line of just those spaces.
+    return [row or ([""] * width if line == " " * (width - 1) else []) for line, row in zip(lines, rows, strict=True)]

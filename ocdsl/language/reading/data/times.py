@@ -34,11 +34,27 @@ _ZONES = {
 }
 _WRITE_ISO = "Write dates as 2026-04-03, and times as 2026-04-03 14:30."
 _WRITE_OFFSETS = "Give every row its offset, as in 2026-10-25 02:00+01:00, or use UTC."
+_PUT_IN_ORDER = (
+    "Put the rows in order, with the date and the time in one column. If the clocks went back here, "
+    "give every row its offset, as in 2026-10-25 02:00+01:00, or use UTC."
+)
+_WRITE_HOURS = (
+    "Durations are read as hours from the first row. For lengths of time, multiply the cells by 24 "
+    "and format them as numbers."
+)
+
+
+class Duration(str):
+    """A time that a workbook holds as elapsed hours, so that it passes no midnight."""
+
+    __slots__ = ()
 
 
 def read_times(cells: Sequence[str]) -> np.ndarray:
     stamps = _stamps(cells)
     clocks = np.array([found.clock.microseconds for found in stamps])
+    if all(isinstance(cell, Duration) for cell in cells):
+        return _rising(clocks, cells, _WRITE_HOURS)
     if not stamps[0].date:
         return clock_hours(clocks - _offsets(cells, stamps, clocks), cells)
     if (clocks > _DAY).any():
@@ -70,16 +86,11 @@ def clock_hours(clocks: np.ndarray, cells: Sequence[str]) -> np.ndarray:
     return _rising(clocks + _DAY * np.cumsum(midnights), cells)
 
 
-def _rising(instants: np.ndarray, cells: Sequence[str]) -> np.ndarray:
+def _rising(instants: np.ndarray, cells: Sequence[str], hint: str = _PUT_IN_ORDER) -> np.ndarray:
     stalled = np.diff(instants) <= 0
     if stalled.any():
         index = int(np.argmax(stalled)) + 1
-        raise CellError(
-            index,
-            f"{quoted(cells[index])} is not later than {quoted(cells[index - 1])} above it",
-            "Put the rows in order, with the date and the time in one column. If the clocks went back here, "
-            "give every row its offset, as in 2026-10-25 02:00+01:00, or use UTC.",
-        )
+        raise CellError(index, f"{quoted(cells[index])} is not later than {quoted(cells[index - 1])} above it", hint)
     return (instants - instants[0]) / HOUR
 
 

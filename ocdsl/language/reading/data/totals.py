@@ -19,6 +19,10 @@ _LAST_ROWS = 5
 DELETE_ROW = "Delete the row, or begin it with `# `."
 
 
+def names_a_total(label: str) -> bool:
+    return bool(_AMONG_VALUES.search(label))
+
+
 def labelled_total(rows: Sequence[Row]) -> tuple[int, str] | None:
     """The index and the label of a row of totals. It is looked for down the first column, and across the last rows."""
     lead = filled(rows[0])[0]
