@@ -67,7 +67,7 @@ def read_text(data: bytes, shown: str) -> Grid:
 def _records(text: str, separators: str) -> list[str]:
     """The lines, with those that a quoted cell spans joined into one. A quote in a comment opens no cell."""
     lines = text.split("\n")
-    if not any(line.count('"') % 2 for line in lines):
+    if '"' not in text or not any(line.count('"') % 2 for line in lines):
         return lines
     marks = re.escape(separators)
     cell = rf'^# .*|(?<![^\n{marks}]) *+"(?:[^"]++|"")*+" *(?![^\n{marks}])'
@@ -170,16 +170,14 @@ def _separated(lines: Sequence[str], separator: str) -> Iterator[Row | None]:
 def _swallows_rows(line: str, width: int, separator: str) -> bool:
     """Whether a cell's later lines are sooner rows like its first, caught between two stray quotes."""
     first, *others = (part.split(separator) for part in line.split(_BREAK))
-    valued = [at for at, cell in enumerate(first[:width]) if is_value(cell)]
     # Prose has a space after its commas, which a row has only if the others do.
     is_spaced = any(cell.startswith(" ") for cell in first[1:width])
-    return len(first) >= width and any(
-        len(cells) >= width
-        and (is_spaced or not cells[width - 1].startswith(" "))
-        and any(is_value(cells[at]) for at in valued)
-        and not any(is_word(cells[at]) for at in valued)
-        for cells in others
-    )
+    others = [cells for cells in others if len(cells) >= width and (is_spaced or cells[width - 1][:1] != " ")]
+    if len(first) < width or not others:
+        return False
+    valued = [at for at in range(width) if is_value(first[at])]
+    beneath = ([cells[at] for at in valued] for cells in others)
+    return any(any(map(is_value, cells)) and not any(map(is_word, cells)) for cells in beneath)
 
 
 def _spaced(lines: Sequence[str]) -> list[Row]:

@@ -113,13 +113,16 @@ class _Workbook:
         }
 
     def _grid(self, part: str, place: str) -> Grid:
-        grid, calendar, number = Grid(place, [], [], {}), Calendar(self._epoch), 0
+        rows: list[Row] = []
+        numbers: list[int] = []
+        empty: dict[int, int] = {}
+        calendar, number = Calendar(self._epoch), 0
         for element in self._stream(part, "row", "mergeCell"):
             if not element.tag.endswith("row"):
                 # The row under a tall heading is empty only because its cells are merged with the heading's.
                 _, top, _, bottom = range_boundaries(element.get("ref", "A1"))
-                if top and bottom > top and grid.empty.get(top + 1) == 0:
-                    del grid.empty[top + 1]
+                if top and bottom > top and empty.get(top + 1) == 0:
+                    del empty[top + 1]
                 continue
             above, number = number, int(float(element.get("r", number + 1)))
             if number <= above:
@@ -128,15 +131,15 @@ class _Workbook:
                 )
             row, written = self._row(element, calendar)
             if any(row):
-                if grid.rows and grid.numbers[-1] + 1 < number:
-                    grid.empty.setdefault(grid.numbers[-1] + 1, 0)
-                grid.rows.append(row)
-                grid.numbers.append(number)
+                if rows and numbers[-1] + 1 < number:
+                    empty.setdefault(numbers[-1] + 1, 0)
+                rows.append(row)
+                numbers.append(number)
             elif written:
-                grid.empty[number] = len(row)
+                empty[number] = len(row)
             self._cells += len(row)
-            check_size(self._shown, len(grid.rows), self._cells)
-        return grid
+            check_size(self._shown, len(rows), self._cells)
+        return Grid(place, rows, numbers, empty)
 
     def _row(self, element: Element, calendar: Calendar) -> tuple[Row, bool]:
         """The cells, and whether one is stored as text. pandas stores NaN as text that is empty."""
