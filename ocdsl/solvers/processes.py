@@ -149,7 +149,10 @@ class Child:
     def _is_stopped(self) -> bool:
         """The system's own word. A heartbeat would also fall silent in a child that is only busy or starved."""
         if not hasattr(os, "waitid"):
-            # As on Windows. There a suspended child is caught only by the time that it was allowed.
+            # macOS has it only from Python 3.13, so there a stopped child is woken. Windows can do neither.
+            if hasattr(signal, "SIGCONT") and self.is_alive:
+                with contextlib.suppress(OSError):
+                    os.kill(self._process.pid, signal.SIGCONT)
             return False
         try:
             return os.waitid(os.P_PID, self._process.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None

@@ -3,6 +3,7 @@
 import contextlib
 import operator
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -74,6 +75,13 @@ def test_a_worker_that_is_killed_as_it_starts_is_replaced(pool, customise, tmp_p
     once = str(tmp_path / "once")
     customise(f"import os\nif not os.path.exists({once!r}): os.mkdir({once!r}); os.kill(os.getpid(), 9)")
     assert (value(pool, "6 * 7"), pool.lost, os.path.exists(once)) == (42, 0, True)
+
+
+def test_a_stopped_worker_is_woken_where_python_cannot_ask_after_it(pool, monkeypatch):
+    monkeypatch.delattr(os, "waitid", raising=False)
+    worker = value(pool, "__import__('os').getpid()")
+    os.kill(worker, signal.SIGSTOP)
+    assert (value(pool, "__import__('os').getpid()"), pool.lost) == (worker, 0)
 
 
 def test_closing_ends_a_worker_that_is_still_starting(pool, customise):
