@@ -20,6 +20,10 @@ VECTOR_LENGTH = 10_000
 """Parts of a vector that are expressions."""
 ARRAY_SIZE = 2_000_000
 """Numbers in a constant vector or matrix."""
+ARRAY_TOTAL = 60_000_000
+"""Numbers in all the constant vectors, matrices and look-ups of a model, counting each step of a calculation."""
+ARRAY_WORK = 500_000_000
+"""Simple operations on the numbers of vectors and matrices. A slower one counts as several."""
 UNKNOWN_TABLE = 500
 """Values in a look-up whose values are not constants."""
 POLYGON_VERTICES = 500
@@ -33,3 +37,5 @@ DATA_CELLS = 10_000_000
 DATA_BYTES = 100_000_000
 DATA_UNPACKED_BYTES = 250_000_000
 """Bytes in a workbook when it is unpacked."""
+SOLUTION_BYTES = 1_000_000_000
+FUNCTIONS_BYTES = 100_000_000

@@ -12,7 +12,7 @@ from ocdsl.language.meaning.arrays.algebra import computed, elementwise, is_numb
 from ocdsl.language.meaning.arrays.makers import MAKERS
 from ocdsl.language.meaning.arrays.tables import call_lookup
 from ocdsl.language.meaning.graph import Graph, Node
-from ocdsl.language.meaning.values import Operand, Shaped, Value, aligned, parts, shape_hint, shape_of
+from ocdsl.language.meaning.values import Operand, Shaped, Value, aligned, parts, shape_hint, shape_of, size_of
 from ocdsl.language.reading.places import Mistake
 from ocdsl.language.vocabulary import FUNCTIONS
 from ocdsl.lookups import DEGREES
@@ -64,7 +64,9 @@ def call_builtin(graph: Graph, name: str, operands: Sequence[Operand]) -> Value:
 
 def _reduced(graph: Graph, name: str, values: Sequence[Shaped]) -> Shaped:
     if is_numbers(values):
+        graph.budget.borrow(sum(map(size_of, values)))
         return computed(graph, lambda *arrays: _REDUCTIONS[name](np.hstack([a.ravel() for a in arrays])), values)
+    graph.budget.expect(sum(map(size_of, values)) // 4)
     flat = [part for value in values for part in parts(value)] or [graph.zero]
     if name != "norm" and len(flat) == 1:
         return flat[0]

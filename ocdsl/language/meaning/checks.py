@@ -62,7 +62,7 @@ def check_starts(
     for condition, place in constraints:
         equations = [part.args for part in conjuncts(condition) if part.op == "eq"]
         for start, given in (pair[::step] for pair in equations for step in (1, -1)):
-            if given.is_constant and is_start(start, horizon) and start.args[0] in bounds:
+            if given.is_constant and is_start(evaluator.graph, start, horizon) and start.args[0] in bounds:
                 lower, upper = bounds[start.args[0]]
                 if not is_close(given.glance, min(max(given.glance, lower), upper)):
                     state = start.args[0]
@@ -72,7 +72,7 @@ def check_starts(
                         f"The bounds on line {states[state].target.place.line} hold at time 0 too.",
                     )
     timed = below((condition for condition, _ in constraints), lambda node: node.holds & AT)
-    settled = {node.args[0] for node in timed if is_start(node, horizon)}
+    settled = {node.args[0] for node in timed if is_start(evaluator.graph, node, horizon)}
     free: dict[Declaration, list[str]] = {}
     for state, declaration in states.items():
         if state not in settled:

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache
 from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 
 from ocdsl.errors import Source
-from ocdsl.language import limits
 from ocdsl.language.meaning import statements
 from ocdsl.language.meaning.arrays.data import Shelf
+from ocdsl.language.meaning.budget import Budget
 from ocdsl.language.meaning.checks import check_outline, check_starts, warn_of_implicit_equations, warn_of_unused
 from ocdsl.language.meaning.constants import snap
 from ocdsl.language.meaning.declarations import Bounds, Sets, declared_bounds, define_all
@@ -78,8 +77,7 @@ class _Compilation:
         names = Names(document, report)
         self.overrides = read_overrides(params, names, report)
         check_outline(document, report)
-        work = limits.WORK + limits.WORK_PER_CHARACTER * len(source.text)
-        self.graph = Graph(work)
+        self.graph = Graph(Budget(len(source.text)))
         self.evaluator = Evaluator(self.graph, names, report, self._rate_of)
         self._free_rates: dict[Node, Node] = {}
         postponed = define_all(self.evaluator, self.overrides, shelf)
@@ -111,12 +109,11 @@ class _Compilation:
         self._round_bounds()
         if self._equations.is_understood:
             self._require_equations()
-        check_starts(evaluator, states, self.bounds, self.constraints)
+        with report.attempt(Place(self.document.text, 0, 0)):
+            check_starts(evaluator, states, self.bounds, self.constraints)
         report.raise_errors()
         warn_of_unused(evaluator.names, report)
         warn_of_disguises(self.document.text, report)
-        origins = [(node, place) for node, place in self.graph.origins() if place.text is self.document.text]
-        spans = {place: place.span for place in {place for _, place in origins}}
         return Model(
             source=self.source,
             params=tuple(Param(node.expr.name, node.expr, node.glance) for node in self._symbols(0)),
@@ -139,7 +136,7 @@ class _Compilation:
                 if declaration.kind == "external"
             },
             external_shapes={node.expr: shapes for node, shapes in self.graph.external_shapes.items()},
-            origins={node.expr: spans[place] for node, place in origins},
+            origins={node.expr: place.span for node, place in self.graph.origins() if place.text is self.document.text},
             reversals=frozenset(node.expr for node in self.graph.reversals),
             warnings=in_order(report.warnings),
             resets=tuple(resets),
@@ -184,32 +181,29 @@ class _Compilation:
         )
 
     def _dynamics(self, states: Mapping[Node, Declaration]) -> tuple[Formula, ...]:
-        equations, span = self._equations, cache(lambda place: place.span)
+        equations = self._equations
         return tuple(
-            Formula(self._free_rates[state].expr, span(declared.statement.place))
+            Formula(self._free_rates[state].expr, declared.statement.place.span)
             if state in self._free_rates
-            else Formula(equations.values[state].expr, span(equations.place(state)))
+            else Formula(equations.values[state].expr, equations.place(state).span)
             for state, declared in states.items()
         )
 
     def _unknowns(self, holds: int, guesses: dict[Node, Node]) -> tuple[Unknown, ...]:
         unknowns = []
-        symbols = self._symbols(holds)
-        spans = {statement: statement.place.span for statement in {one.statement for one in symbols.values()}}
-        for node, declaration in symbols.items():
+        for node, declaration in self._symbols(holds).items():
             lower, upper = self.bounds.get(node, (-math.inf, math.inf))
             lower = max(lower, 0.0) if node is self.evaluator.horizon else lower
             guess = guesses[node].expr if node in guesses else None
-            span, is_whole = spans[declaration.statement], declaration.statement.is_integer
+            span, is_whole = declaration.statement.place.span, declaration.statement.is_integer
             unknowns.append(
                 Unknown(node.expr.name, node.expr, lower, upper, guess, span, is_whole, self._sets.get(node))
             )
         return tuple(unknowns)
 
     def _formulas(self, along_path: bool) -> tuple[Formula, ...]:
-        span = cache(lambda place: place.span)
         return tuple(
-            Formula(condition.expr, span(place))
+            Formula(condition.expr, place.span)
             for condition, place in self.constraints
             if condition.holds and bool(condition.holds & RUNNING) == along_path
         )

@@ -56,10 +56,26 @@ def fold(operation: str, values: Sequence[float]) -> float:
         return math.nan
 
 
+def snap_arrays(values: Any) -> Any:
+    """`snap`, part by part."""
+    whole = np.round(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(abs(values - whole) <= CLOSE * np.maximum(abs(values), abs(whole)), whole, values)
+
+
+# Adding 0 turns -0 into the 0 that `fold` gives.
+_ON_ARRAYS: dict[str, Callable[..., Any]] = {
+    "add": lambda *terms: reduce(np.add, terms),
+    "min": lambda *terms: reduce(np.minimum, terms),
+    "max": lambda *terms: reduce(np.maximum, terms),
+    "pow": np.power,
+    "floor": lambda a: np.floor(snap_arrays(a)) + 0.0,
+    "ceil": lambda a: np.ceil(snap_arrays(a)) + 0.0,
+    "round": lambda a: np.floor(snap_arrays(a + 0.5)) + 0.0,
+    "mod": lambda a, b: np.where(snap_arrays(np.divide(a, b)) % 1 == 0, 0.0, np.mod(a, b)),
+}
+
+
 def fold_arrays(operation: str, values: Sequence[Any]) -> Any:
     """`fold`, part by part."""
-    if operation in ("add", "min", "max"):
-        return reduce({"add": np.add, "min": np.minimum, "max": np.maximum}[operation], values)
-    if operation in ("pow", "abs") or BUILTINS[operation].kind == "smooth":
-        return getattr(np, "power" if operation == "pow" else BUILTINS[operation].numpy_name)(*values)
-    return np.vectorize(lambda *row: fold(operation, row), otypes=[float])(*values)
+    return (_ON_ARRAYS.get(operation) or getattr(np, BUILTINS[operation].numpy_name))(*values)

@@ -60,7 +60,7 @@ def _value(evaluator: Evaluator, declaration: Declaration, overrides: list[Overr
         return graph.symbol(name, EXTERNAL)
     if declaration.kind == "data":
         numbers = replaced(lambda: shelf.column(declaration.statement), overrides, evaluator)
-        graph.allow_for(numbers.size)
+        graph.budget.allow_for(numbers.size)
         return Constants(graph, numbers, name)
     if declaration.statement.is_integer and declaration.kind == "state":
         raise Mistake(
@@ -72,18 +72,18 @@ def _value(evaluator: Evaluator, declaration: Declaration, overrides: list[Overr
     if declaration.kind == "let":
         return operand.value
     if declaration.target.kind == "index":
-        graph.allow_for(_length(operand))
+        graph.budget.allow_for(_length(operand))
         return tuple(_unknown(evaluator, declaration, f"{name}[{i}]") for i in range(_length(operand)))
     if isinstance(operand.value, Region):
         raise Mistake(f"`{name}` cannot be a region", operand.place, "A region is named with `let`.")
     default = operand.shaped()
     evaluator.forbid(definition, default, ~0, "a constant")
     numbers = overridden(default, overrides, evaluator)
-    graph.allow_for(numbers.size if numbers.ndim else 0)
+    graph.budget.allow_for(numbers.size if numbers.ndim else 0)
     if isinstance(default, Node):
         return graph.symbol(name, 0, float(numbers))
     if not isinstance(default, tuple):
-        return Constants(graph, numbers, name)
+        return Constants(graph, numbers, name, is_shared=isinstance(default, Constants) and not overrides)
     symbols = tuple(graph.symbol(f"{name}[{i}]", 0, value) for i, value in enumerate(numbers.tolist()))
     return Pair(*symbols) if isinstance(operand.value, Pair) else symbols
 

@@ -9,7 +9,7 @@ from ocdsl.language.meaning.arrays.indexing import as_slice, indexed
 from ocdsl.language.meaning.arrays.tables import held_over_horizon
 from ocdsl.language.meaning.calls import call_builtin, cases, check_arity, check_builtin_arity
 from ocdsl.language.meaning.graph import AT, CONTROL, EXTERNAL, INTEGRAL, RUNNING, STATE, TIME, VARIABLE, Graph, Node
-from ocdsl.language.meaning.names import Declaration, Names
+from ocdsl.language.meaning.names import Declaration, Names, mentions
 from ocdsl.language.meaning.operators import OPERATORS
 from ocdsl.language.meaning.placement import refuse
 from ocdsl.language.meaning.times import at_time, check_moment, integral_between
@@ -24,6 +24,8 @@ from ocdsl.language.meaning.values import (
     parts,
     shape_hint,
     shape_of,
+    size_in_python,
+    size_of,
     stacked,
     written_out,
 )
@@ -31,6 +33,9 @@ from ocdsl.language.reading.places import AlreadyReported, Mistake, Report, TooM
 from ocdsl.language.reading.syntax import Tree, too_deep
 from ocdsl.language.reading.syntax_errors import CASES_HINT
 from ocdsl.language.vocabulary import FUNCTIONS, builtin_name
+
+_NAMES_PER_OPERATION = 8
+"""Each round of a loop copies the names that are bound around it."""
 
 Scope = Mapping[str, Value]
 """The values of a function's arguments, and of the names that loops bind."""
@@ -87,29 +92,34 @@ class Evaluator:
         finally:
             self._arguments, self._is_in_function = outer
 
-    def scopes(self, loops: Sequence[Tree]) -> list[Scope]:
+    def scopes(self, loops: Sequence[Tree]) -> Iterator[Scope]:
         """One for each round of some nested loops."""
-        scopes = [self._arguments]
+        scopes, bound, budget = [self._arguments], set[str](), self.graph.budget
         for name, values in (loop.children for loop in loops):
             inner: list[Scope] = []
-            for scope in scopes:
-                with self.within(scope, self._is_in_function):
-                    operand = self.operand(values)
-                if not operand.numbers("what a loop runs over").ndim:
-                    raise operand.wrong("a vector", f"Write for {name.word} in range(...).")
-                members = written_out(operand.shaped(may_be_empty=True))
-                inner += (
-                    {**scope, name.word: member}
-                    for member in (members.rows if isinstance(members, Matrix) else parts(members))
-                )
-                self.graph.spend(len(parts(members)))
+            varies = any(word.word in bound for word, _ in mentions(values))
+            for scope in budget.paced(scopes):
+                if varies or scope is scopes[0]:
+                    members, count = self._members(name, values, scope)
+                budget.spend(count * (1 + len(scope) // _NAMES_PER_OPERATION))
+                inner += ({**scope, name.word: member} for member in members)
             scopes = inner
-        return scopes
+            bound.add(name.word)
+        return budget.paced(scopes)
+
+    def _members(self, name: Tree, values: Tree, scope: Scope) -> tuple[Sequence[Value], int]:
+        """What a loop runs over, and how many numbers that is."""
+        with self.within(scope, self._is_in_function):
+            operand = self.operand(values)
+        if not operand.numbers("what a loop runs over").ndim:
+            raise operand.wrong("a vector", f"Write for {name.word} in range(...).")
+        members = written_out(operand.shaped(may_be_empty=True))
+        return members.rows if isinstance(members, Matrix) else parts(members), size_of(members)
 
     def operand(self, tree: Tree) -> Operand:
         self._depth += 1
         try:
-            self.graph.spend(1)
+            self.graph.budget.spend(1)
             if self._depth > limits.NESTING + 1:
                 raise too_deep(None)
             if tree.kind in ("name", "call", "index", "prime", "generator"):
@@ -152,6 +162,7 @@ class Evaluator:
             if tree.kind in ("branch", "otherwise"):
                 raise Mistake("`condition: value` belongs in `cases`", tree.place, CASES_HINT)
             operands.append(self.operand(tree))
+            self.graph.budget.go_through(3 * size_in_python(operands[-1].value))
         self.graph.move_to(parent.place)
         return operands
 
@@ -335,9 +346,10 @@ class Evaluator:
             check_moment(self.graph, Operand(time, moments[0].place), horizon, isinstance(times, tuple))
         if isinstance(times, Node):
             return at_time(self.graph, timed.value, times)
+        moved = [at_time(self.graph, timed.value, time) for time in self.graph.budget.paced(times)]
         if is_condition(timed.value):
-            return self.graph.join("and", [parts(at_time(self.graph, timed.value, time))[0] for time in times])
-        return stacked([Operand(at_time(self.graph, timed.value, time), timed.place).shaped() for time in times])
+            return self.graph.join("and", [parts(value)[0] for value in moved])
+        return stacked([Operand(value, timed.place).shaped() for value in moved])
 
     def known_horizon(self, need: str) -> Node:
         if self.horizon is None:

@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 from ocdsl.functions import BUILTINS
 from ocdsl.language import limits
+from ocdsl.language.meaning.budget import PER_PART, Budget
 from ocdsl.language.meaning.constants import fold
-from ocdsl.language.reading.places import Mistake, Place, TooMuchWork
+from ocdsl.language.reading.places import Mistake, Place
 from ocdsl.language.terms import Term, term
 from ocdsl.lookups import Table
 
@@ -94,8 +95,8 @@ class Node:
 class Graph:
     """Makes the nodes of one model."""
 
-    def __init__(self, work: int) -> None:
-        self._work, self._allowance = work, limits.MOST_WORK - work
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
         self._anonymous = 0
         self.derived: list[Any] = []
         """Each constant that follows from others, after those."""
@@ -124,23 +125,20 @@ class Graph:
     def note_reversed(self, comparisons: Iterable[Node]) -> None:
         self.reversals.update(comparisons)
 
-    def allow_for(self, parts: int) -> None:
-        """A model that declares more may expand to more."""
-        more = max(0, min(limits.WORK_PER_PART * parts, self._allowance))
-        self._work, self._allowance = self._work + more, self._allowance - more
-
     def new_name(self) -> str:
         """For a constant that the model does not name."""
         self._anonymous += 1
         return f"#{self._anonymous}"
 
     def given(self, name: str, value: float, formula: Formula) -> Node:
-        self.spend(2)
+        self.budget.spend(2)
         return self.note_derived(Node("given", (), term("given", (), (name, value)), 0, value, formula=formula))
 
     def table(self, table: Table, formula: Formula) -> Node:
         key = (table, *formula[1])
         if key not in self._nodes:
+            # Each value gets a polynomial's coefficients, which take as much room again while they are found.
+            self.budget.keep(2 * table.values.size * (table.degree + 1) ** len(table.axes))
             self._nodes[key] = self.note_derived(
                 Node("table", (), term("table", (), table), 0, math.nan, formula=formula)
             )
@@ -150,15 +148,11 @@ class Graph:
         self.derived.append(constant)
         return constant
 
-    def spend(self, work: int) -> None:
-        self._work -= work
-        if self._work < 0:
-            raise TooMuchWork(
-                f"the model expands to too many operations: the limit is {limits.WORK:,}, "
-                f"and {limits.WORK_PER_CHARACTER} more for each character "
-                f"and {limits.WORK_PER_PART} for each declared part",
-                hint="Each part of a vector counts, and so does each call of a `let` function.",
-            )
+    def walk(self, root: Node) -> list[Node]:
+        """All that varies in an expression. A `let` lets a few characters ask for this again and again."""
+        nodes = below([root], lambda node: node.holds)
+        self.budget.go_through(5 * PER_PART * sum(1 + len(node.args) for node in nodes))
+        return nodes
 
     def number(self, value: Fraction) -> Node:
         if value not in self._nodes:
@@ -166,11 +160,11 @@ class Graph:
         return self._nodes[value]
 
     def symbol(self, name: str, holds: int, value: float = math.nan) -> Node:
-        self.spend(4)
+        self.budget.spend(4)
         return Node("symbol", (), term("symbol", (), name), holds, value)
 
     def make(self, op: str, *args: Node) -> Node:
-        self.spend(1 + len(args) // 4)
+        self.budget.spend(1 + len(args) // 4)
         key = (op, args)
         node = self._nodes.get(key)
         if node is None:

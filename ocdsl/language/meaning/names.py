@@ -52,9 +52,11 @@ def mentions(tree: Tree, call: Tree | None = None) -> Iterator[tuple[Tree, Tree 
         yield tree, call
     if tree.kind == "generator":
         body, *loops = tree.children
-        for count, part in enumerate([*(loop.children[1] for loop in loops), body]):
-            bound = {loop.children[0].word for loop in loops[:count]}
-            yield from (mention for mention in mentions(part) if mention[0].word not in bound)
+        bound: set[str] = set()
+        for name, values in (loop.children for loop in loops):
+            yield from (mention for mention in mentions(values) if mention[0].word not in bound)
+            bound.add(name.word)
+        yield from (mention for mention in mentions(body) if mention[0].word not in bound)
         return
     for index, child in enumerate(tree.children):
         yield from mentions(child, tree if tree.kind == "call" and index == 0 else None)

@@ -9,7 +9,18 @@ from ocdsl.language import limits
 from ocdsl.language.meaning import regions
 from ocdsl.language.meaning.arrays.algebra import elementwise, joined, matrix_product
 from ocdsl.language.meaning.graph import Graph, Node
-from ocdsl.language.meaning.values import Operand, Pair, Region, Shaped, Value, aligned, parts, stacked
+from ocdsl.language.meaning.values import (
+    Operand,
+    Pair,
+    Region,
+    Shaped,
+    Value,
+    aligned,
+    check_size,
+    parts,
+    size_of,
+    stacked,
+)
 from ocdsl.language.reading.places import Mistake
 from ocdsl.language.reading.syntax import Tree
 
@@ -31,6 +42,11 @@ def _number(graph: Graph, tree: Tree, _: Operands) -> Value:
 def _rows(graph: Graph, tree: Tree, operands: Operands) -> Value:
     rows = _shaped(operands)
     return Pair(*rows) if len(rows) == 2 else stacked(rows)
+
+
+def _set(graph: Graph, tree: Tree, operands: Operands) -> Value:
+    check_size(sum(map(size_of, _shaped(operands))))
+    return Region("set", tuple(part for one in operands for part in parts(one.numeric())))
 
 
 def _shaped(operands: Operands) -> list[Shaped]:
@@ -103,9 +119,7 @@ OPERATORS: dict[str, Callable[[Graph, Tree, Operands], Value]] = {
     "group": lambda graph, tree, operands: operands[0].value,
     "vector": lambda graph, tree, operands: joined(graph, operands),
     "rows": _rows,
-    "set": lambda graph, tree, operands: Region(
-        "set", tuple(part for one in operands for part in parts(one.numeric()))
-    ),
+    "set": _set,
     "sign": _sign,
     "power": _power,
     "sum": _sum,

@@ -78,6 +78,8 @@ def _expression(text: str, declaration: Declaration, names: Names) -> Tree:
 def overridden(default: Shaped, overrides: list[Override], evaluator: Evaluator) -> Any:
     """A param's numbers. A part of the default that is set anew may be one that has no value."""
     if isinstance(default, Constants):
+        if not overrides:
+            return default.numbers
         numbers = default.numbers.copy()
     else:
         numbers = np.array([np.nan if part.fault else part.value for part in parts(default)]).reshape(shape_of(default))

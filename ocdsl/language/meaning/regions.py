@@ -44,16 +44,14 @@ def ball(centre: Operand, radius: Operand) -> Region:
 
 def polygon(graph: Graph, vertices: Sequence[Operand]) -> Region:
     if len(vertices) == 1 and len(shape_of(matrix := vertices[0].shaped())) == 2:
-        width = shape_of(matrix)[1]
-        vertices = [
-            Operand(parts(matrix)[at : at + width], vertices[0].place) for at in range(0, len(parts(matrix)), width)
-        ]
+        width, entries = shape_of(matrix)[1], parts(matrix)
+        vertices = [Operand(entries[at : at + width], vertices[0].place) for at in range(0, len(entries), width)]
     if len(vertices) < 3:
         raise Mistake("a polygon needs at least three vertices", hint="Write polygon((0, 0), (1, 0), (0, 1)).")
     if len(vertices) > limits.POLYGON_VERTICES:
         message = f"this polygon has too many vertices: the limit is {limits.POLYGON_VERTICES}"
         raise Mistake(message, hint="Simplify its outline, or join several polygons with `or`.")
-    graph.spend(len(vertices) ** 2 // 8)
+    graph.budget.spend(len(vertices) ** 2 // 8)
     points = []
     for vertex in vertices:
         x, y = _planar(vertex, "a vertex")
@@ -82,6 +80,7 @@ def membership(graph: Graph, point: Operand, region: Region) -> Node:
     value = point.numeric()
     if region.kind == "set":
         members = parts(region)
+        graph.budget.expect(len(members) * len(parts(value)))
         return graph.join(
             "and", [graph.join("or", [graph.make("eq", part, one) for one in members]) for part in parts(value)]
         )

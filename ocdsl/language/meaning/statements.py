@@ -3,6 +3,7 @@
 from typing import Literal
 
 from ocdsl.language import limits
+from ocdsl.language.meaning.budget import PER_PART
 from ocdsl.language.meaning.constants import snap
 from ocdsl.language.meaning.evaluator import Evaluator
 from ocdsl.language.meaning.graph import (
@@ -83,7 +84,9 @@ def constraint(evaluator: Evaluator, tree: Tree) -> Node:
 
 def check_constraint(evaluator: Evaluator, condition: Node, tree: Tree) -> None:
     """`tree` is the condition as written, or the region of a declaration."""
-    if any(part.value == 0 for part in conjuncts(condition.checked())):
+    joined = conjuncts(condition.checked())
+    evaluator.graph.budget.go_through(2 * PER_PART * len(joined))
+    if any(part.value == 0 for part in joined):
         hint = "It holds only constants. A param gets its value where it is declared, or from --set."
         raise Mistake("this constraint can never hold", tree.place, hint)
     if condition.holds & RUNNING:

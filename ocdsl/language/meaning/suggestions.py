@@ -3,11 +3,13 @@
 import difflib
 import unicodedata
 from collections.abc import Collection, Iterable
+from itertools import islice
 
 from ocdsl.language.reading.syntax_errors import CASES_HINT
 from ocdsl.language.vocabulary import CONSTANTS, FUNCTIONS, TIME
 
 DERIVATIVE_HINT = "A derivative is written with a prime: x' = v."
+_MOST_COMPARED = 2_000
 _HINTS = {
     word: hint
     for words, hint in {
@@ -55,7 +57,7 @@ def suggest(word: str, declared: Collection[str], is_called: bool, has_horizon: 
         return _HINTS[word.lower()]
     if len(word) == 2 and all(letter in declared for letter in word) and not is_called:
         return f"Did you mean `{word[0]} * {word[1]}`?"
-    if meant := closest(word, [*declared, *(FUNCTIONS if is_called else CONSTANTS)]):
+    if meant := closest(word, [*islice(declared, _MOST_COMPARED), *(FUNCTIONS if is_called else CONSTANTS)]):
         return f"Did you mean `{meant}`?"
     if is_called:
         return "Declare it as a `state`, or define a function with `let` or `external`."

@@ -40,7 +40,8 @@ def check_moment(graph: Graph, moment: Operand, horizon: Node, is_one_of_several
     if node.holds & ~VARIABLE:
         hint = f"A time is made of constants and variables, as in x(2) or x({name}/2). For a product, write the *."
         raise Mistake(f"{shown} is not a fixed time", moment.place, hint)
-    fraction = node.value / horizon.value if horizon.is_constant and node.is_constant else _multiple(node, horizon)
+    is_fixed = horizon.is_constant and node.is_constant
+    fraction = node.value / horizon.value if is_fixed else _multiple(graph, node, horizon)
     if fraction is None and not node.value < 0:
         graph.note_chosen(node, moment.place)
     elif fraction is None or not 0 <= fraction <= 1 + CLOSE:
@@ -60,12 +61,12 @@ def integral_between(graph: Graph, integrand: Node, time: Node, ends: list[Node]
     return graph.make("integral", graph.make("mul", integrand, graph.minus(*since)))
 
 
-def _multiple(moment: Node, horizon: Node) -> float | None:
+def _multiple(graph: Graph, moment: Node, horizon: Node) -> float | None:
     """The constant c for which `moment` is c times the horizon, if there is one."""
     if moment.holds & ~VARIABLE:
         return None
     multiples = {horizon: 1.0}
-    for node in below([moment], lambda node: node.holds):
+    for node in graph.walk(moment):
         varying = [arg for arg in node.args if arg.holds]
         constants = [arg.value for arg in node.args if not arg.holds]
         if node.op == "add" and not any(constants):
@@ -77,6 +78,6 @@ def _multiple(moment: Node, horizon: Node) -> float | None:
     return 0.0 if moment.value == 0 else multiples.get(moment)
 
 
-def is_start(node: Node, horizon: Node) -> bool:
+def is_start(graph: Graph, node: Node, horizon: Node) -> bool:
     """Whether `node` is a state at time 0."""
-    return node.op == "at" and (node.args[1].value == 0 or _multiple(node.args[1], horizon) == 0)
+    return node.op == "at" and (node.args[1].value == 0 or _multiple(graph, node.args[1], horizon) == 0)

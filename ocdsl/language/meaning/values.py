@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ocdsl.language import limits
+from ocdsl.language.meaning.budget import PER_PART
 from ocdsl.language.meaning.graph import CONDITIONS, Formula, Graph, Node
 from ocdsl.language.reading.places import Mistake, Place
 from ocdsl.language.reading.syntax_errors import DECIMAL_HINT
@@ -34,10 +36,11 @@ class Constants:
         name: str | None = None,
         is_whole: bool = False,
         formula: Formula | None = None,
+        is_shared: bool = False,
     ) -> None:
-        """With `is_whole`, the parts are whole numbers that count as written out."""
+        """With `is_whole`, the parts are whole numbers that count as written out. Shared numbers take no room."""
         check_size(numbers.size)
-        graph.spend(numbers.size // 1000)
+        graph.budget.keep(0 if is_shared else numbers.size)
         self.glance, self.name, self.formula = numbers, name or graph.new_name(), formula
         self.is_consulted = False
         """Like a node's."""
@@ -60,12 +63,18 @@ class Constants:
             )
         return self._nodes[index]
 
+    def prepare(self, count: int) -> None:
+        """Comes before so many parts are asked for."""
+        self._graph.budget.expect(0 if self.is_whole else 2 * (count - len(self._nodes)))
+        self._graph.budget.go_through(3 * PER_PART * count)
+
     def written_out(self) -> Numeric | Matrix:
         check_length(max(self.glance.shape))
+        self.prepare(self.glance.size)
         if self.glance.ndim == 1:
             return tuple(map(self.part, range(len(self.glance))))
         height, width = self.glance.shape
-        self._graph.spend(height * width // 4)
+        self._graph.budget.spend(height * width // 4)
         return Matrix(tuple(tuple(self.part(row, column) for column in range(width)) for row in range(height)))
 
 
@@ -120,7 +129,7 @@ class Operand:
         return value
 
     def scalar(self) -> Node:
-        if np.prod(shape_of(self.shaped())) != 1:
+        if size_of(self.shaped()) != 1:
             raise self.wrong("one number", shape_hint(self.place, "Pick a part, or use sum, dot or norm."))
         return parts(self.shaped())[0]
 
@@ -168,6 +177,17 @@ def shape_of(value: Shaped) -> tuple[int, ...]:
     return (len(value),) if isinstance(value, tuple) else ()
 
 
+def size_of(value: Shaped) -> int:
+    return math.prod(shape_of(value))
+
+
+def size_in_python(value: Value) -> int:
+    """How many `varying_parts` there are, without listing them."""
+    if isinstance(value, Pair | Region):
+        return sum(map(size_in_python, _members(value)))
+    return size_of(value) if isinstance(value, tuple | Matrix) else 0
+
+
 def written_out(value: Shaped) -> Numeric | Matrix:
     return value.written_out() if isinstance(value, Constants) else value
 
@@ -195,6 +215,7 @@ def stacked(rows: Sequence[Shaped], place: Place | None = None) -> Shaped:
         found = " and ".join(map(describe_shape, shapes[:2]))
         hint = f"Square brackets stack rows of one length. Round ones join vectors end to end. {DECIMAL_HINT}"
         raise Mistake(f"these cannot be the rows of a matrix: {found}", place, hint)
+    check_size(len(rows) * shapes[0][0])
     return Matrix(tuple(map(parts, rows)))
 
 

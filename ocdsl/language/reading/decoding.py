@@ -1,6 +1,7 @@
 """From a file's bytes to its text, however an editor saved it."""
 
 import codecs
+import errno
 import os
 import re
 import sys
@@ -25,7 +26,10 @@ def decode_text(data: bytes) -> str:
     """Text with LF newlines, from UTF-8, UTF-16, UTF-32 or cp1252. Raises `UsageError` for binary data."""
     encoding = _wide_encoding(data)
     if encoding is None:
-        text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
+            text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
     else:
         try:
             text = data.decode(encoding)
@@ -63,6 +67,19 @@ def decode(data: bytes, name: str) -> Source:
         return Source(name, decode_text(data))
     except UsageError as error:
         raise nothing.error(str(error), _START, "Save the model as plain text, in UTF-8.") from None
+
+
+def read_bytes(path: str | os.PathLike[str], most: int) -> bytes:
+    """A whole file. Raises `OSError` if it is too large, as a pipe or a device that never ends is."""
+    pieces: list[bytes] = []
+    with open(path, "rb") as file:
+        size, count = os.fstat(file.fileno()).st_size, 0
+        while max(size, count) <= most and (piece := file.read(_MOST_BYTES)):
+            pieces.append(piece)
+            count += len(piece)
+    if max(size, count) > most:
+        raise OSError(errno.EFBIG, f"it is too large: the limit is {most:,} bytes")
+    return b"".join(pieces)
 
 
 def read_source(path: str | os.PathLike[str]) -> Source:

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from ocdsl.errors import Diagnostic, ModelError, Source, Span
 from ocdsl.language import limits
 
+_QUOTED = 400
+
 
 class Text:
     """A text that can turn offsets into lines and columns."""
@@ -18,6 +20,13 @@ class Text:
     def __init__(self, content: str) -> None:
         self.content = content
         self._line_starts = [0, *(match.end() for match in re.finditer("\n", content))]
+        self._spans: dict[tuple[int, int], Span] = {}
+
+    def span(self, start: int, end: int) -> Span:
+        """Made once, since it holds a copy of its text, and each part of a vector may ask for it."""
+        if (start, end) not in self._spans:
+            self._spans[start, end] = Span(*self.position(start), *self.position(end), self.content[start:end])
+        return self._spans[start, end]
 
     def position(self, offset: int) -> tuple[int, int]:
         line = bisect_right(self._line_starts, offset)
@@ -44,16 +53,16 @@ class Place(NamedTuple):
 
     @property
     def span(self) -> Span:
-        return Span(*self.text.position(self.start), *self.text.position(self.end), self.written)
+        return self.text.span(self.start, self.end)
 
     @property
     def quoted(self) -> str:
-        return quote(self.written)
+        return quote(self.text.content[self.start : min(self.end, self.start + _QUOTED)])
 
 
 def quote(words: str) -> str:
     """User text as a message shows it: short, on one line, and safe for a terminal."""
-    line = "".join(char for char in " ".join(words[:400].split()) if char.isprintable())
+    line = "".join(char for char in " ".join(words[:_QUOTED].split()) if char.isprintable())
     return f"`{line}`" if len(line) <= 50 else f"`{line[:47]}...`"
 
 

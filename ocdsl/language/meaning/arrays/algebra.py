@@ -1,10 +1,12 @@
 """Arithmetic on vectors and matrices. Where all is constant and some of it is data, NumPy does it."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from ocdsl.language.meaning.budget import PER_PART
 from ocdsl.language.meaning.constants import fold_arrays
 from ocdsl.language.meaning.graph import VARIABLE, Graph, Node, below
 from ocdsl.language.meaning.values import (
@@ -20,9 +22,15 @@ from ocdsl.language.meaning.values import (
     holds,
     parts,
     shape_of,
+    size_of,
 )
 from ocdsl.language.reading.places import Mistake
 from ocdsl.language.reading.syntax_errors import DECIMAL_HINT
+
+_COSTS = {"add": 1, "mul": 1, "min": 1, "max": 1, "abs": 1, "mod": 20, "lookup": 40, "pick": 40}
+"""For each operand and each number. Any other operation costs 10."""
+_PRODUCTS_AT_ONCE = 32
+"""BLAS multiplies matrices this much faster than NumPy multiplies part by part."""
 
 
 def as_objects(value: Shaped) -> Any:
@@ -41,12 +49,24 @@ def is_numbers(values: Sequence[Shaped]) -> bool:
     return any(isinstance(value, Constants) for value in values) and not any(map(holds, values))
 
 
-def computed(graph: Graph, compute: Callable[..., Any], values: Sequence[Shaped], keeps_whole: bool = False) -> Shaped:
-    """What a NumPy function makes of constants. With `keeps_whole`, it only moves their parts about."""
+def computed(
+    graph: Graph,
+    compute: Callable[..., Any],
+    values: Sequence[Shaped],
+    keeps_whole: bool = False,
+    reads_all: bool = True,
+) -> Shaped:
+    """What a NumPy function makes of constants. With `keeps_whole`, it only moves their parts about.
+
+    Without `reads_all`, it takes only as long as its result is large.
+    """
+    if reads_all:
+        graph.budget.go_through(sum(size_of(v) * (1 if isinstance(v, Constants) else PER_PART) for v in values))
     inputs = list(map(glance_at, values))
     with np.errstate(all="ignore"):
         numbers = np.asarray(compute(*inputs), dtype=float)
-    is_bad = np.isnan(numbers) | (np.isinf(numbers) & all(np.isfinite(given).all() for given in inputs))
+    if (is_bad := ~np.isfinite(numbers)).any() and not all(np.isfinite(given).all() for given in inputs):
+        is_bad = np.isnan(numbers)
     if is_bad.any():
         where = f" in its part {', '.join(map(str, np.argwhere(is_bad)[0]))}" if numbers.ndim else ""
         subject = graph.place.quoted if graph.place else "this"
@@ -61,6 +81,7 @@ def rearranged(graph: Graph, arrange: Callable[..., Any], values: Sequence[Shape
     """The parts of some values, as a NumPy function that computes nothing places them."""
     if is_numbers(values):
         return computed(graph, arrange, values, keeps_whole=True)
+    graph.budget.go_through(PER_PART // 2 * sum(map(size_of, values)))
     return from_objects(arrange(*map(as_objects, values)))
 
 
@@ -76,6 +97,9 @@ def elementwise(graph: Graph, operation: Callable[..., Node], values: Sequence[S
             raise Mistake(f"{describe_shape(shape)} does not go with {describe_shape(wider)}", hint=hint)
     if folds and is_numbers(values):
         return _folded(graph, operation, values)
+    size = max(map(size_of, values))
+    graph.budget.go_through(PER_PART * len(values) * size)
+    graph.budget.expect(size if folds else 0)
     rows = zip(*(nodes.flat for nodes in np.broadcast_arrays(*map(as_objects, values))), strict=True)
     return from_objects(np.fromiter((operation(*row) for row in rows), dtype=object).reshape(shapes[-1]))
 
@@ -83,7 +107,10 @@ def elementwise(graph: Graph, operation: Callable[..., Node], values: Sequence[S
 def _folded(graph: Graph, operation: Callable[..., Node], values: Sequence[Shaped]) -> Shaped:
     """The operation is written once, on stand-ins, and then evaluated on the arrays."""
     stand_ins = [graph.symbol("(part)", VARIABLE) for _ in values]
-    root = operation(*stand_ins)
+    root, size = operation(*stand_ins), max(map(size_of, values))
+    steps = below([root], lambda node: node.holds and node.args)
+    graph.budget.borrow(size * len(steps))
+    graph.budget.go_through(size * sum(_COSTS.get(node.op, 10) * len(node.args) for node in steps))
 
     def compute(*arrays: Any) -> Any:
         known = dict(zip(stand_ins, arrays, strict=True))
@@ -91,7 +118,7 @@ def _folded(graph: Graph, operation: Callable[..., Node], values: Sequence[Shape
         def value_of(node: Node) -> Any:
             return known.get(node, node.value)
 
-        for node in below([root], lambda node: node.holds and node.args):
+        for node in steps:
             if node.op == "mul":
                 known[node] = graph.product(node.args, value_of)
             elif node.op in ("lookup", "pick"):
@@ -110,8 +137,9 @@ def joined(graph: Graph, operands: Sequence[Operand]) -> Shaped:
         if len(shape_of(value)) == 2:
             raise operand.wrong("a number or a vector", "Round brackets join vectors. Square ones stack rows.")
     if is_numbers(values):
+        check_size(sum(map(size_of, values)))
         return computed(graph, lambda *arrays: np.hstack(arrays), values, keeps_whole=True)
-    check_length(sum((*shape_of(value), 1)[0] for value in values))
+    check_length(sum(map(size_of, values)))
     return tuple(part for value in values for part in parts(value))
 
 
@@ -121,28 +149,33 @@ def matrix_product(graph: Graph, left: Shaped, right: Shaped) -> Shaped:
         hint = "The left side needs as many columns as the right has rows. A number is multiplied with *."
         raise Mistake(f"@ cannot multiply {describe(left)} with {describe(right)}", hint=hint)
     shape = shapes[0][:-1] + shapes[1][1:]
-    check_size(np.prod(shape, dtype=float))
+    check_size(math.prod(shape))
     if is_numbers([left, right]):
+        graph.budget.go_through(math.prod(shape) * shapes[1][0] // _PRODUCTS_AT_ONCE)
         return computed(graph, np.matmul, [left, right])
-    rows, columns = _lines(left, 0), _lines(right, 1)
+    graph.budget.expect(math.prod(shape))
+    rows, columns = _lines(graph, left, 0), _lines(graph, right, 1)
 
     def entry(row: dict[int, Node], column: dict[int, Node]) -> Node:
         shared = sorted(row.keys() & column.keys())
-        graph.spend(1)
+        graph.budget.spend(1)
         return graph.join("add", [graph.make("mul", row[at], column[at]) for at in shared] or [graph.zero])
 
-    entries = (entry(row, column) for row in rows for column in columns)
+    entries = (entry(row, column) for row in graph.budget.paced(rows) for column in columns)
     return from_objects(np.fromiter(entries, dtype=object).reshape(shape))
 
 
-def _lines(value: Shaped, axis: int) -> list[dict[int, Node]]:
+def _lines(graph: Graph, value: Shaped, axis: int) -> list[dict[int, Node]]:
     """The rows (0) or the columns (1), by position. A matrix's zeros are left out, so that sparse stays sparse."""
     if len(shape_of(value)) == 1:
         return [dict(enumerate(parts(value)))]
     lines: list[dict[int, Node]] = [{} for _ in range(shape_of(value)[axis])]
     if isinstance(value, Constants):
+        graph.budget.go_through(2 * size_of(value))
+        value.prepare(int(np.count_nonzero(value.numbers)))
         entries = [(at, value.part(*at)) for at in map(tuple, np.argwhere(value.numbers).tolist())]
     else:
+        graph.budget.go_through(2 * PER_PART * size_of(value))
         entries = [(at, node) for at, node in np.ndenumerate(as_objects(value)) if node.value != 0]
     for at, node in entries:
         lines[at[axis]][at[1 - axis]] = node

@@ -1,8 +1,10 @@
 """The values of data vectors: from the model's own files, or from files that the caller names."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +25,8 @@ class Shelf:
 
     def __init__(self, folder: Path | None = None, kept: Mapping[str, Any] | None = None) -> None:
         self._folder, self._kept = folder, kept or {}
-        self._tables: dict[str, Any] = {}
+        self._tables: dict[Path | str, Any] = {}
+        """What gives each file's columns. It is None for a file, or a name, that has been refused."""
 
     def column(self, statement: Statement) -> Any:
         name = statement.targets[0].word
@@ -35,16 +38,20 @@ class Shelf:
         if self._folder is None:
             message = "a model that is not in a file has no folder to find its data in"
             raise Mistake(message, statement.file.place, f"Pass folder= to `parse`. Or: {hint}")
-        file = statement.file.text
-        if file in self._tables and self._tables[file] is None:
-            raise AlreadyReported
+        file, heading, place = statement.file.text, statement.heading or name, statement.file.place
+        path: Path | str = file
         try:
+            # A file has many names, and a column can be asked for many times. Each is read once.
             if file not in self._tables:
-                self._tables[file] = None
-                self._tables[file] = read_table(confined(self._folder, file), file)
-            return self._tables[file].column(statement.heading or name)
+                path = confined(self._folder, file)
+            if path not in self._tables:
+                self._tables[path] = cache(read_table(Path(path), file).column)
+            if self._tables[path] is None:
+                raise AlreadyReported
+            place = statement.targets[0].place
+            return self._tables[path](heading)
         except DataError as error:
-            place = statement.targets[0].place if self._tables[file] else statement.file.place
+            self._tables.setdefault(path, None)
             raise Mistake(error.message, place, error.hint or "") from None
 
 
@@ -82,15 +89,22 @@ def columns_for(source: Source, key: str, value: Any) -> Any:
             _refuse(source, key)
         return value
     try:
-        table, names = read_table(Path(value), os.fspath(value)), [s.targets[0].word for s in statements]
-        headings = {name: statement.heading or name for name, statement in zip(names, statements, strict=True)}
-        return Columns(os.fspath(value), {name: table.column(headings[name], or_only=name == key) for name in names})
+        column = cache(read_table(Path(value), os.fspath(value)).column)
+        names = {statement.targets[0].word: statement.heading for statement in statements}
+        return Columns(os.fspath(value), {name: column(names[name] or name, name == key) for name in names})
     except DataError as error:
         raise UsageError("\n  ".join(filter(None, [error.message, error.hint]))) from None
 
 
 def data_files(source: Source) -> list[str]:
     return list(dict.fromkeys(s.file.text for s in parse_document(source.text).having("data") if s.file))
+
+
+def own_files(source: Source, folder: Path) -> Iterator[str]:
+    """The paths of those of the model's data files that it may read."""
+    for name in data_files(source):
+        with suppress(DataError):
+            yield str(confined(folder, name))
 
 
 def _refuse(source: Source, key: str) -> None:

@@ -5,12 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from ocdsl.language.meaning.arrays.algebra import as_objects, elementwise, from_objects, rearranged
+from ocdsl.language.meaning.arrays.algebra import as_objects, computed, elementwise, from_objects, rearranged
 from ocdsl.language.meaning.arrays.makers import whole
 from ocdsl.language.meaning.arrays.tables import looked_up
-from ocdsl.language.meaning.constants import snap
-from ocdsl.language.meaning.graph import Graph, Node, below
-from ocdsl.language.meaning.values import Constants, Operand, Region, Shaped, describe, holds, is_condition, shape_of
+from ocdsl.language.meaning.budget import PER_PART
+from ocdsl.language.meaning.constants import snap, snap_arrays
+from ocdsl.language.meaning.graph import Graph, Node
+from ocdsl.language.meaning.values import (
+    Constants,
+    Operand,
+    Region,
+    Shaped,
+    check_length,
+    check_size,
+    describe,
+    holds,
+    is_condition,
+    shape_of,
+    size_of,
+)
 from ocdsl.language.reading.places import Mistake
 
 Subscript = Operand | slice
@@ -31,7 +44,7 @@ def indexed(graph: Graph, operand: Operand, subscripts: Sequence[Subscript]) -> 
     if len(subscripts) > len(shape_of(value)):
         message = f"{shown} is {describe(value)}, and cannot take {len(subscripts)} indices"
         raise Mistake(message, hint="Several parts are q[1:3], or q[[0, 2]].")
-    places = [_places(subscript, length, shown) for subscript, length in zip(subscripts, shape_of(value), strict=False)]
+    places = [_places(graph, *pair, shown) for pair in zip(subscripts, shape_of(value), strict=False)]
     # From the last axis, so that the axes before keep their numbers. Constant indices come first.
     if len(places) == 2 and all(isinstance(place, int) for place in places) and isinstance(value, Constants):
         return value.part(*places)
@@ -40,12 +53,13 @@ def indexed(graph: Graph, operand: Operand, subscripts: Sequence[Subscript]) -> 
     return value
 
 
-def _places(subscript: Subscript, length: int, shown: str) -> Any:
+def _places(graph: Graph, subscript: Subscript, length: int, shown: str) -> Any:
     if isinstance(subscript, slice):
-        return np.arange(length)[subscript]
+        return subscript
     if holds(subscript.shaped()):
         return subscript
-    indices = np.vectorize(snap, otypes=[float])(subscript.numbers("an index"))
+    graph.budget.go_through(PER_PART // 2 * size_of(subscript.shaped()))
+    indices = snap_arrays(subscript.numbers("an index"))
     is_wrong = (indices % 1 != 0) | (indices < -length) | (indices >= length)
     if is_wrong.any() or indices.ndim > 1:
         hint = f"Its parts are numbered from 0 to {length - 1}, or from -1 backwards."
@@ -57,11 +71,22 @@ def _places(subscript: Subscript, length: int, shown: str) -> Any:
 def _taken(graph: Graph, value: Shaped, place: Any, axis: int) -> Shaped:
     if isinstance(place, int) and len(shape_of(value)) == 1:
         return value[place] if isinstance(value, tuple) else value.part(place)  # type: ignore[union-attr]
-    return rearranged(graph, lambda array: np.take(array, place, axis), [value])
+    if isinstance(place, slice) and isinstance(value, tuple):
+        return value[place]
+    if not isinstance(place, int | slice):
+        check_size(place.size * size_of(value) / max(shape_of(value)[axis], 1))
+
+    def take(array: Any) -> Any:
+        return array[(slice(None),) * axis + (place,)].copy()
+
+    if isinstance(value, Constants):
+        return computed(graph, take, [value], keeps_whole=True, reads_all=False)
+    return rearranged(graph, take, [value])
 
 
 def _picked(graph: Graph, value: Shaped, index: Operand, axis: int) -> Shaped:
     if len(shape_of(value)) == 2:
+        check_length(shape_of(value)[1 - axis])
         lines = [_taken(graph, value, at, 1 - axis) for at in range(shape_of(value)[1 - axis])]
         scalar = Operand(index.scalar(), index.place)
         return from_objects(np.array([as_objects(_picked(graph, line, scalar, 0))[()] for line in lines]))
@@ -87,9 +112,10 @@ def is_whole(graph: Graph, root: Node) -> bool:
     def of(node: Node) -> bool:
         return known[node] if node.holds else snap(node.value).is_integer()
 
-    for node in below([root], lambda node: node.holds):
+    for node in graph.walk(root):
         if node.op in ("lookup", "pick"):
             table = node.args[0].table
+            graph.budget.go_through(5 * table.values.size)
             known[node] = table.kind == "hold" and not np.any(table.values % 1)
         elif node.op == "cases":
             known[node] = all(map(of, (*node.args[1::2], node.args[-1])))

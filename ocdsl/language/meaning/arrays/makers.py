@@ -1,5 +1,6 @@
 """The functions that make and measure vectors and matrices."""
 
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
@@ -8,7 +9,7 @@ import numpy as np
 from ocdsl.language.meaning.arrays.algebra import as_objects, computed, from_objects, rearranged
 from ocdsl.language.meaning.constants import snap
 from ocdsl.language.meaning.graph import Graph
-from ocdsl.language.meaning.values import Constants, Operand, Shaped, check_size, holds, parts, shape_of
+from ocdsl.language.meaning.values import Constants, Operand, Shaped, check_length, check_size, holds, parts, shape_of
 from ocdsl.language.reading.places import Mistake
 
 Operands = Sequence[Operand]
@@ -24,7 +25,7 @@ def whole(operand: Operand, role: str, least: float = -np.inf) -> int:
 
 def _sizes(operands: Operands) -> tuple[int, ...]:
     sizes = tuple(whole(operand, "a length", 0) for operand in operands)
-    check_size(np.prod(sizes, dtype=float))
+    check_size(math.prod(max(size, 1) for size in sizes))
     return sizes
 
 
@@ -34,13 +35,15 @@ def _range(graph: Graph, operands: Operands) -> Shaped:
         raise Mistake("the step of a range cannot be 0", operands[2].place, "Leave it out for steps of 1.")
     numbers = range(*ends)
     check_size((numbers.stop - numbers.start) / numbers.step)
-    return Constants(graph, np.array(numbers, dtype=float), is_whole=True)
+    # Halves cannot overflow between two finite ends.
+    return Constants(graph, 2 * (numbers.start / 2 + numbers.step / 2 * np.arange(len(numbers))), is_whole=True)
 
 
 def _linspace(graph: Graph, operands: Operands) -> Shaped:
     (count,), first, last = _sizes(operands[2:]), operands[0].scalar(), operands[1].scalar()
     if not holds((first, last)):
         return computed(graph, lambda a, b: np.linspace(a, b, count), [first, last])
+    check_length(count)
     shares = [Fraction(index, max(count - 1, 1)) for index in range(count)]
     return tuple(
         graph.make("add", graph.make("mul", graph.number(1 - s), first), graph.make("mul", graph.number(s), last))
@@ -62,7 +65,7 @@ def _diag(graph: Graph, operands: Operands) -> Shaped:
     check_size(shape_of(value)[0] ** 2)
     if not holds(value):
         return computed(graph, np.diag, [value], keeps_whole=True)
-    graph.spend(len(parts(value)) ** 2 // 4)
+    graph.budget.spend(len(parts(value)) ** 2 // 4)
     return from_objects(np.where(np.eye(len(parts(value))), as_objects(value), as_objects(graph.zero)))
 
 

@@ -7,8 +7,20 @@ import numpy as np
 
 from ocdsl.language import limits
 from ocdsl.language.meaning.arrays.algebra import elementwise
+from ocdsl.language.meaning.budget import PER_PART
 from ocdsl.language.meaning.graph import Graph, Node
-from ocdsl.language.meaning.values import Operand, Pair, Shaped, describe_shape, glance_at, holds, parts, shape_of
+from ocdsl.language.meaning.values import (
+    Constants,
+    Operand,
+    Pair,
+    Shaped,
+    describe_shape,
+    glance_at,
+    holds,
+    parts,
+    shape_of,
+    size_of,
+)
 from ocdsl.language.reading.places import Mistake
 from ocdsl.lookups import Table
 
@@ -20,7 +32,8 @@ def held_over_horizon(graph: Graph, values: Operand, time: Node, horizon: Node) 
     knots = np.arange(shape[0]) / shape[0]
     if len(shape) == 1:
         return looked_up(graph, "lookup", "hold", [share], [knots], value if shape_of(value) else parts(value))
-    columns = (parts(value)[column :: shape[1]] for column in range(shape[1]))
+    entries = parts(value)
+    columns = (entries[column :: shape[1]] for column in range(shape[1]))
     return tuple(looked_up(graph, "lookup", "hold", [share], [knots], column) for column in columns)
 
 
@@ -61,10 +74,12 @@ def _knots(kind: str, axis: Operand, shape: tuple[int, ...], values: Operand) ->
 
 def looked_up(graph: Graph, op: str, kind: str, point: Sequence[Node], knots: Sequence[Any], values: Shaped) -> Node:
     def of(numbers: Any, sources: Sequence[Shaped] = ()) -> Node:
-        graph.spend(numbers.size // 1000)
+        # A table is known by a hash of its numbers.
+        graph.budget.go_through(5 * (numbers.size + sum(map(len, knots))))
         table = graph.table(Table(kind, knots, numbers), (lambda new=numbers: Table(kind, knots, new), sources))
         return graph.written(graph.make(op, table, *point))
 
+    graph.budget.go_through(0 if isinstance(values, Constants) else 2 * PER_PART * size_of(values))
     if not holds(values):
         if kind != "hold" and not np.isfinite(glance_at(values)).all():
             raise Mistake(f"the values of `{kind}` must be finite", hint="To forbid a range, write a constraint.")
