@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
-DISGUISING = re.compile("[\b\v\f\x1b-\x1e\x85\x9b\u200f\u2028-\u202e\u2066-\u2069]")
-"""Characters that break, reorder or overwrite a line in some viewers, and not in others."""
+DISGUISING = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
+"""Characters that steer a terminal, or that break, reorder or overwrite a line in some viewers. Tab and LF do not."""
 
 
 def revealed(text: str) -> str:
@@ -50,10 +51,10 @@ class Source:
             lines += self._excerpt(span)
         if diagnostic.hint:
             lines.append(f"  {diagnostic.hint}")
-        return "\n".join(lines)
+        return revealed("\n".join(lines))
 
     def _excerpt(self, span: Span) -> list[str]:
-        lines = self.text.split("\n")
+        lines = _lines(self.text)
         line = lines[span.line - 1] if span.line <= len(lines) else ""
         first = max(0, span.column - 61)
         window = line[first : first + 120]
@@ -67,8 +68,17 @@ class Source:
         return ModelError(self, [Diagnostic(message, span, hint)])
 
 
+@lru_cache(maxsize=1)
+def _lines(text: str) -> list[str]:
+    """A model can have a warning on each of its lines."""
+    return text.split("\n")
+
+
 class OcdslError(Exception):
     """The root of every error that ocdsl raises on purpose."""
+
+    def __str__(self) -> str:
+        return revealed(super().__str__())
 
 
 class UsageError(OcdslError, ValueError):

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocdsl.errors import Source, UsageError
+from ocdsl.errors import Source, UsageError, revealed
 from ocdsl.externals import Functions
+from ocdsl.language.meaning.arrays.data import own_files
 from ocdsl.language.reading.decoding import read_source
 from ocdsl.language.writing.printing import format_model
 from ocdsl.methods import choice
@@ -36,12 +37,14 @@ def load(
     """Compile a `.ocp` file. `params` and `steps` override the model's; `functions` supplies its externals."""
     if isinstance(path, str) and "\n" in path:
         raise UsageError("load takes the name of a file; parse takes a model's text")
-    folder = None if path == "-" else Path(path).absolute().parent
-    return _compile(read_source(os.fspath(path)), params, functions, steps, folder)
+    source = read_source(os.fspath(path))
+    if path == "-":
+        return _compile(source, params, functions, steps, None)
+    return _compile(source, params, functions, steps, Path(path).parent, os.path.realpath(path))
 
 
 def parse(
-    text: str | Builder,
+    text: str | Builder | Source,
     params: Params | None = None,
     *,
     functions: Functions | None = None,
@@ -53,6 +56,8 @@ def parse(
         raise UsageError(f"parse takes a model's text or a Builder, not a {type(text).__name__}; load takes a file")
     if not isinstance(folder, str | os.PathLike | None):
         raise UsageError(f"folder must be the name of a folder, not {folder!r}")
+    if isinstance(text, Source):
+        return _compile(text, params, functions, steps, folder)
     if not isinstance(text, str):
         from ocdsl.builder.builder import values_of
 
@@ -61,32 +66,41 @@ def parse(
     if text.endswith(".ocp") and "\n" not in text:
         raise UsageError("parse takes a model's text; load takes the name of a file")
     lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    return _compile(
-        Source("<model>", lines), params, functions, steps, None if folder is None else Path(folder).absolute()
-    )
+    return _compile(Source("<model>", lines), params, functions, steps, folder)
 
 
 def _compile(
-    source: Source, params: Params | None, functions: Functions | None, steps: int | None, folder: Path | None
+    source: Source,
+    params: Params | None,
+    functions: Functions | None,
+    steps: int | None,
+    folder: PathLike | None,
+    *inputs: str,
 ) -> Problem:
-    return Problem(Definition(source, {}, {} if functions is None else functions, steps, folder).with_params(params))
+    home = None if folder is None else Path(folder).absolute()
+    definition = Definition(source, {}, {} if functions is None else functions, steps, home).with_params(params)
+    compiled = Compiled(definition)
+    own = own_files(source, home) if home else ()
+    return Problem(compiled, (*inputs, *own, *map(os.path.realpath, definition.sources.values())))
 
 
 class Problem:
     """A compiled model. It never changes, and can be solved many times and from several threads."""
 
-    def __init__(self, definition: Definition, like: Compiled | None = None) -> None:
-        self._compiled = Compiled(definition, like)
+    def __init__(self, model: Definition | Compiled, inputs: tuple[str, ...] = ()) -> None:
+        """No output may replace one of the `inputs`, which are the files of the model and its data."""
+        self._compiled = model if isinstance(model, Compiled) else Compiled(model)
+        self._inputs = inputs
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self._compiled.definition,)
+        return Problem, (self._compiled.definition, self._inputs)
 
     def __str__(self) -> str:
         """The model as `.ocp` text."""
         return format_model(self._compiled.model)
 
     def __repr__(self) -> str:
-        return f"<Problem {self._compiled.model.source.name}>"
+        return f"<Problem {revealed(self._compiled.model.source.name)}>"
 
     def _repr_latex_(self) -> str:
         from ocdsl.language.writing.typesetting import latex_lines
@@ -100,7 +114,9 @@ class Problem:
 
     def with_params(self, params: Params) -> Problem:
         """The same model with other params. It is compiled again only if they change its form."""
-        return Problem(self._compiled.definition.with_params(params), self._compiled)
+        definition = self._compiled.definition.with_params(params)
+        new = [os.path.realpath(file) for key, file in definition.sources.items() if key in (params or ())]
+        return Problem(Compiled(definition, self._compiled), tuple({*self._inputs, *new}))
 
     def check(self, *, lambda_: str | Sequence[int | str] | None = None) -> dict[str, Any]:
         """What the compiler found, as `ocdsl check --json` prints it."""
@@ -152,9 +168,9 @@ class Problem:
             raise UsageError(f"progress must be a function of one argument, not {progress!r}")
         compiled = self._compiled
         compiled.require_functions()
-        functions = compiled.definition.functions
-        kept = None if checkpoint is None else Checkpoint(checkpoint, start, compiled.structure, functions)
-        watcher = Watcher(lambda run, ending: Solution(**compiled.fields(run, ending)), progress, kept)
+        functions, inputs = compiled.definition.functions, self._inputs
+        kept = None if checkpoint is None else Checkpoint(checkpoint, start, inputs, compiled.structure, functions)
+        watcher = Watcher(lambda run, ending: Solution(**compiled.fields(run, ending), _inputs=inputs), progress, kept)
         return watcher.answer(compiled.run(options, None if start is None else as_solution(start), watcher))
 
     @np.errstate(all="ignore")
@@ -162,7 +178,7 @@ class Problem:
         """The judge's verdict, under this model, on a solution's controls, variables and free start."""
         self._compiled.require_functions()
         solution = as_solution(solution)
-        return replace(solution, **self._compiled.verified(solution))
+        return replace(solution, **self._compiled.verified(solution), _inputs=self._inputs)
 
     def compare(
         self,
@@ -207,6 +223,10 @@ class Problem:
 
 def compiled_of(problem: Problem) -> Compiled:
     return problem._compiled  # noqa: SLF001
+
+
+def inputs_of(problem: Problem) -> tuple[str, ...]:
+    return problem._inputs  # noqa: SLF001
 
 
 def as_solution(given: Solution | PathLike) -> Solution:

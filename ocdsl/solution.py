@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +19,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Record):
     """The judge's verdict on the best controls found. The fields are the keys of the JSON form."""
+
+    _inputs: tuple[str, ...] = ()
+    """The files of its model and its data, which it never writes over."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_inputs": self._inputs}
 
     def _repr_html_(self) -> str:
         from ocdsl.views.tables import notebook_html
@@ -49,6 +56,7 @@ class Solution(Record):
         kept = ("method", "lambda_", "t", "variables", "model", "params", "data", "steps", "scheme", "_functions")
         return Solution(
             **{name: getattr(self, name) for name in kept},
+            _inputs=self._inputs,
             status="shifted",
             feasible=False,
             objective=math.nan,
@@ -69,9 +77,14 @@ class Solution(Record):
         controls = {name: np.append(values, np.nan) for name, values in self.controls.items()}
         return pandas.DataFrame({**self.states, **controls, **self.variables}, index=pandas.Index(self.t, name="t"))
 
+    def save(self, path: files.PathLike) -> None:
+        files.check_apart([path], self._inputs)
+        super().save(path)
+
     def plot(self, path: files.PathLike | None = None) -> Figure:
         """The trajectory over the plateaus, and against time. With a path, also write `.png`, `.svg` or `.pdf`."""
         pictures.prepare(path)
+        files.check_apart([path], self._inputs)
         from ocdsl.views.pictures.canvas import saved
         from ocdsl.views.pictures.figures import solution_figure
 
@@ -80,6 +93,7 @@ class Solution(Record):
     def report(self, path: files.PathLike) -> None:
         """Write one `.html` page with the model, the answer, its checks and its plots. It needs no network."""
         pictures.prepare(path, pictures.PAGE)
+        files.check_apart([path], self._inputs)
         from ocdsl.views.report import report_html
 
         files.write_file(path, report_html(self))

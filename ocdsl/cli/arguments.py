@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,13 +14,15 @@ import click
 import ocdsl
 from ocdsl.cli.functions import load_functions
 from ocdsl.cli.terminal import show_message
-from ocdsl.errors import UsageError
+from ocdsl.errors import ModelError, Source, UsageError
 from ocdsl.options import METHODS, PINNINGS, SCHEMES
 from ocdsl.resources import shipped
 from ocdsl.solvers import pool
 
 if TYPE_CHECKING:
     from ocdsl import Problem
+
+_STAND_INS = 3
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -122,25 +125,51 @@ def _gather_model(command: Callable[..., Any]) -> Callable[..., Any]:
     return gathered
 
 
-def load_problem(given: Given, params: dict[str, Any] | None = None) -> Problem:
-    """Compile the model. What is given goes on top of `params`."""
-    model, settings, files, steps, functions = given
+def load_problem(
+    given: Given,
+    saved: Mapping[str, Any] | None = None,
+    swept: Mapping[str, Sequence[Any]] | None = None,
+    outputs: Sequence[str | None] = (),
+) -> Problem:
+    """Compile the model, with what is given on top of `saved`, and refuse `outputs` that would replace an input."""
+    from ocdsl.language.meaning.arrays.data import data_named, is_file
+    from ocdsl.language.reading.decoding import read_source
+    from ocdsl.results.files import check_apart
+
+    model, settings, files, steps, script = given
     if not os.path.exists(model) and (name := model.removesuffix(".ocp")) in example_paths():
         raise UsageError(f"there is no file {model}; to get the example, run: ocdsl examples {name} > {name}.ocp")
-    params = {**(params or {}), **dict(split_setting("--set", setting) for setting in settings)}
-    params |= {_data_key(model, setting): Path(setting.split("=", 1)[-1].strip()) for setting in files}
-    return ocdsl.load(model, params, functions=load_functions(functions) if functions else None, steps=steps)
+    params: dict[str, Any] = dict(split_setting("--set", setting) for setting in settings)
+    source, folder = read_source(model), None if model == "-" else Path(model).parent
+    params |= {_data_key(source, setting): Path(setting.split("=", 1)[-1].strip()) for setting in files}
+    replaced = {statement.targets[0].word for key in params for statement in data_named(source, key)}
+    params = {name: value for name, value in (saved or {}).items() if name not in replaced} | params
+    functions, read = load_functions(script) if script else (None, [])
+    axes = {name: values for name, values in (swept or {}).items() if data_named(source, name)}
+    # Data that every case replaces is not needed, so one of the first cases can stand in for it.
+    cases = (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+    stand_ins = [{}, *itertools.islice(cases, _STAND_INS if axes else 0)]
+    for stand_in in stand_ins:
+        try:
+            problem = ocdsl.parse(source, stand_in | params, functions=functions, steps=steps, folder=folder)
+            break
+        except ModelError:
+            if stand_in is stand_ins[-1]:
+                raise
+    read += [value for values in axes.values() for value in values if is_file(value)]
+    check_apart(outputs, [0 if model == "-" else model, *read, *problem._inputs])  # noqa: SLF001
+    return problem
 
 
-def _data_key(model: str, setting: str) -> str:
+def _data_key(source: Source, setting: str) -> str:
     """A file alone takes the place of the model's only file."""
     from ocdsl.language.meaning.arrays.data import data_files
-    from ocdsl.language.reading.decoding import read_source
 
-    own = data_files(read_source(model)) if "=" not in setting and model != "-" else []
-    if len(own) != 1 and "=" not in setting:
+    if "=" in setting:
+        return split_setting("--data", setting)[0]
+    if len(own := data_files(source)) != 1:
         raise UsageError(f"--data takes NAME=FILE, not {setting!r}")
-    return own[0] if own else split_setting("--data", setting)[0]
+    return own[0]
 
 
 def warm_up(workers: int | None) -> None:
@@ -152,12 +181,21 @@ def show_warnings(problem: Problem) -> None:
         show_message(warning)
 
 
-def prepare_pictures(plot: str | None, report: str | None = None) -> None:
+def prepare_out(out: str | None, *suffixes: str) -> None:
+    if out is not None:
+        from ocdsl.results.files import check_writable
+
+        check_writable(out, suffixes)
+
+
+def prepare_pictures(plot: str | None, report: str | None = None, start: str | None = None) -> None:
     """Raise now what drawing would raise after a long solve."""
     if plot is None and report is None:
         return
+    from ocdsl.results.files import check_apart
     from ocdsl.views import pictures
 
+    check_apart([plot, report], [start])
     if plot is not None:
         pictures.prepare(plot)
     if report is not None:

@@ -59,8 +59,9 @@ def solve(
     """Solve a model. MODEL is a .ocp file, or - for standard input."""
     if not options["verbose"]:
         arguments.warm_up(options["workers"])
-    arguments.prepare_pictures(plot, report)
-    problem = arguments.load_problem(given)
+    arguments.prepare_out(out, ".json", ".csv")
+    arguments.prepare_pictures(plot, report, options["start"])
+    problem = arguments.load_problem(given, outputs=[out, plot, report])
     arguments.show_warnings(problem)
     try:
         with live_progress(not options["verbose"]) as progress:

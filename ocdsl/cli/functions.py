@@ -8,12 +8,14 @@ import sys
 import threading
 import traceback
 import types
-from collections.abc import Callable
-from contextlib import nullcontext, redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass
 from typing import Any
 
 from ocdsl.errors import UsageError
+from ocdsl.language import limits
+from ocdsl.language.reading.decoding import read_bytes
 
 _MODULE = "__ocdsl_functions__"
 
@@ -30,36 +32,58 @@ class FileFunction:
         # Standard output is for results. Threads must not swap it under one another.
         is_main = threading.current_thread() is threading.main_thread()
         with redirect_stdout(sys.stderr) if is_main else nullcontext():
-            return _run(self.path, self.source)[self.name](*arguments)
+            return _run(self.path, self.source)[0][self.name](*arguments)
 
 
 @functools.lru_cache(maxsize=4)
-def _run(path: str, source: bytes) -> dict[str, Any]:
+def _run(path: str, source: bytes) -> tuple[dict[str, Any], list[str]]:
+    """What the file defines, and the files that it read."""
     # Like a script, the file can import its neighbours; unlike one, it cannot hide the libraries in use.
     if (folder := os.path.dirname(path)) not in sys.path:
         sys.path.append(folder)
     module = sys.modules[_MODULE] = types.ModuleType(_MODULE)
     module.__file__ = path
-    exec(compile(source, path, "exec", dont_inherit=True), vars(module))
-    return vars(module)
+    with _noting_reads() as opened:
+        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    return vars(module), opened
 
 
-def load_functions(path: str) -> dict[str, Callable[..., float]]:
+@contextmanager
+def _noting_reads() -> Iterator[list[str]]:
+    opened: list[str] = []
+    is_over = False
+
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and not is_over:
+            path, _, flags = arguments
+            if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_CREAT):
+                opened.append(os.path.abspath(os.fsdecode(path)))
+
+    # Python cannot take such a hook away again.
+    sys.addaudithook(note)
+    try:
+        yield opened
+    finally:
+        is_over = True
+
+
+def load_functions(path: str) -> tuple[dict[str, FileFunction], list[str]]:
+    """The functions, and the files that were read for them."""
     whole = os.path.abspath(path)
     try:
-        with open(path, "rb") as file:
-            source = file.read()
+        source = read_bytes(path, limits.FUNCTIONS_BYTES)
     except OSError as error:
         raise UsageError(f"{path}: cannot read the functions: {error.strerror}") from None
     try:
         with redirect_stdout(sys.stderr):
-            defined = _run(whole, source)
+            defined, opened = _run(whole, source)
     except (Exception, SystemExit) as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == whole]
         line = lines[-1] if lines else getattr(error, "lineno", None)
         place = f"{path}:{line}" if line else path
         raise UsageError(f"{place}: running this file raised {type(error).__name__}: {error}") from error
-    return {name: FileFunction(whole, source, name) for name, value in defined.items() if callable(value)}
+    functions = {name: FileFunction(whole, source, name) for name, value in defined.items() if callable(value)}
+    return functions, [path, *opened]
 
 
 def users_traceback(error: BaseException) -> str | None:

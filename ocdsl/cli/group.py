@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Sequence
 
 import click
 
 from ocdsl.cli import commands
 from ocdsl.cli.sweep import sweep
+from ocdsl.cli.terminal import show_message
 
 
 @click.group(
@@ -23,7 +25,8 @@ def invoke(arguments: Sequence[str] | None, owns_process: bool) -> int:
     try:
         return ocdsl.main(arguments, prog_name="ocdsl", standalone_mode=False, obj=owns_process) or 0
     except click.ClickException as error:
-        error.show()
+        error.show(words := io.StringIO())
+        show_message(words.getvalue().rstrip("\n"))
         return 2
     except click.Abort:
         raise KeyboardInterrupt from None

@@ -5,14 +5,18 @@ from __future__ import annotations
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 _SEARCH_GRACE = 0.7
 """Seconds that a search has to stop by itself. It cannot while it is inside a slow external function."""
 _OUTPUT_GRACE = 1.5
 """Seconds left to print an answer that was complete before the signal came."""
+_REPEAT_SECONDS = 2.0
+"""A signal that follows the first sooner than this is the same request. A later one ends the output too."""
+_LAST_WORDS_SECONDS = 0.3
 
 
 class _Signals:
@@ -22,7 +26,7 @@ class _Signals:
     def _reset(self) -> None:
         self._received = self._is_handled = self._is_overdue = False
         self._timer: threading.Timer | None = None
-        self._grace = 0.0
+        self._grace = self._received_at = 0.0
 
     def acknowledge(self) -> bool:
         """Whether a signal has come. The caller must then end the command."""
@@ -65,14 +69,21 @@ class _Signals:
                 self._grace = _OUTPUT_GRACE
                 self.acknowledge()
 
+    @contextmanager
+    def briefly(self) -> Iterator[None]:
+        """Gives up on a block that waits, as a write does whose reader has stalled."""
+        with suppress(KeyboardInterrupt):
+            self._set_alarm(_LAST_WORDS_SECONDS)
+            yield
+            self._set_alarm(0)
+
     def _receive(self, *_: Any) -> None:
         if self._is_overdue:
             self._is_overdue = False
             raise KeyboardInterrupt
-        # Only the first counts: another must not cut short the writing of the answer.
-        if self._received:
+        if self._received and time.monotonic() < self._received_at + _REPEAT_SECONDS:
             return
-        self._received = True
+        self._received, self._received_at = True, time.monotonic()
         # Even with no grace, the alarm is needed: an import or a finaliser can swallow the exception.
         self._set_alarm(self._grace or 1.0)
         if not self._grace:
@@ -83,7 +94,8 @@ class _Signals:
         if not self._is_handled:
             return
         if hasattr(signal, "setitimer"):
-            signal.setitimer(signal.ITIMER_REAL, seconds)
+            # Click prints a line as the exception passes, and that can wait for a stalled reader too.
+            signal.setitimer(signal.ITIMER_REAL, seconds, _LAST_WORDS_SECONDS * (seconds == _OUTPUT_GRACE))
             return
         # Windows has no alarm.
         if self._timer:
@@ -101,3 +113,4 @@ class _Signals:
 
 _SIGNALS = _Signals()
 handled, stop_requests, was_interrupted = _SIGNALS.handled, _SIGNALS.stop_requests, _SIGNALS.acknowledge
+briefly = _SIGNALS.briefly

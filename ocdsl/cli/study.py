@@ -38,7 +38,7 @@ def compare(
     """Run the baselines, hybrid and plateau on one model, side by side."""
     arguments.warm_up(options["workers"])
     arguments.prepare_pictures(plot)
-    problem = arguments.load_problem(given)
+    problem = arguments.load_problem(given, outputs=[plot])
     arguments.show_warnings(problem)
     with live_progress() as progress:
         found = problem.compare(progress=progress, **options)
@@ -89,12 +89,9 @@ def map_(
     """Map which pinned states IPOPT can reach, and at what cost."""
     axes = read_axes(over)
     arguments.warm_up(options["workers"])
-    if out is not None:
-        from ocdsl.results.files import check_writable
-
-        check_writable(out, (".csv", ".json"))
+    arguments.prepare_out(out, ".csv", ".json")
     arguments.prepare_pictures(plot)
-    problem = arguments.load_problem(given)
+    problem = arguments.load_problem(given, outputs=[out, plot])
     arguments.show_warnings(problem)
     with live_progress(words=lambda progress: f"mapping: {progress.stage}, {progress.seconds:.1f} s") as progress:
         found = problem.map(axes, progress=progress, **options)

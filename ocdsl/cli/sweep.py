@@ -54,14 +54,16 @@ def sweep(
 
     The last --over varies fastest.
     """
+    from ocdsl.sweeps.journal import journal_of
+
     axes = read_axes(over)
     if scheduler is not None and options["workers"] is not None:
         raise UsageError("--workers counts local processes, so it does not go with --scheduler")
     if plot is not None:
         from ocdsl.sweeps import plot as sweep_plot
 
-        sweep_plot.check(plot, axes)
-    problem = arguments.load_problem(given)
+        sweep_plot.check(plot, axes, options["start"])
+    problem = arguments.load_problem(given, swept=axes, outputs=[out, out and journal_of(out), plot])
     arguments.show_warnings(problem)
     with _cluster(scheduler) as executor, _progress_bar(math.prod(map(len, axes.values()))) as progress:
         solutions = ocdsl.sweep(problem, axes, executor=executor, checkpoint=out, progress=progress, **options)
@@ -86,7 +88,11 @@ def read_axes(settings: Sequence[str]) -> dict[str, list[float | str]]:
     for name, text in (arguments.split_setting("--over", setting) for setting in settings):
         if name in axes:
             raise UsageError(f"--over names `{name}` twice; give all its values at once, as in {name}=1,2,3")
-        axes[name] = [value for item in _split(text, ",") for value in _values(item, f"--over {name}={text}")]
+        flag, axes[name] = f"--over {name}={text}", []
+        for item in _split(text, ","):
+            axes[name] += _values(item, flag)
+            if math.prod(map(len, axes.values())) > MOST_CASES:
+                raise UsageError(f"a sweep can have at most {MOST_CASES:,} cases")
     return axes
 
 

@@ -13,7 +13,7 @@ from typing import Any, TextIO
 
 from ocdsl.cli.functions import users_traceback
 from ocdsl.cli.signals import stop_requests
-from ocdsl.errors import ModelError, OcdslError
+from ocdsl.errors import ModelError, OcdslError, revealed
 from ocdsl.options import Progress
 
 _IN_ASCII = str.maketrans({"Λ": "Lambda", "Ω": "Omega", "…": "..."})
@@ -23,21 +23,20 @@ def _is_unicode(stream: TextIO) -> bool:
     return (stream.encoding or "utf-8").lower().startswith("utf")
 
 
-def printable(text: str, stream: TextIO) -> str:
-    """The text as the stream will show it, so that a table can measure it."""
+def _encodable(text: str, stream: TextIO) -> str:
     if _is_unicode(stream):
         return text
     return text.translate(_IN_ASCII).encode(stream.encoding, "backslashreplace").decode(stream.encoding)
 
 
+def printable(text: str, stream: TextIO) -> str:
+    """The text as the stream will show it, so that a table can measure it. Nothing in it can steer a terminal."""
+    return _encodable(revealed(text), stream)
+
+
 def show(text: str) -> None:
     """Print a result."""
-    try:
-        print(printable(text, sys.stdout), flush=True)
-    except OSError:
-        # Python would try again at exit, and fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        raise
+    print(printable(text, sys.stdout), flush=True)
 
 
 def show_json(data: Any) -> None:
@@ -46,12 +45,17 @@ def show_json(data: Any) -> None:
 
 def show_rich(*renderables: Any) -> None:
     from rich.console import Console
+    from rich.segment import Segment, Segments
 
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 120)
     with console.capture() as capture:
         for renderable in renderables:
-            console.print(renderable, soft_wrap=isinstance(renderable, str))
-    show("\n".join(line.rstrip() for line in capture.get().splitlines()))
+            # Rich adds its own escapes for the styles, so the text is made safe just before that.
+            if isinstance(renderable, str):
+                console.print(revealed(renderable), soft_wrap=True)
+            else:
+                console.print(Segments(Segment(revealed(s.text), s.style) for s in console.render(renderable)))
+    print(_encodable("\n".join(line.rstrip() for line in capture.get().splitlines()), sys.stdout), flush=True)
 
 
 def show_message(text: str) -> None:
@@ -106,7 +110,7 @@ def live_progress(
         with Console(stderr=True, markup=False).status("starting", spinner=spinner) as status:
 
             def update(progress: Progress) -> bool:
-                status.update(words(progress))
+                status.update(printable(words(progress), sys.stderr))
                 return is_requested()
 
             yield update

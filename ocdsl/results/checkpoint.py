@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 
 from ocdsl.analysis.evaluation import TOLERANCE, Externals
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import Verdict
-from ocdsl.results.files import PathLike, check_writable
+from ocdsl.results.files import PathLike, check_apart, check_writable, is_same
 from ocdsl.results.record import Record
 from ocdsl.results.replay import rejudge
 
@@ -16,13 +17,20 @@ class Checkpoint:
     """If the run starts from this very file, the answer in it gives way only to one that is as good."""
 
     def __init__(
-        self, path: PathLike, start: Record | PathLike | None, structure: Structure, externals: Externals
+        self,
+        path: PathLike,
+        start: Record | PathLike | None,
+        inputs: Iterable[PathLike],
+        structure: Structure,
+        externals: Externals,
     ) -> None:
         check_writable(path, (".json", ".csv"))
+        start = start if isinstance(start, str | os.PathLike) else None
+        check_apart([path], [*inputs, None if os.fspath(path).lower().endswith(".json") else start])
         self._path, self._sign = path, structure.sign
         self.is_new = not os.path.exists(path)
         self._earlier: Verdict | None = None
-        if isinstance(start, str | os.PathLike) and os.path.realpath(start) == os.path.realpath(path):
+        if start is not None and is_same(start, path):
             # Judged again, because the model or its params may have changed since.
             self._earlier = rejudge(Record.load(start), structure, externals)
 

@@ -9,14 +9,16 @@ import json
 import math
 import os
 import stat
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ocdsl.errors import OcdslError, UsageError
-from ocdsl.language.reading.decoding import decode_text
+from ocdsl.language import limits
+from ocdsl.language.meaning.arrays.data import is_file
+from ocdsl.language.reading.decoding import decode_text, read_bytes
 
 FORMAT = 1
 PathLike = str | os.PathLike[str]
@@ -101,6 +103,9 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
             raise wrong(f"`{key}` must be a list of objects")
     if not all(isinstance(data.get("model", {}).get(key, ""), str) for key in ("name", "text")):
         raise wrong("the name and the text of `model` must be strings")
+    # Whoever passes these params on to a model would open the file.
+    if any(map(is_file, data.get("params", {}).values())):
+        raise wrong("`params` names a file, where a solution holds its values")
     if not 1 <= data.get("substeps", 1) <= _MOST_SUBSTEPS:
         raise wrong(f"`substeps` must be from 1 to {_MOST_SUBSTEPS}")
     fields = {key: data[key.removesuffix("_")] for key in known if key.removesuffix("_") in data and key[0] != "_"}
@@ -133,13 +138,13 @@ def decode(data: Any, name: str, known: Collection[str]) -> dict[str, Any]:
 def _whole(value: Any) -> Any:
     """JSON has one kind of number, and some programs write 3 as 3.0."""
     if isinstance(value, list):
-        return [_whole(item) for item in value]
+        return [item if isinstance(item, list) else _whole(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def read_json(path: PathLike) -> Any:
     try:
-        return json.loads(decode_text(Path(path).read_bytes()))
+        return json.loads(decode_text(read_bytes(path, limits.SOLUTION_BYTES)))
     except OSError as error:
         raise UsageError(f"{path}: cannot be read: {error.strerror}") from None
     except json.JSONDecodeError as error:
@@ -159,6 +164,35 @@ def _cause(error: json.JSONDecodeError) -> str:
     if before.endswith(",") and rest[0] in "]}":
         return f"a comma cannot come just before `{rest[0]}`"
     return f"{error.msg}, at {rest[:20]!r}"
+
+
+def check_apart(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | int | None]) -> None:
+    """Refuse an output that is an input or another output, by any name. An input may be an open file's number."""
+    taken: dict[Hashable, str] = {}
+    for path in outputs:
+        if path is None:
+            continue
+        if (identity := _identity(path) or os.path.normcase(os.path.realpath(path))) in taken:
+            raise UsageError(f"{path}: cannot be written: it is the same file as the output {taken[identity]}")
+        taken[identity] = os.fspath(path)
+    for source in inputs:
+        if source is not None and (name := taken.get(_identity(source))):
+            raise UsageError(f"{name}: cannot be written: it is one of the inputs; choose another name")
+
+
+def is_same(one: PathLike, other: PathLike) -> bool:
+    return _identity(one) is not None and _identity(one) == _identity(other)
+
+
+def _identity(file: PathLike | int) -> Hashable:
+    """Equal for all the names of one file, and None if there is no such file."""
+    try:
+        # `write_file` also takes `absent/../a.csv` for `a.csv`.
+        status = os.stat(file := file if isinstance(file, int) else os.path.realpath(file))
+    except (OSError, ValueError):
+        return None
+    # Some network drives give every file the number 0.
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(str(file))
 
 
 def check_writable(path: PathLike, suffixes: Sequence[str]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import pickle
 import threading
 import traceback
@@ -14,8 +15,9 @@ import cloudpickle
 import numpy as np
 
 from ocdsl.errors import ModelError, UsageError
+from ocdsl.language.meaning.arrays.data import Columns
 from ocdsl.options import Options
-from ocdsl.problem import Problem, as_solution, compiled_of
+from ocdsl.problem import Problem, as_solution, compiled_of, inputs_of
 from ocdsl.runner.compiled import Definition
 from ocdsl.solution import Solution
 
@@ -30,11 +32,13 @@ class Cases:
     definition: Definition
     options: dict[str, Any]
     start: Solution | None
+    inputs: tuple[str, ...] = ()
+    """The files of the model and of every case's data. They stay in this process."""
     stop: threading.Event = field(default_factory=threading.Event)
     """Reaches only the cases that run on threads of this process."""
 
     @classmethod
-    def of(cls, problem: Problem, solve_options: dict[str, Any]) -> Cases:
+    def of(cls, problem: Problem, grid: list[Case], solve_options: dict[str, Any]) -> Cases:
         """Refuses now what would fail in every case."""
         options = dict(solve_options)
         start = options.pop("start", None)
@@ -43,7 +47,8 @@ class Cases:
         settings = Options(**options, workers=1)
         start, compiled = None if start is None else as_solution(start), compiled_of(problem)
         compiled.run(settings, start)
-        return cls(compiled.definition, asdict(settings), start)
+        files = {value.file for case in grid for value in case.values() if isinstance(value, Columns)}
+        return cls(compiled.definition, asdict(settings), start, (*inputs_of(problem), *map(os.path.realpath, files)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Plain pickle, which most executors use, refuses lambdas and closures.
@@ -73,7 +78,7 @@ class Cases:
 
     def adopt(self, solution: Solution) -> Solution:
         """A solution leaves its functions behind when it travels, and needs them to be sampled."""
-        return replace(solution, _functions=self.definition.functions)
+        return replace(solution, _functions=self.definition.functions, _inputs=self.inputs)
 
     def unsolved(self, case: Case, status: str, reason: str) -> Solution:
         definition = self.definition.with_params(case)
@@ -98,6 +103,7 @@ class Cases:
             scheme=self.options["scheme"],
             seed=int(self.options["seed"]),
             options=dict(self.options),
+            _inputs=self.inputs,
         )
 
 

@@ -47,10 +47,10 @@ def sweep(
     Options(workers=workers)
     if executor is not None and workers is not None:
         raise UsageError("workers counts local processes, so it does not go with an executor")
-    cases = Cases.of(problem, solve_options)
+    cases = Cases.of(problem, grid, solve_options)
     if executor is None:
         cases.check_portable()
-    journal = None if checkpoint is None else Journal(checkpoint, cases, grid)
+    journal = None if checkpoint is None else Journal(checkpoint, cases, grid, solve_options.get("start"))
     results = journal.recall() if journal else {}
     runner = _Runner(cases, grid, results, executor, workers or cores())
     began, sign = time.monotonic(), compiled_of(problem).structure.sign
@@ -89,18 +89,19 @@ def _grid(problem: Problem, over: Mapping[str, Iterable[Any]]) -> list[Case]:
     model = compiled_of(problem).model
     known = {name for param in model.params for name in (param.name, param.name.partition("[")[0])}
     known.update(model.matrices, model.data, data_files(model.source))
-    axes = []
+    axes: list[list[Any]] = []
     for name, values in over.items():
         if name not in known and str(name).partition("[")[0] not in {*model.matrices, *model.data}:
             # The compiler knows best what is wrong with the name, and what may have been meant.
             problem.with_params({name: 0})
         axis = [] if isinstance(values, str) or not isinstance(values, Iterable) else values
-        # Files are read here, since a worker may be on another machine.
-        axes.append([columns_for(model.source, name, value) for value in itertools.islice(axis, MOST_CASES + 1)])
+        axes.append(list(itertools.islice(axis, MOST_CASES + 1)))
         if not axes[-1]:
             raise UsageError(f"the values of `{name}` must be a list with something in it, not {values!r}")
     if math.prod(map(len, axes)) > MOST_CASES:
         raise UsageError(f"a sweep can have at most {MOST_CASES:,} cases")
+    # Files are read here, since a worker may be on another machine.
+    axes = [[columns_for(model.source, name, value) for value in axis] for name, axis in zip(over, axes, strict=True)]
     return [dict(zip(over, values, strict=True)) for values in itertools.product(*axes)]
 
 

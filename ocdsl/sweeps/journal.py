@@ -15,9 +15,13 @@ from ocdsl.results import files
 from ocdsl.solution import Solution
 from ocdsl.sweeps import table as sweep_table
 from ocdsl.sweeps.cases import Case, Cases
-from ocdsl.sweeps.keys import first_keys, keys
+from ocdsl.sweeps.keys import earlier_keys, keys
 
 _RETRIED = ("failed", "interrupted")
+
+
+def journal_of(table: files.PathLike) -> str:
+    return f"{os.fspath(table)}.journal"
 
 
 class Journal:
@@ -26,19 +30,22 @@ class Journal:
     The table is replaced whole, and less often as it grows; the journal is only added to.
     """
 
-    def __init__(self, path: files.PathLike, cases: Cases, grid: list[Case]) -> None:
+    def __init__(self, path: files.PathLike, cases: Cases, grid: list[Case], start: object) -> None:
         files.check_writable(path, (".csv", ".json"))
-        self._table, self._path = Path(path), Path(f"{os.fspath(path)}.journal")
+        self._table, self._path = Path(path), Path(journal_of(path))
+        files.check_apart([path, self._path], [*cases.inputs, start if isinstance(start, str | os.PathLike) else None])
         self._cases, self._names = cases, list(grid[0])
         self._keys = keys(cases, grid)
         self._aliases = {
-            old: new for olds in first_keys(cases, grid) for old, new in zip(olds, self._keys, strict=True)
+            old: new for olds in earlier_keys(cases, grid) for old, new in zip(olds, self._keys, strict=True)
         }
         self._published: int | None = None
         self._next_publication = 0.0
 
     def recall(self) -> dict[int, Solution]:
         """The results that an earlier run left. Deleting the table starts the sweep afresh."""
+        # A pipe or a device would never end.
+        files.write_file(self._path, None)
         try:
             text = self._path.read_bytes() if self._table.exists() else b""
         except OSError:

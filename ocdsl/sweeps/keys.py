@@ -15,7 +15,7 @@ import numbers
 import types
 import uuid
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import cloudpickle
@@ -35,6 +35,13 @@ _FORMAT_1_VERSIONS = ("0.1.0", "")
 
 
 def keys(cases: Cases, grid: list[Case]) -> list[str]:
+    """A value that every case replaces has no effect, and so has no part in them."""
+    swept = {name for key, value in grid[0].items() for name in (value.values if isinstance(value, Columns) else [key])}
+    params = {name: value for name, value in cases.definition.params.items() if name not in swept}
+    return _keys(replace(cases, definition=replace(cases.definition, params=params)), grid)
+
+
+def _keys(cases: Cases, grid: list[Case]) -> list[str]:
     usual = asdict(Options())
     options = {k: v for k, v in cases.options.items() if k not in _WITHOUT_EFFECT and v != usual[k]}
     start = cases.start and [cases.start.t, cases.start.states, cases.start.controls, cases.start.variables]
@@ -44,8 +51,10 @@ def keys(cases: Cases, grid: list[Case]) -> list[str]:
     return [_digest([common, _essence(case, ())]) for case in grid]
 
 
-def first_keys(cases: Cases, grid: list[Case]) -> Iterator[list[str]]:
-    """The keys that the first release gave the same cases."""
+def earlier_keys(cases: Cases, grid: list[Case]) -> Iterator[list[str]]:
+    """The keys that earlier releases gave the same cases."""
+    if cases.definition.params:
+        yield _keys(cases, grid)
     usual = asdict(Options())
     if cases.definition.data or any(
         value != usual[name] for name, value in cases.options.items() if name not in _FORMAT_1_OPTIONS

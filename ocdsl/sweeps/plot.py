@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib.util
-import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,19 +23,20 @@ _MOST_TICKS = 12
 _NO_ANSWER = (0.88, 0.88, 0.88, 1.0)
 
 
-def check(path: files.PathLike, over: Axes) -> None:
+def check(path: files.PathLike, over: Axes, start: files.PathLike | None = None) -> None:
     """Raise now what `draw` would raise after a long sweep."""
     if len(_varied(over)) > 2:
         raise UsageError(f"a plot can show one or two swept params, not {len(_varied(over))}")
     files.check_writable(path, (".png", ".svg", ".pdf"))
+    files.check_apart([path], [start])
     if importlib.util.find_spec("matplotlib") is None:
         raise missing_extra("--plot", "plot")
 
 
 def draw(path: files.PathLike, solutions: Sequence[Solution], over: Axes) -> None:
-    picture = io.BytesIO()
-    figure(solutions, over).savefig(picture, format=Path(path).suffix[1:].lower(), dpi=150)
-    files.write_file(path, picture.getvalue())
+    from ocdsl.views.pictures.canvas import render
+
+    files.write_file(path, render(figure(solutions, over), Path(path).suffix[1:].lower(), dpi=150))
 
 
 def figure(solutions: Sequence[Solution], over: Axes) -> Figure:

@@ -12,6 +12,7 @@ from cli.support import COMMAND, on_terminal, run, run_apart
 from toys import PATIENCE, is_gone, strict_json, wait_until
 
 import ocdsl
+from ocdsl.cli import signals
 from ocdsl.resources import shipped
 
 # On this grid every method needs far longer than a test takes to send its signal.
@@ -80,6 +81,39 @@ def test_a_signal_before_the_search_exits_130_quietly():
     Path("early.py").write_text("import signal\nsignal.raise_signal(signal.SIGINT)\n")
     result = run_apart("solve", "toll.ocp", "--functions", "early.py")
     assert (result.returncode, result.stdout, result.stderr.strip()) == (130, b"", b"ocdsl: interrupted")
+
+
+def test_a_signal_ends_the_reading_of_a_model():
+    os.mkfifo("slow.ocp")
+    with subprocess.Popen([*COMMAND, "check", "slow.ocp"], stderr=subprocess.PIPE) as process, open("slow.ocp", "w"):
+        process.terminate()
+        assert (process.wait(PATIENCE), process.stderr.read().strip()) == (130, b"ocdsl: interrupted")
+
+
+@pytest.mark.parametrize("command", [["check"], ["solve", "--out", "best.json"]])
+def test_a_signal_ends_the_wait_for_a_reader_that_has_stalled(command):
+    Path("wide.ocp").write_text(f"variable {(name := 'x' * 200_000)} in [0, 1]\nminimize {name}\n")
+    process = subprocess.Popen(
+        [*COMMAND, *command, "wide.ocp", "--json"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, bufsize=0
+    )
+    try:
+        assert process.stdout.read(1) == b"{"
+        process.terminate()
+        assert process.wait(PATIENCE) == 130
+    finally:
+        process.kill()
+        process.communicate()
+
+
+def test_a_later_signal_ends_the_output_but_a_doubled_one_does_not(monkeypatch):
+    with signals.handled():
+        with signals.stop_requests():
+            signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+        assert signal.getitimer(signal.ITIMER_REAL)[0] == 0
+        monkeypatch.setattr(signals, "_REPEAT_SECONDS", 0.0)
+        signal.raise_signal(signal.SIGINT)
+        assert signal.getitimer(signal.ITIMER_REAL)[0] > 0
 
 
 def test_after_kill_9_the_file_is_whole_and_a_new_run_carries_on():

@@ -50,9 +50,50 @@ def test_a_closed_pipe_costs_neither_the_file_nor_the_exit_code():
     assert strict_json(Path("best.json").read_text())["status"] == "solved"
 
 
+needs_full_disk = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no device that is always full")
+CHATTY = "def fee(x):\n    print(x)\n    return 1\n"
+
+
+@needs_full_disk
+def test_a_full_standard_output_costs_no_file_and_is_reported():
+    with open("/dev/full", "w") as full:
+        result = run_apart("solve", "smooth.ocp", "--out", "best.json", "--plot", "best.svg", stdout=full)
+    assert (result.returncode, result.stderr.count(b"\n")) == (1, 1)
+    assert b"standard output cannot be written: No space" in result.stderr
+    assert Path("best.json").exists() and Path("best.svg").exists()
+
+
+@needs_full_disk
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve spare.ocp --verbose",
+        "solve toll.ocp --functions chatty.py --method uncontrolled",
+        "sweep toll.ocp --functions chatty.py --method uncontrolled --over k=1",
+    ],
+)
+def test_a_full_standard_error_costs_nothing(command):
+    Path("spare.ocp").write_text(SMOOTH + "param spare = 1\n")
+    Path("chatty.py").write_text(CHATTY)
+    with open("/dev/full", "w") as full:
+        result = run_apart(*command.split(), "--workers", "1", "--out", "best.json", stderr=full)
+    assert (result.returncode, '"solved"' in Path("best.json").read_text()) == (0, True)
+
+
+def test_a_run_with_no_streams_at_all():
+    result = run_apart("solve", "smooth.ocp", "--verbose", "--out", "best.json", preexec_fn=lambda: os.closerange(0, 3))
+    assert (result.returncode, strict_json(Path("best.json").read_text())["status"]) == (0, "solved")
+
+
+def test_a_pipe_that_does_not_block_gets_everything():
+    Path("wide.ocp").write_text(f"variable {'x' * 200_000}\nminimize 0\n")
+    result = run_apart("check", "wide.ocp", "--json", preexec_fn=lambda: os.set_blocking(1, False))
+    assert (result.returncode, len(strict_json(result.stdout)["variables"][0])) == (0, 200_000)
+
+
 def test_progress_is_drawn_on_a_terminal_and_the_cursor_comes_back():
     with on_terminal("solve", "stairs.ocp", "--json") as (process, screen):
         out, _ = process.communicate(timeout=PATIENCE)
     assert strict_json(out)["status"] == "solved"
-    assert re.search(rb"best -?[\d.]+, \d+ evaluations, [\d.]+ s", screen)
+    assert re.search(rb"best -?[\d.]+, (bound \S+, gap \S+, )?\d+ evaluations, [\d.]+ s", screen)
     assert screen.rfind(b"\x1b[?25h") > screen.rfind(b"\x1b[?25l") >= 0
