@@ -37,6 +37,8 @@ class Reach:
     """The second coordinate runs fastest."""
     status: str
     seconds: float
+    _inputs: tuple[str, ...] = ()
+    """The files of its model and its data, which it never writes over."""
 
     def table(self, field: str) -> Any:
         """One field of the points, with a row for each value of the first coordinate."""
@@ -51,6 +53,7 @@ class Reach:
     def save(self, path: files.PathLike) -> None:
         """Write `.json`, or `.csv` with a row for each point."""
         files.check_writable(path, (".csv", ".json"))
+        files.check_apart([path], self._inputs)
         pairs = zip(product(*self.values), self.points, strict=True)
         body = [[*pin, point.outcome, point.infeasibility, point.cost] for pin, point in pairs]
         rows = [[*self.names, "outcome", "infeasibility", "cost"], *files.plain(body)]

@@ -35,6 +35,7 @@ class Comparison(Generic[Answer]):
     """A row for each method. An interrupted solve gives the last one."""
 
     rows: list[Row[Answer]]
+    _inputs: tuple[str, ...] = ()
 
     @property
     def status(self) -> str:
@@ -52,6 +53,7 @@ class Comparison(Generic[Answer]):
     def plot(self, path: files.PathLike | None = None) -> Figure:
         """Each method's answer and history. With a path, also write `.png`, `.svg` or `.pdf`."""
         pictures.prepare(path)
+        files.check_apart([path], self._inputs)
         from ocdsl.views.pictures.canvas import saved
         from ocdsl.views.pictures.figures import comparison_figure
 

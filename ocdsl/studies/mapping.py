@@ -49,6 +49,7 @@ class Map(Reach):
     def plot(self, path: files.PathLike | None = None) -> Figure:
         """The infeasibility and the cost. With a path, also write `.png`, `.svg` or `.pdf`."""
         pictures.prepare(path)
+        files.check_apart([path], self._inputs)
         from ocdsl.views.pictures.canvas import saved
         from ocdsl.views.pictures.maps import map_figure
 
