@@ -24,6 +24,7 @@ from ocdsl.search.conflicts import conflicts
 from ocdsl.search.policy import POLICY
 from ocdsl.search.polish import polish
 from ocdsl.search.refinement import polish_again, refine
+from ocdsl.search.rescaling import search_in_own_scales
 from ocdsl.search.run import Run
 
 _IMPLICIT = "RK4 is unstable for this model on its grid, so the implicit scheme radau was used instead."
@@ -132,6 +133,8 @@ class _Supervisor:
         run, method, tolerance = self._run, self._method, self._options.refine
         try:
             account = method.search(run)
+            if not (method.is_baseline or method.needs_nomad):
+                account = search_in_own_scales(run, method.search) or account
             # An answer that no solve has converged to may only live on the tolerance.
             if self._is_unconfirmed() and not account.is_settled:
                 polish(run, self._board.best.verdict)

@@ -10,10 +10,10 @@ from enum import Enum, auto
 from ocdsl.analysis.cells import Cell, others_cost_more, plateau_of
 from ocdsl.analysis.evaluation import ROUNDING, TOLERANCE
 from ocdsl.analysis.grid import Grid
+from ocdsl.analysis.prices import cost_grain
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import Verdict
 from ocdsl.proof import claims
-from ocdsl.proof.grain import cost_grain
 
 LOG = logging.getLogger(__name__)
 """Hears of each bound that an answer refutes, which is a bug. The user is told in the solution's warnings."""

@@ -12,9 +12,9 @@ import numpy as np
 from ocdsl.analysis.cells import Cell, plateau_of
 from ocdsl.analysis.evaluation import Externals
 from ocdsl.analysis.grid import Grid, Trajectory
+from ocdsl.analysis.prices import cost_grain
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import Candidate, Verdict, judge
-from ocdsl.proof.grain import cost_grain
 from ocdsl.proof.ledger import Ledger
 from ocdsl.search.policy import POLICY
 from ocdsl.transcribe.subproblem import Duals

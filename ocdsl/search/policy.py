@@ -308,6 +308,25 @@ class Refinement(NamedTuple):
     """Tried in turn, until the error that is left changes no jump."""
 
 
+class Rescaling(NamedTuple):
+    """A further search, in the scales of the answer."""
+
+    rounds: int = 4
+    misfit: float = 300.0
+    """Scales that are this many times too large call for one."""
+    room: float = 4.0
+    """Times its reach in the answer: the size that an unknown with loose bounds then gets."""
+    penalty_ratio: float = 1e3
+    """A term that can change by this many times the rest of the cost is a penalty."""
+    lowered_ratios: tuple[float, ...] = (1e2, 1e4)
+    """What that ratio is lowered to, in turn while the answer pays the penalty."""
+    unpaid: float = 1e-5
+    on_bound: float = 1e-6
+    """A penalty is not paid if it adds less, relatively; and its unknowns are on a bound if they are this near."""
+    plateaus: int = 5
+    """Carried back for the summary's table."""
+
+
 class Proving(NamedTuple):
     gap: float = 1e-6
     gap_with_switches: float = 1e-4
@@ -460,6 +479,7 @@ class Policy(NamedTuple):
     hybrid: Hybrid = Hybrid()
     baselines: Baselines = Baselines()
     refinement: Refinement = Refinement()
+    rescaling: Rescaling = Rescaling()
     proving: Proving = Proving()
     switching: Switching = Switching()
     arcs: Arcs = Arcs()

@@ -30,6 +30,8 @@ class Task:
     """Those of the start, if it is a converged answer to the same model with other numbers."""
     substeps: int = 1
     """The parts in which each step of such an answer was integrated."""
+    sizing: Structure | None = None
+    """The structure with the bounds that its unknowns are sized by, if its own are too loose for that."""
 
     def random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, *stream])
@@ -58,9 +60,9 @@ class Run:
         return run
 
     @contextmanager
-    def aside(self, structure: Structure) -> Iterator[Run]:
+    def aside(self, structure: Structure, sizing: Structure | None = None) -> Iterator[Run]:
         """A run of its own on a relaxation, by the same clock."""
-        task = Task(structure, self.task.options, self.task.externals)
+        task = Task(structure, self.task.options, self.task.externals, sizing=sizing)
         workers = Workers(structure, task.options, self.clock)
         try:
             yield Run(

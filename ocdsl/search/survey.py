@@ -36,7 +36,7 @@ def scales_near(run: Run, trajectory: Trajectory) -> Scales:
 class Survey:
     def __init__(self, task: Task, fine: Grid, check: Callable[[], None], is_brief: bool = False) -> None:
         """A brief one finds scales and a start, but no search grid."""
-        self._task, self.structure, self._fine, self._check = task, task.structure, fine, check
+        self._task, self.structure, self._fine, self._check = task, task.sizing or task.structure, fine, check
         required = () if is_brief else task.structure.required_times
         pilot = fine if fine.steps <= _POLICY.pilot_steps else fine.thinned(fine.steps / _POLICY.pilot_steps, required)
         if fine.scheme != "rk4" and fine.steps > 2 * _POLICY.coarse_steps:

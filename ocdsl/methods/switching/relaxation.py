@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ocdsl.analysis.convexity.kinds import kind_of
 from ocdsl.analysis.modes.mixing import Mixing
+from ocdsl.analysis.parts import Unknowns
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import Candidate
 from ocdsl.methods import shortcuts
@@ -30,7 +33,7 @@ def relax(run: Run, mixing: Mixing) -> Relaxed:
 
 
 def _solve(run: Run, structure: Structure) -> Relaxed:
-    with run.aside(structure) as aside:
+    with run.aside(structure, run.task.sizing and _sized_like(structure, run.task.sizing)) as aside:
         board = aside.board
         board.offer(Survey(aside.task, run.grid, run.clock.check, is_brief=True).start(0, run.grid), listed=False)
         try:
@@ -47,6 +50,19 @@ def _solve(run: Run, structure: Structure) -> Relaxed:
     if aside.ledger.is_infeasible or _counts_only_cost(run.structure):
         run.ledger.adopt(aside.ledger, "the mixture of the modes")
     return Relaxed(structure, board.best)
+
+
+def _sized_like(mixed: Structure, sizing: Structure) -> Structure:
+    """The relaxation's unknowns begin with the model's own, and are sized as those are."""
+
+    def narrowed(own: Unknowns, model: Unknowns) -> Unknowns:
+        lower, upper = (
+            np.append(model.clip(bound[: len(model)]), bound[len(model) :]) for bound in (own.lower, own.upper)
+        )
+        return replace(own, lower=lower, upper=upper)
+
+    controls, variables = narrowed(mixed.controls, sizing.controls), narrowed(mixed.variables, sizing.variables)
+    return replace(mixed, states=sizing.states, controls=controls, variables=variables)
 
 
 def _counts_only_cost(structure: Structure) -> bool:

@@ -1,0 +1,68 @@
+"""Lower the prices that dwarf the rest of the cost. That is a relaxation, and exact wherever they are not paid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ocdsl.analysis.grid import Trajectory
+from ocdsl.analysis.intervals import enclose
+from ocdsl.analysis.prices import Priced, priced_terms, swings
+from ocdsl.analysis.rewriting import Draft
+from ocdsl.analysis.structure import Structure
+
+
+@dataclass(frozen=True)
+class Penalty:
+    term: Priced
+    free_at: float
+    """The value of its atom at which it costs least."""
+    ratio: float
+    """Of its swing to the whole rest of the cost."""
+
+
+def penalties(structure: Structure, path: Trajectory, paid: Callable[[Priced], float], ratio: float) -> list[Penalty]:
+    """The terms that swing by more than `ratio` times what all the others swing by, or are `paid` on a trajectory."""
+    terms = list(priced_terms(structure))
+    sizes = np.nan_to_num(swings(structure, path, terms), posinf=0.0)
+    order = np.argsort(-sizes, kind="stable")
+    if len(terms) < 2 or not (sizes[order[:-1]] > ratio * sizes[order[1:]]).any():
+        return []
+    rests = np.cumsum([max(sizes[at], np.nan_to_num(paid(terms[at]))) for at in order[::-1]])[::-1]
+    found: list[Penalty] = []
+    for count, at in enumerate(order[:-1], start=1):
+        if not math.isfinite(_free_at(structure, terms[at])):
+            break
+        if sizes[at] > ratio * rests[count] > 0:
+            found = [Penalty(terms[i], _free_at(structure, terms[i]), sizes[i] / rests[count]) for i in order[:count]]
+    return found
+
+
+def _free_at(structure: Structure, term: Priced) -> float:
+    leaves = structure.range_within_step if term.integral else structure.leaf_range
+    return enclose(structure.graph, [term.atom], leaves)[term.atom][term.weight < 0]
+
+
+def with_lower_prices(structure: Structure, found: list[Penalty], ratio: float) -> Structure:
+    """No penalty swings by more than `ratio` times the rest. Where it costs least, it costs what it did."""
+    draft, lowered = Draft(structure), {(one.term.integral, one.term.atom): one for one in found}
+
+    def rebuilt(root: int, integral: int | None) -> int:
+        weights, offset = draft.graph.linear_form(root)
+        terms = []
+        for atom, weight in weights.items():
+            if penalty := lowered.get((integral, atom)):
+                share = min(1.0, ratio / penalty.ratio)
+                offset, weight = offset + (1 - share) * weight * penalty.free_at, share * weight
+            elif any(atom == own for own, _ in lowered):
+                atom = draft.integral(rebuilt(structure.integrands[draft.graph[atom].data], atom))
+            terms.append(draft.product(draft.number(weight), atom))
+        return draft.sum([*terms, draft.number(offset)])
+
+    draft.path.extend(structure.path_constraints)
+    draft.point.extend(structure.point_constraints)
+    cost = rebuilt(structure.cost, None)
+    return draft.finished(cost, jumps=structure.jumps, singular=structure.singular, tallies=structure.tallies)
