@@ -122,6 +122,7 @@ class Problem:
         """What the compiler found, as `ocdsl check --json` prints it."""
         structure = self._compiled.switched
         grid = structure.grid()
+        choice.require_modes(structure)
         return {
             **findings(structure, grid),
             "data": {name: len(values) for name, values in self._compiled.model.data.items()},

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import reduce
 from typing import Any
 
@@ -22,6 +22,8 @@ STANDING = 1e-4
 """The size of what does not vary, as a share of its value. It leaves room for floating-point error."""
 _LENIENCY = 10.0
 """How far round units may stretch a constraint's tolerance beyond what its size gives."""
+_LAST_DIGITS = 1e-10
+"""A size of this share of the largest term lets a constraint miss by a few of that term's last bits."""
 _ON_OPEN_EDGE = 2 * TOLERANCE
 """The gap of a strict inequality whose sides are equal."""
 _PROBES = (0.011, -0.011, 0.37, -0.37)
@@ -73,8 +75,13 @@ class Evaluation:
         rounding: float = ROUNDING,
         sizes: Leaves | None = None,
         given: Mapping[int, Any] | None = None,
+        discrete: Collection[int] = (),
     ) -> None:
-        """`leaves` gives each leaf's value, and `sizes` its size, which is otherwise that of its value."""
+        """`leaves` gives each leaf's value, and `sizes` its size, which is otherwise that of its value.
+
+        The `discrete` nodes take separate values, and so widen no constraint's tolerance.
+        """
+        self._discrete = discrete
         self.graph = graph
         self.values = dict(given or {})
         self.rounded = False
@@ -93,7 +100,7 @@ class Evaluation:
 
     def assuming(self, values: Mapping[int, Any]) -> Evaluation:
         """The same point, evaluated afresh with given values for some nodes."""
-        return Evaluation(self.graph, self.leaf, self.externals, self._rounding, self.leaf_size, values)
+        return Evaluation(self.graph, self.leaf, self.externals, self._rounding, self.leaf_size, values, self._discrete)
 
     def size(self, root: int) -> Any:
         """By how much a node varies when its leaves vary by their sizes. It follows the units, and not the origin."""
@@ -168,8 +175,16 @@ class Evaluation:
             relative = absolute
             if np.any(absolute != 0):
                 largest = reduce(np.maximum, (np.abs(self[term]) for term in (*sides, *terms)))
-                is_linear = not any(self.graph[atom].args for atom in self.graph.linear_form(condition).weights)
-                relative = relative_gap(absolute, largest, self.comparison_size(condition), is_linear)
+                weights, size = self.graph.linear_form(condition).weights, self.comparison_size(condition)
+                moving = [
+                    abs(weight) * self.size(atom) for atom, weight in weights.items() if atom not in self._discrete
+                ]
+                if 0 < len(moving) < len(weights):
+                    # In `p <= 1e9 * on` it is p that may miss by a little, and that is no more for a large factor.
+                    own = reduce(np.maximum, moving)
+                    least = np.maximum(np.minimum(own / STANDING, 1.0), _LAST_DIGITS * largest)
+                    size = np.minimum(size, np.maximum(own, least))
+                relative = relative_gap(absolute, largest, size, not any(self.graph[atom].args for atom in weights))
         absolute, relative = (np.where(np.isnan(gap), np.inf, gap) for gap in (absolute, relative))
         if op == "lt" and strict:
             least = np.where(self[condition], 0.0, _ON_OPEN_EDGE)

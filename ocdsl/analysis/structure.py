@@ -13,7 +13,7 @@ import numpy as np
 
 from ocdsl.analysis import traits
 from ocdsl.analysis.choices import MOST_ALTERNATIVES, Choices, Reset, Tally, TooManyAlternatives, find_choices
-from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Graph, Node, is_root
+from ocdsl.analysis.graph import COMPARISONS, POINTWISE, UNKNOWNS, Graph, Node, is_root
 from ocdsl.analysis.grid import Array, Grid, Place
 from ocdsl.analysis.intervals import Interval, enclose, multiply
 from ocdsl.analysis.landmarks import Landmarks, key_of, read_landmarks
@@ -142,6 +142,21 @@ class Structure:
     @cached_property
     def discrete_variables(self) -> list[int]:
         return [self.graph.add("variable", (), index) for index in self.variables.discrete]
+
+    @cached_property
+    def discrete_nodes(self) -> frozenset[int]:
+        """The nodes with unknowns in them that no small move of those unknowns can change."""
+        graph, moving = self.graph, set[int]()
+        for number, (op, args, _) in enumerate(graph.nodes):
+            if op in UNKNOWNS - {"tally"}:
+                kind, index = key_of(graph[number])
+                is_moving = kind != "pace" and not (
+                    kind in ("control", "variable") and index in self.unknowns(kind).discrete
+                )
+            else:
+                is_moving = op != "floor" and not moving.isdisjoint(graph.outcomes(number) if op == "cases" else args)
+            moving.update([number] * is_moving)
+        return frozenset(node for node, holds in enumerate(graph.holds) if holds & UNKNOWNS and node not in moving)
 
     def place_of(self, node: int) -> Span:
         """Where a node is written: its declaration, itself, the smallest piece that holds it, or its statement."""

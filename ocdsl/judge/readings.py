@@ -81,7 +81,7 @@ def at_given_times(
         along = on_steps(structure, trajectory, point)
         return max(np.sum(durations * along.size(structure.integrands[leaf.data])), np.ptp(growth[:, leaf.data]))
 
-    point = Evaluation(structure.graph, leaves, externals, rounding, sizes)
+    point = Evaluation(structure.graph, leaves, externals, rounding, sizes, discrete=structure.discrete_nodes)
     return point
 
 
@@ -106,7 +106,10 @@ def over_time(
         return point.leaf_size(leaf) if leaf.op in POINTWISE else duration * (leaf.op != "pace")
 
     atoms = {} if trajectory.levels is None else structure.choices.atom_values(trajectory.levels[steps])
-    return Evaluation(structure.graph, leaves, point.externals, sizes=sizes, given=as_given(structure.graph, atoms))
+    given = as_given(structure.graph, atoms)
+    return Evaluation(
+        structure.graph, leaves, point.externals, sizes=sizes, given=given, discrete=structure.discrete_nodes
+    )
 
 
 def on_steps(structure: Structure, trajectory: Trajectory, point: Evaluation) -> Evaluation:

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from ocdsl.analysis.convexity.kinds import kind_of
 from ocdsl.analysis.grid import Grid
+from ocdsl.analysis.modes.mixing import Mixing
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span, UsageError
 from ocdsl.methods import baselines, direct, plateau
@@ -72,6 +73,12 @@ def _obstacles(structure: Structure, method: str) -> Iterator[tuple[Span, str]]:
             yield jump.span, "an infinite value cannot be smoothed"
 
 
+def require_modes(structure: Structure) -> None:
+    """Too many modes, or a missing bound, are a mistake in the model and no failure of the run."""
+    if structure.has_switches and not kind_of(structure).mixed:
+        Mixing(structure)
+
+
 def settle(structure: Structure, options: Options) -> Options:
     """The options with `auto` resolved. Refuses a method that would hand a jump to a solver that cannot see it."""
     method = automatic_method(structure) if options.method == "auto" else options.method
@@ -82,8 +89,7 @@ def settle(structure: Structure, options: Options) -> Options:
             hint = "No method takes an external function beside discrete choices. Write it with `cases` or `floor`."
         raise structure.source.error(f"the method `{method}` cannot solve this model: {reason}", span, hint)
     if method == "switching":
-        # A bound that is missing is a mistake in the model, and no failure of the run.
-        kind_of(structure)
+        require_modes(structure)
     if options.refine and METHODS[method].is_baseline:
         raise UsageError(f"refine does not apply to the baseline `{method}`")
     limit = options.time_limit or (POLICY.baselines.blackbox_seconds if method == "blackbox" else None)

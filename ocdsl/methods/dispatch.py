@@ -94,24 +94,25 @@ class _Supervisor:
     def _integrated_finely(self, ending: Ending) -> Ending:
         """A proof on poorly integrated steps is about another problem, and a schedule cannot take more steps."""
         run, structure, policy = self._run, self._structure, POLICY.refinement
-        is_due = self._options.method == "switching" or any(bound.grid for bound in run.ledger.standing())
+        has_proof = any(bound.grid for bound in run.ledger.standing())
+        is_due = has_proof or self._options.method == "switching"
         # Left rectangles on the model's own steps are what the user asked for.
         if not is_due or self._options.refine or structure.choices.has_events or structure.left_quadrature:
             return ending
         least, most = policy.substeps
-        while (error := _integration_error(ending)) > policy.poor_integration:
+        while (error := _integration_error(ending, has_proof)) > policy.poor_integration:
             if run.grid.substeps >= most:
                 run.ledger.void()
                 break
             # The schemes are of order 4 at least.
             parts = run.grid.substeps * max(2.0, (error / policy.fine_integration) ** (1 / 4))
-            parts = min(max(least, math.ceil(parts)), most)
+            parts = min(max(least, math.ceil(parts)), most) if has_proof else least
             self.notes = [note for note in self.notes if note == _IMPLICIT]
             self.notes.append(f"One step of the scheme was too coarse, so each step was integrated in {parts} parts.")
             run.workers.renew_budget()
             self._board.start_over(replace(run.grid, substeps=parts), self._board.best.verdict.trajectory)
             ending = self._attempt()
-            if not run.ledger.standing():
+            if not (has_proof and run.ledger.standing()):
                 break
         return ending
 
@@ -213,9 +214,9 @@ class _Supervisor:
         return Ending("infeasible", reason, conflicts=tuple(spans))
 
 
-def _integration_error(ending: Ending) -> float:
+def _integration_error(ending: Ending, with_states: bool) -> float:
     accuracy = ending.accuracy
-    return min(max(accuracy.state_error, accuracy.integral_error), 1.0) if accuracy else 0.0
+    return min(max(accuracy.state_error if with_states else 0.0, accuracy.integral_error), 1.0) if accuracy else 0.0
 
 
 def _anything(structure: Structure, grid: Grid) -> Trajectory:

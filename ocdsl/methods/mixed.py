@@ -42,7 +42,7 @@ def solve_mixed(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, from_
 
     request = _request(run, mixed, mixed.lifted(own, start.on(run.grid.times)), scales)
     # Half of the gap is left for the margins.
-    seconds = math.inf if options.time_limit else policy.seconds
+    seconds = math.inf if options.time_limit else _seconds_left(run)
     limits = Limits((options.gap or 0.0) / 2, seconds, options.seed, grain=run.ledger.grain)
     run.clock.enter("solving")
     outcome = run.workers.follow(
@@ -58,7 +58,7 @@ def solve_mixed(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, from_
 def plan_from_tangents(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, nodes: int) -> Trajectory | None:
     """The best plan of the programme's tangents at a start, within so many nodes. It proves nothing."""
     limits = Limits(
-        POLICY.proving.gap_with_switches, POLICY.proving.seconds, run.task.options.seed, nodes, run.ledger.grain
+        POLICY.proving.gap_with_switches, _seconds_left(run), run.task.options.seed, nodes, run.ledger.grain
     )
     outcome = run.workers.follow(
         lambda _: None,
@@ -71,6 +71,11 @@ def plan_from_tangents(run: Run, mixed: Mixed, start: Trajectory, scales: Scales
         False,
     )
     return mixed.projected(run.structure, outcome.trajectory) if outcome and outcome.is_on_course else None
+
+
+def _seconds_left(run: Run) -> float:
+    """All of a run's searches share HiGHS's time."""
+    return max(POLICY.proving.seconds - run.clock.seconds, POLICY.proving.least_seconds)
 
 
 def _request(run: Run, mixed: Mixed, start: Trajectory, scales: Scales) -> Subproblem:

@@ -12,8 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocdsl.analysis.analyse import Outline, doubts, outline, study
-from ocdsl.analysis.convexity.kinds import kind_of
-from ocdsl.analysis.modes.mixing import Mixing
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import ModelError, Source, UsageError
 from ocdsl.externals import Functions, supplied
@@ -140,8 +138,7 @@ class Compiled:
             return self.structure
         try:
             structure = study(outline(self.model, splits_products=True))
-            if not kind_of(structure).mixed:
-                Mixing(structure)
+            choice.require_modes(structure)
         except ModelError:
             return self.structure
         return structure

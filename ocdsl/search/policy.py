@@ -334,7 +334,8 @@ class Proving(NamedTuple):
     work: float = 5.0
     """A proof that takes more gives way to the search, which is quicker to find a good answer."""
     seconds: float = 120.0
-    """HiGHS stops then if there is no time limit, since closing a gap can take years."""
+    least_seconds: float = 5.0
+    """Without a time limit HiGHS stops that long after the run began, but has at least this long for each search."""
     dives: int = 4
     """Single plateaus that are tried before any range of levels is solved."""
     samples: int = 6

@@ -160,9 +160,7 @@ class Grouping:
         try:
             modes = [gated for mode in enumeration.modes(own) if (gated := enumeration.gated(mode, gates))]
         except TooManyModes as error:
-            message = (
-                f"this can come out in more than {MOST_MODES} ways on one step, with the choices that it is linked to"
-            )
+            message = f"this can come out in more than {MOST_MODES} ways on one step with its linked choices, which is the limit"
             raise structure.source.error(
                 message, structure.place_of(error.args[0]), "Give the controls in it tighter bounds."
             ) from None

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ocdsl.analysis.convexity.hull import tangent_programme
+from ocdsl.analysis.convexity.kinds import kind_of
 from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.analysis.modes.mixing import Mixing
 from ocdsl.judge.readings import at_given_times, on_steps
@@ -167,7 +168,7 @@ class Planner:
     def _ask_highs(self) -> None:
         """A beam sees little of what continuous controls could do later on. A linear programme sees it all."""
         run, structure = self._run, self._structure
-        mixed = None if structure.choices.has_events else tangent_programme(structure)
+        mixed = None if structure.choices.has_events or kind_of(structure).mixed else tangent_programme(structure)
         is_curved = any(one.copies[-1] for one in mixed.weighted) if mixed else False
         for share in _POLICY.tangents[: 1 + is_curved] if mixed else ():
             best = self._board.best.verdict.trajectory

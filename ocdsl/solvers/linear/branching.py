@@ -99,7 +99,7 @@ class _Rounds:
 
     def _round(self, scaling: Scaling) -> tuple[Programme, Array | None]:
         """Gives the programme that was searched for plans, and the point that tells most of the scales."""
-        programme, sizes, cutoff = self._programme, scaling.sizes, math.inf
+        programme, sizes, cutoff = with_least_big_ms(self._programme, scaling.sizes), scaling.sizes, math.inf
         own = programme.columns
         is_loose = np.maximum(np.abs(own.lower - own.origin), np.abs(own.upper - own.origin)) > _WIDEST * sizes
         is_loose &= own.is_whole | (np.abs(own.cost) * sizes * scaling.factor < 1) & (own.cost != 0)

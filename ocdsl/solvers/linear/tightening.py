@@ -17,6 +17,7 @@ from ocdsl.solvers.linear.programme import Indices, Mask, Programme, largest
 
 LOOSE = 1e3
 """A bound or a big-M that is this many times a column's size is worth tightening."""
+_ROOMY = 10.0
 _PASSES = 60
 _GAIN = 2.0
 """A bound is replaced only if that shrinks it by this factor, so that the passes end."""
@@ -50,13 +51,15 @@ def _reach(programme: Programme) -> Array:
     return np.maximum(np.abs(own.lower - own.origin), np.abs(own.upper - own.origin))
 
 
-def widths(programme: Programme, sizes: Array) -> Array:
-    """For each row, by what factor a whole number's entry exceeds those of the columns that it switches."""
+def widths(programme: Programme, sizes: Array, room: float = _ROOMY) -> Array:
+    """For each row, by what factor a whole number's entry exceeds those of the columns that it switches.
+
+    Only columns count that can go `room` times beyond their size. Beside the others, a large entry is no big-M.
+    """
     own, at, entries = programme.columns, programme.at_column, np.abs(programme.entries)
     is_used = ~programme.is_fixed[at] & np.isfinite(programme.rows.limit)[programme.at_row]
     whole = programme.largest_by_row(entries * (is_used & own.is_whole[at]))
-    # A column that cannot go far beyond its size is switched by nothing.
-    is_roomy = is_used & (_reach(programme) > 10 * sizes)[at]
+    is_roomy = is_used & (_reach(programme) > room * sizes)[at]
     real = programme.largest_by_row(entries * sizes[at] * (is_roomy & ~own.is_whole[at]))
     least_whole = programme.largest_by_row((is_roomy & own.is_whole[at]) / entries)
     return np.maximum(np.divide(whole, real, out=np.zeros_like(whole), where=real > 0), whole * least_whole)
@@ -151,7 +154,7 @@ def with_least_big_ms(programme: Programme, sizes: Array) -> Programme:
     """A whole number that switches a row off gets no larger an entry than the bounds of the rest call for."""
     own, rows, at_row, at = programme.columns, programme.rows, programme.at_row, programme.at_column
     is_switch = (own.is_whole & (own.lower == 0) & ~programme.is_fixed)[at] & ~rows.is_equality[at_row]
-    is_switch &= (widths(programme, sizes) > 10)[at_row]
+    is_switch &= (widths(programme, sizes, 0.0) > _ROOMY)[at_row]
     entries = programme.entries
     rest = programme.largest_by_row(np.abs(entries) * sizes[at] * ~(own.is_whole | programme.is_fixed)[at])
     spare = (_SPARE * np.where(rest > 0, rest, 1.0) * rows.is_open)[at_row]
