@@ -17,6 +17,8 @@ Interval = tuple[float, float]
 DEGREES = {"hold": 0, "interp": 1, "spline": 3}
 _FLAT = 1e-12
 """A change of slope below this share of the slopes is rounding."""
+_MODEST = 1e100
+"""No slope of smaller numbers overflows."""
 
 
 class Table:
@@ -45,6 +47,19 @@ class Table:
             return pieces
         return _pieces(self.kind, self.axes[1], np.moveaxis(pieces, 2, 0)).transpose(2, 3, 0, 1)
 
+    @cached_property
+    def is_finite(self) -> bool:
+        """Whether its values are, and all that is worked out from them."""
+        largest = max(np.abs(part).max() for part in (self.values, *self.axes))
+        if not self.degree or not _MODEST < largest < math.inf:
+            return bool(largest < math.inf)
+        try:
+            with np.errstate(all="ignore"):
+                widths = [np.ptp(knots) for knots in self.axes]
+                return bool(np.isfinite([*widths, 2 * np.abs(self.coefficients).max()]).all())
+        except ValueError:
+            return False
+
     def piece(self, x: Any, axis: int = 0) -> Any:
         return np.searchsorted(self.axes[axis], x, side="right")
 
@@ -72,7 +87,7 @@ class Table:
     def breaks(self) -> Array:
         """The knots at which a `hold` changes its value, or an `interp` its slope."""
         top = self.coefficients[:, -1]
-        return self.axes[0][np.abs(np.diff(top)) > _FLAT * self.degree * np.abs(top).max()]
+        return self.axes[0][np.abs(np.diff(top)) > _FLAT * np.abs(top).max() if self.degree else top[1:] != top[:-1]]
 
     @cached_property
     def turning_points(self) -> Array:

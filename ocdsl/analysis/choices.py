@@ -89,10 +89,16 @@ class Ladder:
     def has(self, level: float) -> bool:
         return self.edges is None or 0 <= level <= len(self.edges)
 
+    @cached_property
+    def _table(self) -> tuple[list[int], Array, Array]:
+        atoms, edges, rising = np.array(self.atoms).T
+        return atoms.tolist(), edges, rising
+
     def atom_values(self, level: Any) -> dict[int, Any]:
         """A floor's value, or a comparison's sign."""
         position = np.where(level % 1 == 0, level, np.floor(level) + 0.5)
-        signs = {atom: rising * np.sign(position - edge - 0.5) for atom, edge, rising in self.atoms}
+        atoms, edges, rising = self._table
+        signs = dict(zip(atoms, np.moveaxis(rising * np.sign(position[..., None] - edges - 0.5), -1, 0), strict=True))
         return signs | {atom: np.floor(by * (position + 0.5) + offset + _INSIDE) for atom, by, offset in self.floors}
 
 

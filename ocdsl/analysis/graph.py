@@ -33,6 +33,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ocdsl.analysis.rounding import total
+from ocdsl.heartbeat import beat
 
 RUNNING = frozenset({"state", "control", "previous", "pace", "length", "time", "step_time"})
 POINTWISE = frozenset({"sample", "variable", "integral", "peak", "at_step", "tally"})
@@ -92,7 +93,8 @@ class Graph:
         if node not in self._numbers:
             self._numbers[node] = len(self.nodes)
             self.nodes.append(node)
-            own = frozenset({"inf"}) if math.isinf(self.constant(len(self.holds)) or 0.0) else _TRACKED & {op}
+            is_infinite = not data.is_finite if op == "feed" else math.isinf(self.constant(len(self.holds)) or 0.0)
+            own = frozenset({"inf"}) if is_infinite else _TRACKED & {op}
             self.holds.append(own.union(*(self.holds[arg] for arg in node.args)))
         return self._numbers[node]
 
@@ -116,6 +118,7 @@ class Graph:
 
     def below(self, roots: Iterable[int], children: Callable[[int], Iterable[int]] | None = None) -> list[int]:
         """The roots and all that they are made of, children first."""
+        beat()
         seen = set(roots)
         pending = list(seen)
         while pending:

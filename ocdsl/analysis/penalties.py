@@ -13,6 +13,7 @@ from ocdsl.analysis.intervals import enclose
 from ocdsl.analysis.prices import Priced, priced_terms, swings
 from ocdsl.analysis.rewriting import Draft
 from ocdsl.analysis.structure import Structure
+from ocdsl.lookups import Table
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,29 @@ class Penalty:
     """The value of its atom at which it costs least."""
     ratio: float
     """Of its swing to the whole rest of the cost."""
+
+
+def with_outliers_apart(structure: Structure, ratio: float) -> Structure:
+    """The same, with each price table in time that forbids some hours by a huge value split into a sum of two."""
+    draft, graph, known = Draft(structure), structure.graph, {}
+    for term in priced_terms(structure):
+        op, args, data = graph[term.atom]
+        for at, feed in enumerate(args if op == "mul" else ()):
+            if graph[feed].op != "feed" or graph[feed].data.degree or data[at] < 0:
+                continue
+            table = graph[feed].data
+            sizes = np.unique(np.abs(table.values[table.values != 0]))
+            if len(leaps := np.flatnonzero(sizes[1:] / ratio > sizes[:-1])):
+                is_huge = np.abs(table.values) > sizes[leaps[-1]]
+                parts = (Table("hold", table.axes, np.where(side, table.values, 0.0)) for side in (is_huge, ~is_huge))
+                feeds = (draft.graph.add("feed", graph[feed].args, part) for part in parts)
+                known[term.atom] = draft.sum(
+                    draft.make("mul", (*args[:at], one, *args[at + 1 :]), data) for one in feeds
+                )
+    if not known:
+        return structure
+    draft.replace_integrands([draft.substituted(integrand, known) for integrand in structure.integrands])
+    return _with_cost(draft, structure.cost)
 
 
 def penalties(structure: Structure, path: Trajectory, paid: Callable[[Priced], float], ratio: float) -> list[Penalty]:
@@ -62,7 +86,11 @@ def with_lower_prices(structure: Structure, found: list[Penalty], ratio: float) 
             terms.append(draft.product(draft.number(weight), atom))
         return draft.sum([*terms, draft.number(offset)])
 
+    return _with_cost(draft, rebuilt(structure.cost, None))
+
+
+def _with_cost(draft: Draft, cost: int) -> Structure:
+    structure = draft.structure
     draft.path.extend(structure.path_constraints)
     draft.point.extend(structure.point_constraints)
-    cost = rebuilt(structure.cost, None)
     return draft.finished(cost, jumps=structure.jumps, singular=structure.singular, tallies=structure.tallies)

@@ -17,6 +17,7 @@ from ocdsl.analysis.parts import Written
 from ocdsl.analysis.rounding import total
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
+from ocdsl.heartbeat import beat
 
 TRUE, FALSE = Node("and"), Node("or")
 
@@ -37,6 +38,7 @@ class Draft:
 
     def unknown(self, kind: str, span: Span, bounds: Interval, is_whole: bool = False) -> int:
         """A new control or variable."""
+        beat()
         self.groups[kind] = self.groups[kind].with_another(span, bounds, is_whole)
         return self.graph.add(kind, (), len(self.groups[kind]) - 1)
 

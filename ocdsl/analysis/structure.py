@@ -168,7 +168,19 @@ class Structure:
 
     def holder_of(self, node: int) -> int:
         """The smallest written piece that holds a node, or else the node."""
-        return next((n for n in sorted(self.spans) if n >= node and node in self.graph.below([n])), node)
+        return self._holders.get(node, node)
+
+    @cached_property
+    def _holders(self) -> dict[int, int]:
+        found: dict[int, int] = {}
+
+        def unheld(node: int) -> list[int]:
+            return [arg for arg in self.graph[node].args if arg not in found]
+
+        for holder in sorted(self.spans):
+            parts = self.graph.below([holder], unheld)
+            found |= dict.fromkeys(parts, holder)
+        return found
 
     def statement_of(self, node: int) -> Span:
         """The first statement that holds a node."""
@@ -429,7 +441,10 @@ class Structure:
     def fingerprint(self) -> str:
         """Equal for two structures whose CasADi functions are the same, whatever their params' values."""
         shape = (
-            [node._replace(data=node.data.degree) if node.op == "feed" else node for node in self.graph.nodes],
+            [
+                node._replace(data=(node.data.degree, node.data.is_finite)) if node.op == "feed" else node
+                for node in self.graph.nodes
+            ],
             [equation.node for equation in self.dynamics],
             (
                 self.integrands,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ import numpy as np
 from ocdsl.analysis.grid import Grid, Trajectory
 from ocdsl.analysis.presolve.contradictions import contradictions
 from ocdsl.analysis.structure import Structure
+from ocdsl.heartbeat import heard_by
 from ocdsl.judge.accuracy import accuracy_of
 from ocdsl.judge.ending import Ending
 from ocdsl.methods import direct, shortcuts
@@ -33,8 +35,16 @@ _IMPLICIT = "RK4 is unstable for this model on its grid, so the implicit scheme 
 def execute(run: Run) -> Ending:
     """Run the method to its end, or until it is stopped. Afterwards the board is never empty."""
     supervisor = _Supervisor(run)
+
+    def look_at_the_clock() -> None:
+        if run.clock.is_overlooked:
+            # A run cannot end before it has some answer to report.
+            with contextlib.suppress(*[Stop] * run.board.is_empty):
+                run.clock.check()
+
     try:
-        ending = supervisor.conduct()
+        with heard_by(look_at_the_clock):
+            ending = supervisor.conduct()
     except Stop as stop:
         ending = Ending(stop.status, stop.reason)
     except KeyboardInterrupt:

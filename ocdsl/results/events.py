@@ -61,6 +61,7 @@ def _on_ladder(structure: Structure, verdict: Verdict, ladder: Ladder, levels: A
     path, graph = verdict.trajectory, structure.graph
     steps = np.flatnonzero(np.diff(path.times))
     values = over_time(structure, path, verdict.point, steps, path.times[steps], path.states[steps])
+    truths = np.array([values[atom] for atom, _, _ in ladder.atoms])
     elsewhere = set(
         graph.below(
             [
@@ -72,7 +73,7 @@ def _on_ladder(structure: Structure, verdict: Verdict, ladder: Ladder, levels: A
     )
     for at in np.flatnonzero(np.diff(levels[steps], prepend=np.floor(levels[steps[:1]]))).tolist():
         node, old, new = int(steps[at]), levels[steps[max(at - 1, 0)]], levels[steps[at]]
-        tipped = [atom for atom, _, _ in ladder.atoms if values[atom][at] != values[atom][max(at - 1, 0)]]
+        tipped = [ladder.atoms[row][0] for row in np.flatnonzero(truths[:, at] != truths[:, max(at - 1, 0)])]
         if at and node > steps[at - 1] + 1:
             # A reset's own condition needs no second entry.
             tipped = [atom for atom in tipped if atom in elsewhere]

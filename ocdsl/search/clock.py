@@ -6,7 +6,11 @@ import math
 import time
 from collections.abc import Callable
 
+from ocdsl.heartbeat import heard_by
+
 _REPORT_SECONDS = 0.1
+_DEAF_SECONDS = 0.5
+"""Work that has not looked at the clock for this long is made to. Shorter work is never cut off halfway."""
 
 
 class Stop(Exception):
@@ -23,6 +27,7 @@ class Clock:
         self.stage = "starting"
         self._limit, self._watch = limit or math.inf, watch
         self._began, self._reported = time.monotonic(), -math.inf
+        self._checked, self._is_interrupted = self._began, False
 
     @property
     def seconds(self) -> float:
@@ -41,11 +46,18 @@ class Clock:
     def report_soon(self) -> None:
         self._reported = -math.inf
 
+    @property
+    def is_overlooked(self) -> bool:
+        return time.monotonic() - self._checked > _DEAF_SECONDS
+
     def check(self) -> None:
         """Report progress, and raise Stop if the caller or the time says so."""
+        self._checked = time.monotonic()
         if self._watch and self.seconds - self._reported >= _REPORT_SECONDS:
             self._reported = self.seconds
-            if self._watch():
-                raise Stop("interrupted", "the search was interrupted")
+            with heard_by(None):
+                self._is_interrupted = bool(self._watch()) or self._is_interrupted
+        if self._is_interrupted:
+            raise Stop("interrupted", "the search was interrupted")
         if self.seconds_left <= 0:
             raise Stop("time_limit", "the time limit was reached")

@@ -13,7 +13,7 @@ import numpy as np
 
 from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.analysis.landmarks import key_of
-from ocdsl.analysis.penalties import Penalty, penalties, with_lower_prices
+from ocdsl.analysis.penalties import Penalty, penalties, with_lower_prices, with_outliers_apart
 from ocdsl.analysis.prices import Priced
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.readings import on_steps
@@ -28,8 +28,10 @@ _GROUPS = {"state": "states", "control": "controls", "variable": "variables"}
 
 def search_in_own_scales(run: Run, search: Callable[[Run], Account]) -> Account | None:
     """Gives the account of the last search that gained something, if any did."""
-    structure, account, reaches, ratios = run.structure, None, None, list(_POLICY.lowered_ratios)
-    is_paid = True
+    if run.ledger.is_closed:
+        return None
+    structure = with_outliers_apart(run.structure, _POLICY.penalty_ratio)
+    account, reaches, ratios, is_paid = None, None, list(_POLICY.lowered_ratios), True
     for _ in range(_POLICY.rounds):
         verdict, before = run.board.best.verdict, run.board.cost
         if run.ledger.is_closed or not verdict.trajectory.is_finite:
@@ -107,7 +109,7 @@ def _narrowed(structure: Structure, reaches: dict[str, Array]) -> Structure:
 
 def _carry_back(aside: Run, run: Run, found: list[Penalty], reaches: dict[str, Array]) -> float:
     """Judge the relaxation's answers as the model's own, and take over its bounds. Gives the true cost of its best."""
-    structure, graph = run.structure, run.structure.graph
+    structure, graph = run.structure, aside.structure.graph
     priced = {key_of(graph[leaf]) for leaf in graph.leaves(penalty.term.atom for penalty in found)}
 
     def offer(candidate: Candidate) -> float:

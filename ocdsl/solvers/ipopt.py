@@ -25,6 +25,8 @@ _SLIVER = 1e-10
 """The width, relative to its scale, of the band that stands in for an equality that may repeat others."""
 _RESUMING_PUSH = 1e-9
 _OFF_COURSE = 1e-4
+_NEARLY_STATIONARY, _LAST_ITERATIONS = 1e-3, 5
+"""A solve that can take no further step has converged only if its scaled gradient was lately this small."""
 _HARMLESS_MISS = 0.03
 """Relative to the margin. The barrier leaves every miss a little above zero."""
 
@@ -173,8 +175,11 @@ def _solve(
     miss = float(np.max(np.abs(misses) / size[layout.misses], initial=0.0))
     # `iter_count` is left unset when IPOPT gives up before its first iteration.
     defects = stats.get("iterations", {}).get("inf_pr") or [np.inf]
-    # At the tip of a cone IPOPT runs out of digits before its tests pass.
-    is_at_limit = stats["return_status"] == "Search_Direction_Becomes_Too_Small"
+    # At the tip of a cone IPOPT runs out of digits before its tests pass. But it stops likewise where it is only stuck.
+    slopes, barriers = (stats.get("iterations", {}).get(key) or [np.inf] for key in ("inf_du", "mu"))
+    is_at_limit = stats["return_status"] == "Search_Direction_Becomes_Too_Small" and (
+        max(min(slopes[-_LAST_ITERATIONS:]), barriers[-1]) <= _NEARLY_STATIONARY
+    )
     outcome = Outcome(
         trajectory=instance.unpack(point),
         status=stats["return_status"],

@@ -11,6 +11,7 @@ import numpy as np
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.analysis.timetable import BEGIN, LENGTH, level_table, timetable
+from ocdsl.heartbeat import beat
 from ocdsl.transcribe.cache import CASADI_LOCK, built_once
 from ocdsl.transcribe.step import Step, knot_count
 from ocdsl.transcribe.symbolic import EXACT
@@ -22,6 +23,7 @@ _MANY = 128
 
 def call(function: Any, *arguments: Any) -> list[Array]:
     """Evaluate a dense CasADi function in place. Matrices are transposed: one row for each instance."""
+    beat()
     inputs = [np.ascontiguousarray(argument, dtype=float).ravel() for argument in arguments]
     with CASADI_LOCK:
         if "ready" not in vars(function):

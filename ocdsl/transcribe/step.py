@@ -57,6 +57,7 @@ class Step:
         self.data = ca.vertcat(*parts)
         """Its row of the timetable, and of the table of levels. Its times are shares of its arc."""
         self._levels: list[list[Any]] = [ca.vertsplit(part) if part.shape[0] else [] for part in parts[1:]]
+        self._given: dict[int, Mapping[int, Any]] = {}
         first, last, *earlier = ca.vertsplit(knots) if knots.shape[0] else (0, 1)
         self.begin, self.length = first + self.data[BEGIN] * (last - first), self.data[LENGTH] * (last - first)
         self._pace = (
@@ -75,8 +76,10 @@ class Step:
         return Lowering(self.structure, self.sheet, self._leaves(state, fraction, others), self._atoms(0))
 
     def _atoms(self, part: int) -> Mapping[int, Any]:
-        values = zip(self.structure.choices.atoms, self._levels[part], strict=True) if self._levels else ()
-        return as_given(self.structure.graph, dict(values))
+        if part not in self._given:
+            values = zip(self.structure.choices.atoms, self._levels[part], strict=True) if self._levels else ()
+            self._given[part] = as_given(self.structure.graph, dict(values))
+        return self._given[part]
 
     def _as_written(self, leaves: Leaves) -> Lowering:
         """With its kinks bare, so that it adds no unknowns."""

@@ -17,7 +17,9 @@ from typing import Any
 import casadi as ca
 
 from ocdsl.analysis.graph import COMPARISONS, LEAVES, UNKNOWNS, Node, is_root
+from ocdsl.analysis.intervals import ANYTHING
 from ocdsl.analysis.structure import Structure
+from ocdsl.heartbeat import beat
 from ocdsl.lookups import horner
 from ocdsl.transcribe.sheet import Demand, Row, Sheet, Sleeves, norm
 from ocdsl.transcribe.tables import looked_up
@@ -44,6 +46,7 @@ class Lowering:
         self._varying: dict[Demand, Any] = {}
 
     def value(self, node: int, direction: int = EXACT) -> Any:
+        beat()
         root = self._demand(node, direction)
         pending = [root]
         while pending:
@@ -144,12 +147,14 @@ class Lowering:
     def _interp(self, node: int, direction: int, point: list[Any]) -> Any:
         """The envelope of its lines where that is exact, or else a sum of magnitudes, each treated as `abs` is."""
         table, span, sheet = self.graph[node].data, self.structure.table_spans.get(node), self.sheet
-        if span:
-            lines = [value + slope * (point[0] - knot) for knot, value, slope in table.lines(span)]
-            if len(lines) == 1 or (direction and table.bend(span) == direction):
-                return self._envelope(node, direction, lines) if len(lines) > 1 else lines[0]
-        is_sleeved = self._needs_sleeve(node, direction if span else EXACT)
         count = len(table.kinks(span)[0]) if span else sum(map(len, table.axes))
+
+        def lines(most: int | None = None) -> list[Any]:
+            return [value + slope * (point[0] - knot) for knot, value, slope in table.lines(span or ANYTHING)[:most]]
+
+        if span and (not count or (direction and table.bend(span) == direction)):
+            return self._envelope(node, direction, lines()) if count else lines()[0]
+        is_sleeved = self._needs_sleeve(node, direction if span else EXACT)
         if not is_sleeved:
             sheet.note_bare_kink()
         if count > _MOST_SLACKS or not (is_sleeved or (direction and span)):
@@ -168,7 +173,7 @@ class Lowering:
             )
             return across.T @ ca.DM(table.magnitude_weights) @ up
         bends = zip(*(part.tolist() for part in table.kinks(span)), strict=True)
-        return lines[0] + sum(by / 2 * (point[0] - knot + magnitude(point[0] - knot, by)) for knot, by in bends)
+        return lines(1)[0] + sum(by / 2 * (point[0] - knot + magnitude(point[0] - knot, by)) for knot, by in bends)
 
     def _envelope(self, node: int, direction: int, pieces: list[Any]) -> Any:
         low, high = self.structure.kink_ranges[node]

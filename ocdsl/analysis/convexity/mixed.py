@@ -21,6 +21,8 @@ from ocdsl.errors import Span
 
 _SPARE = 0.01
 """A constraint that is switched off gets this share of its range to spare, so that a strict one has room."""
+_MOST_PIECES = 2000
+"""Of an `interp` that bends the wrong way. Each takes a binary, and a row over all that follow it."""
 
 
 class NotLinear(Exception):
@@ -199,6 +201,8 @@ class Lifting:
             if len(args) > 1:
                 raise NotLinear(kink)
             span = draft.range(args[0])
+            if len(table.kinks(span)[0]) > _MOST_PIECES:
+                raise NotLinear(kink, "has too many pieces for a mixed-integer programme")
             pieces = [
                 draft.sum([draft.number(value - slope * knot), draft.product(draft.number(slope), args[0])])
                 for knot, value, slope in table.lines(span)

@@ -45,6 +45,7 @@ class Grouping:
         self.counters: dict[int, None] = {}
         """The floors that are whole numbers of their own."""
         self._seen: set[int] = set()
+        self._leaves: dict[int, list[int]] = {}
 
     def note(self, node: int) -> None:
         """Find the blocks in an expression."""
@@ -99,7 +100,9 @@ class Grouping:
 
     def leaves(self, node: int) -> list[int]:
         kinds = ("control", "previous", "variable") if self._is_linear else ("control", "previous")
-        return [leaf for leaf in self._graph.leaves([node]) if self._graph[leaf].op in kinds]
+        if node not in self._leaves:
+            self._leaves[node] = [leaf for leaf in self._graph.leaves([node]) if self._graph[leaf].op in kinds]
+        return self._leaves[node]
 
     def gates(self) -> dict[int, tuple[int, int]]:
         """The path constraints by which a discrete control bounds a continuous one, as in `p <= 8 * on`, with both."""
@@ -152,6 +155,8 @@ class Grouping:
     def _cluster(self, leaves: set[int], roots: list[int], ranges: dict[int, Interval], gates: list[int]) -> Cluster:
         draft, graph, structure = self._draft, self._graph, self._draft.structure
         options = [option for option in structure.choices.options if self.owner(option) & leaves]
+        if not (is_constant := all(graph[leaf].op == "variable" for leaf in leaves)):
+            roots = [root for root in roots if not leaves.isdisjoint(self.leaves(root))]
         used = graph.below([*roots, *options])
         atoms = [atom for atom in self._atoms.intersection(used) if self.owner(atom) & leaves]
         own = {leaf: Range(*ranges.get(leaf, draft.range(leaf))) for leaf in leaves}
@@ -160,11 +165,11 @@ class Grouping:
         try:
             modes = [gated for mode in enumeration.modes(own) if (gated := enumeration.gated(mode, gates))]
         except TooManyModes as error:
-            message = f"this can come out in more than {MOST_MODES} ways on one step with its linked choices, which is the limit"
+            message = f"this and the choices linked to it can come out in more than {MOST_MODES} ways on one step"
             raise structure.source.error(
-                message, structure.place_of(error.args[0]), "Give the controls in it tighter bounds."
+                message, structure.place_of(error.args[0]), "That is the limit. Give the controls in it tighter bounds."
             ) from None
-        return Cluster(tuple(sorted(leaves)), modes, all(graph[leaf].op == "variable" for leaf in leaves))
+        return Cluster(tuple(sorted(leaves)), modes, is_constant)
 
 
 def _derived_ranges(draft: Draft) -> dict[int, Interval]:

@@ -46,9 +46,12 @@ class Enumeration:
         """The `roots` must have a smooth value in each mode, and the `options` must hold."""
         self._draft, self._graph, self._atoms = draft, draft.graph, sorted(atoms)
         self._roots, self._options = [*options, *roots], options
-        self._inner = {
-            n for n in self._graph.below(self._roots) if not set(self._atoms).isdisjoint(self._graph.below([n]))
-        }
+        self._inner = set(self._atoms)
+        """The nodes that hold an atom."""
+        for node in self._graph.below(self._roots):
+            self._inner.update([node] * (not self._inner.isdisjoint(self._graph[node].args)))
+        self._nested = set(self._graph.below(arg for atom in self._atoms for arg in self._graph[atom].args))
+        """What stands inside an atom."""
 
     def modes(self, ranges: Mapping[int, Range]) -> list[Mode]:
         found, pending = [], [Mode({}, ranges)]
@@ -70,11 +73,12 @@ class Enumeration:
 
     def _completed(self, mode: Mode) -> Mode:
         """With the levels of the atoms that its values decide."""
-        for atom in (atom for atom in self._atoms if atom not in mode.levels):
-            op, args, _ = self._graph[atom]
-            sides = [self._draft.substituted(arg, mode.known(self._draft)) for arg in args]
+        known = mode.known(self._draft)
+        for atom in [atom for atom in self._atoms if atom not in mode.levels]:
+            sides = (self._draft.substituted(arg, known) for arg in self._graph[atom].args)
             if all(self._graph.constant(side) is not None for side in sides):
-                (mode,) = self._branches(mode, atom, mode.known(self._draft))
+                (mode,) = self._branches(mode, atom, known)
+                known = mode.known(self._draft) if atom in self._nested else known
         return mode
 
     def _next(self, mode: Mode, known: dict[int, int]) -> int | None:

@@ -84,7 +84,10 @@ def _change(constant: Node | Constants, value: Any, new: dict[Any, Any]) -> None
         else np.array_equal(value, constant.glance)
     ):
         return
-    is_finite = is_table or (np.isfinite(value).all() and np.isfinite(constant.glance).all())
+    if isinstance(constant, Node) and is_table:
+        is_finite = value.is_finite and constant.expr.value.is_finite
+    else:
+        is_finite = np.isfinite(value).all() and np.isfinite(constant.glance).all()
     if constant.is_consulted or not is_finite or (isinstance(constant, Node) and constant.op in CONDITIONS):
         raise _Unsafe
     new[constant] = value if is_table or isinstance(constant, Constants) else float(value)

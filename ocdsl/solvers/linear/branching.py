@@ -38,6 +38,8 @@ _DEAREST = (1e7, 1e10)
 
 def solve(programme: Programme, limits: Limits, margin: float, start: Array | None, listen: Listener) -> Reply:
     """The best plan, just inside its open edges and with its multipliers, and a bound for their closure."""
+    if not programme.has_numbers:
+        return Reply(UNKNOWN)
     return _Rounds(with_whole_edges(programme), limits, margin, listen).solve(start)
 
 

@@ -75,6 +75,12 @@ class Programme:
     def is_fixed(self) -> Mask:
         return self.columns.lower == self.columns.upper
 
+    @property
+    def has_numbers(self) -> bool:
+        """False if an infinite constant of the model has got into it."""
+        numbers = np.concatenate([self.columns.cost, self.entries, [self.offset]])
+        return bool(np.isfinite(numbers).all() and (self.rows.limit > -np.inf).all())
+
     def with_columns(self, **changes: Any) -> Programme:
         return replace(self, columns=replace(self.columns, **changes))
 

@@ -33,6 +33,8 @@ _LEAST_MARGIN = 4e-9
 def solve(programme: Programme, margin: float = 0.0) -> Reply:
     """Each status but `UNKNOWN` is proven, and so is the bound. The point keeps the margin if it has the room."""
     rows = programme.rows
+    if not programme.has_numbers:
+        return Reply(UNKNOWN)
     choices: list[Any] = [margin * rows.is_edge, margin * rows.is_open, min(margin, _LEAST_MARGIN) * rows.is_open]
     for at, margins in enumerate(choices):
         if at == 0 or not np.array_equal(margins, choices[at - 1]):

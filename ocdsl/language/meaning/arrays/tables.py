@@ -76,13 +76,14 @@ def looked_up(graph: Graph, op: str, kind: str, point: Sequence[Node], knots: Se
     def of(numbers: Any, sources: Sequence[Shaped] = ()) -> Node:
         # A table is known by a hash of its numbers.
         graph.budget.go_through(5 * (numbers.size + sum(map(len, knots))))
-        table = graph.table(Table(kind, knots, numbers), (lambda new=numbers: Table(kind, knots, new), sources))
+        if not (own := Table(kind, knots, numbers)).is_finite and kind != "hold":
+            problem = "are too large for its slopes to be numbers" if np.isfinite(numbers).all() else "must be finite"
+            raise Mistake(f"the values of `{kind}` {problem}", hint="To forbid a range, write a constraint.")
+        table = graph.table(own, (lambda new=numbers: Table(kind, knots, new), sources))
         return graph.written(graph.make(op, table, *point))
 
     graph.budget.go_through(0 if isinstance(values, Constants) else 2 * PER_PART * size_of(values))
     if not holds(values):
-        if kind != "hold" and not np.isfinite(glance_at(values)).all():
-            raise Mistake(f"the values of `{kind}` must be finite", hint="To forbid a range, write a constraint.")
         return of(glance_at(values), [values])
     if len(parts(values)) > limits.UNKNOWN_TABLE:
         message = f"this table holds too many unknowns: the limit is {limits.UNKNOWN_TABLE}"
