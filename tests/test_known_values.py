@@ -38,3 +38,5 @@ def test_a_model_gives_the_value_that_it_states(path):
         assert (solution.status, solution.feasible) == ("solved", True)
         margin = float(stated["margin"] or TOLERANCES.get(path.stem, 1e-3) * abs(float(stated["value"])))
         assert solution.objective == pytest.approx(float(stated["value"]), abs=margin)
+        sign = -1 if re.search("^maximize", text, re.MULTILINE) else 1
+        assert solution.bound is None or sign * (solution.bound - float(stated["value"])) <= margin

@@ -47,7 +47,9 @@ def test_an_integral_in_a_constraint_is_checked_too():
 
 
 def test_a_short_pulse_in_the_dynamics_is_seen():
-    solution = solve(LINE.replace("= u", "= u + 1e3 * exp(-((t - 0.512) / 1e-3)^2)") + "x(T) = 1\nminimize effort")
+    solution = solve(
+        LINE.replace("= u", "= u + 1e3 * exp(-((t - 0.512) / 1e-3)^2)") + "x(T) = 1\nminimize effort + sin(x(T))"
+    )
     assert solution.discretisation["state_error"] == pytest.approx(np.sqrt(np.pi), rel=1e-3)
     assert "(line 5)" in " ".join(solution.warnings)
 

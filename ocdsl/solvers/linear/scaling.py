@@ -52,8 +52,17 @@ def first_sizes(programme: Programme) -> Iterator[Array]:
     """Different sizes to try in turn, for as long as there is no answer to take them from."""
     own, tried = programme.columns, list[Array]()
     given, reach = _within_bounds(programme, own.size), _within_bounds(programme, np.inf)
-    blind = fitted(programme, given, programme.clipped(own.origin), _BLIND_MISFIT, 0.0)
-    for sizes in (blind, given, np.where(np.isfinite(reach), reach, given), _within_bounds(programme, 1.0)):
+    nearest = programme.clipped(own.origin)
+    # The limits of inequalities may be loose, so they are asked only after the given sizes have failed.
+    binding = programme.with_rows(is_equality=np.ones(programme.height, bool))
+    choices = (
+        lambda: fitted(programme, given, nearest, _BLIND_MISFIT, 0.0),
+        lambda: given,
+        lambda: fitted(binding, given, nearest, 1.0, 0.0),
+        lambda: np.where(np.isfinite(reach), reach, given),
+        lambda: _within_bounds(programme, 1.0),
+    )
+    for sizes in (choice() for choice in choices):
         if not any(np.array_equal(sizes, other) for other in tried):
             tried.append(sizes)
             yield sizes
