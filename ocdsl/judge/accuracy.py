@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import Node
-from ocdsl.analysis.grid import Array, Place
+from ocdsl.analysis.grid import Array, Grid, Place
 from ocdsl.analysis.parts import Jump
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
@@ -54,6 +55,8 @@ class Accuracy:
     integrals: tuple[IntegralError, ...]
     objective: float
     changed_jumps: tuple[Jump, ...]
+    telling_error: float = 0.0
+    """The worst error of a state where the objective or a constraint reads it."""
 
     @property
     def state_error(self) -> float:
@@ -105,7 +108,21 @@ def measure(structure: Structure, verdict: Verdict, check: Callable[[], None], s
         integrals=tuple(integrals.values()),
         objective=float(point[structure.objective.node]),
         changed_jumps=tuple(jump for jump in structure.jumps if _has_changed(structure, jump, verdict.point, point)),
+        telling_error=float(relative[_is_read(structure, verdict.grid)[1:]].max(initial=0.0)),
     )
+
+
+def _is_read(structure: Structure, grid: Grid) -> Any:
+    """By node and by state."""
+    graph, states = structure.graph, structure.states
+    is_read = np.tile(np.isfinite(states.lower) | np.isfinite(states.upper), (grid.steps + 1, 1))
+    written = [constraint.node for constraint in structure.point_constraints + structure.path_constraints]
+    for op, _, data in map(graph.__getitem__, graph.leaves([structure.cost, *written, *structure.peaks])):
+        if op == "state":
+            is_read[:, data] = True
+        elif op == "sample":
+            is_read[grid.index(structure.instants[data[1]]), data[0]] = True
+    return is_read
 
 
 def _with_events(structure: Structure, verdict: Verdict, own: Flow) -> Accuracy:

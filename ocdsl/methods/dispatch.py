@@ -226,7 +226,7 @@ class _Supervisor:
 
 def _integration_error(ending: Ending, with_states: bool) -> float:
     accuracy = ending.accuracy
-    return min(max(accuracy.state_error if with_states else 0.0, accuracy.integral_error), 1.0) if accuracy else 0.0
+    return min(max(accuracy.telling_error if with_states else 0.0, accuracy.integral_error), 1.0) if accuracy else 0.0
 
 
 def _anything(structure: Structure, grid: Grid) -> Trajectory:

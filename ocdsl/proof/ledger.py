@@ -83,17 +83,17 @@ class Ledger:
             for bound in self._bounds.values()
             if (bound.covers, bound.plateau) == (covers, plateau) and bound.source not in self._discredited
             if bound.grid is None or (bound.grid is self._grid and not self._is_void)
-            if not self._is_beaten(bound, _TOLERANCE_GAIN)
+            if covers == Covers.OTHER_PLATEAUS or not self._is_beaten(bound)
         ]
 
-    def _is_beaten(self, bound: Bound, share: float) -> bool:
-        return self.cost < bound.value and bound.value - self.cost > share * self._usual_cost
+    def _is_beaten(self, bound: Bound) -> bool:
+        return self.cost < bound.value and bound.value - self.cost > _TOLERANCE_GAIN * self._usual_cost
 
     def _audit(self) -> None:
         """An answer that leans on the constraints' tolerance may beat a true bound. One that does not shows a bug."""
         for bound in self._bounds.values() if self._best and self._best.is_exact else ():
             is_due = bound.covers == Covers.EVERYTHING and (bound.grid is None or bound.grid is self._grid)
-            if is_due and bound.source not in self._discredited and self._is_beaten(bound, _TOLERANCE_GAIN):
+            if is_due and bound.source not in self._discredited and self._is_beaten(bound):
                 sign, route = self._structure.sign, "".join(f", through {one}" for one in bound.through)
                 what = f"the bound {sign * bound.value:.9g}" if bound.value < math.inf else "the proof of infeasibility"
                 self._discredited[bound.source] = warning = (

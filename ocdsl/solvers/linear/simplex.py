@@ -58,7 +58,9 @@ def _refined(programme: Programme, sizes: Array, margins: Array) -> Reply:
         highs = Highs(programme, scaling, margins)
         reply = highs.simplex()
         if reply.point is None or reply.multipliers is None:
-            return found if (found := _without_optimum(programme, reply, scaling, margins)).status != UNKNOWN else best
+            found = _without_optimum(programme, reply, scaling, margins)
+            # An earlier round's point may owe its margins to the tolerance.
+            return best if found.status == UNKNOWN and not (reply.status == INFEASIBLE and margins.any()) else found
         point, multipliers, sizes = reply.point, reply.multipliers, scaling.sizes
         prices = shared(programme.columns.group, np.abs(programme.columns.cost) * sizes * ~programme.is_fixed)
         least_price = prices[prices > 0].min() if prices.any() else 1.0
