@@ -121,13 +121,15 @@ class Problem:
     def check(self, *, lambda_: str | Sequence[int | str] | None = None) -> dict[str, Any]:
         """What the compiler found, as `ocdsl check --json` prints it."""
         structure = self._compiled.switched
-        grid = structure.grid()
-        choice.require_modes(structure)
+        rewriting = choice.rewriting_for(structure, "auto")
+        searched = rewriting.problem if rewriting else structure
+        grid = searched.grid()
+        choice.require_modes(searched)
         return {
-            **findings(structure, grid),
+            **findings(structure, searched),
             "data": {name: len(values) for name, values in self._compiled.model.data.items()},
             "lambda": choice.choose_lambda(structure, grid, lambda_, may_omit=False),
-            "method": choice.automatic_method(structure),
+            "method": choice.automatic_method(searched),
             "warnings": self.warnings,
         }
 

@@ -12,6 +12,7 @@
 | `at_step` | | (`control`, `previous` or `pace`, its index, index of the given time) |
 | `sample` | | (state index, index of the given time) |
 | `time`, `step_time` | | `step_time` is the middle of the current step: jumps in time read it |
+| `step_start` | | where the current step begins: an update reads it, and what holds it is taken only there |
 | `add`, `mul` | terms, factors | a sign, or an exponent of 1 or -1, for each |
 | `pow`, a smooth function or a kink | operands | |
 | `power` | base | the constant exponent |
@@ -35,7 +36,7 @@ from typing import Any, NamedTuple
 from ocdsl.analysis.rounding import total
 from ocdsl.heartbeat import beat
 
-RUNNING = frozenset({"state", "control", "previous", "pace", "length", "time", "step_time"})
+RUNNING = frozenset({"state", "control", "previous", "pace", "length", "time", "step_time", "step_start"})
 POINTWISE = frozenset({"sample", "variable", "integral", "peak", "at_step", "tally"})
 UNKNOWNS = POINTWISE | {"state", "control", "previous"}
 LEAVES = RUNNING | POINTWISE

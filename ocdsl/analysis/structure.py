@@ -80,6 +80,8 @@ class Structure:
     """For each `interp` in one dimension, the part of its table that can be reached."""
     kink_slots: Mapping[int, int]
     """For each kink that may need a sleeve in a subproblem, the param for its width. The next is for its price."""
+    updates: tuple[Written, ...] = ()
+    """If there are any, for each state the value that it takes as a step begins."""
 
     def grid(self, scheme: str = "rk4") -> Grid:
         return Grid(self._times, scheme)
@@ -92,9 +94,14 @@ class Structure:
     def required_times(self) -> tuple[float, ...]:
         return tuple(min(time, 1.0) for time in self.instants) + self.switches + self.bends
 
+    @property
+    def motion(self) -> tuple[Written, ...]:
+        """All that moves the states."""
+        return self.dynamics + self.updates
+
     def _path_nodes(self) -> list[int]:
         """What is written along the path, but for counts."""
-        nodes = [*(written.node for written in self.dynamics + self.path_constraints), *self.integrands, *self.peaks]
+        nodes = [*(written.node for written in self.motion + self.path_constraints), *self.integrands, *self.peaks]
         return nodes + [node for reset in self.resets for node in (reset.condition, *dict(reset.changes).values())]
 
     @cached_property
@@ -106,7 +113,7 @@ class Structure:
 
     @cached_property
     def choices(self) -> Choices:
-        rates, constraints = [e.node for e in self.dynamics], [c.node for c in self.path_constraints]
+        rates, constraints = [e.node for e in self.motion], [c.node for c in self.path_constraints]
         discrete = [self.graph.add("control", (), index) for index in self.controls.discrete]
         try:
             return find_choices(
@@ -184,7 +191,7 @@ class Structure:
 
     def statement_of(self, node: int) -> Span:
         """The first statement that holds a node."""
-        written = [*self.dynamics, *self.path_constraints, *self.point_constraints]
+        written = [*self.motion, *self.path_constraints, *self.point_constraints]
         found = (one.span for one in written if node in self.graph.below([one.node]))
         return next(found, self.objective.span)
 
@@ -267,7 +274,7 @@ class Structure:
     @cached_property
     def is_linear(self) -> bool:
         """Whether the dynamics and the path constraints are."""
-        roots = [*(equation.node for equation in self.dynamics), *self.path_requirements]
+        roots = [*(equation.node for equation in self.motion), *self.path_requirements]
         return self.free_horizon is None and not self.choices.width and traits.is_linear(self.graph, roots)
 
     @cached_property
@@ -318,7 +325,7 @@ class Structure:
         not held even at the end, since one control cannot meet it at both ends of a step.
         """
         holds = self.graph.holds[node]
-        if place == Place.BEGINNING or not holds & {"state", "time"}:
+        if place == Place.BEGINNING or not holds & {"state", "time"} or "step_start" in holds:
             return place == Place.BEGINNING
         if place == Place.SWITCH:
             return "step_time" in holds and "control" not in holds
@@ -404,7 +411,7 @@ class Structure:
         if op == "peak":
             return enclose(self.graph, [self.peaks[data]], self.leaf_range)[self.peaks[data]]
         kind, index = key_of(leaf)
-        if kind in ("time", "step_time", "pace", "length"):
+        if kind in ("time", "step_time", "step_start", "pace", "length"):
             return 0.0, {"pace": math.inf, "length": 1.0}.get(kind) or self._horizon_range[1]
         return float(self.unknowns(kind).lower[index]), float(self.unknowns(kind).upper[index])
 
@@ -445,7 +452,7 @@ class Structure:
                 node._replace(data=(node.data.degree, node.data.is_finite)) if node.op == "feed" else node
                 for node in self.graph.nodes
             ],
-            [equation.node for equation in self.dynamics],
+            [equation.node for equation in self.motion],
             (
                 self.integrands,
                 self.peaks,

@@ -26,8 +26,8 @@ def timetable(structure: Structure, times: Array) -> Array:
     columns = [times[:-1], np.diff(times), grid.paces, grid.middles]
     if structure.feeds:
         # A free horizon cancels in every feed.
-        middles = columns[MIDDLE] * (graph.constant(structure.horizon or 0) or 1.0)
-        along = Evaluation(graph, lambda leaf: 1.0 if leaf.op == "variable" else middles)
+        begins, middles = (columns[at] * (graph.constant(structure.horizon or 0) or 1.0) for at in (BEGIN, MIDDLE))
+        along = Evaluation(graph, lambda leaf: {"variable": 1.0, "step_start": begins}.get(leaf.op, middles))
         for _, (_, anchor), table in map(graph.__getitem__, structure.feeds):
             pieces = table.piece(along[anchor])
             columns += [table.origin(pieces), table.coefficients[pieces]]

@@ -155,6 +155,7 @@ def _with_events(structure: Structure, verdict: Verdict, own: Flow) -> Accuracy:
         changed_jumps=tuple(
             jump for jump in structure.jumps if _has_changed(structure, jump, verdict.point, fine.point)
         ),
+        telling_error=float(relative.max(initial=0.0)),
     )
 
 

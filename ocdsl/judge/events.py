@@ -14,7 +14,7 @@ import numpy as np
 
 from ocdsl.analysis.choices import MOST_EVENTS, RIDING, SLIDING
 from ocdsl.analysis.graph import COMPARISONS, Node
-from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.judge.flow import SHARES, Flow
@@ -52,7 +52,7 @@ class _Unfollowable(Exception):
 
 
 def follow(
-    structure: Structure, scheme: str, candidate: Trajectory, mend: float = 0.0, most: int = MOST_EVENTS
+    structure: Structure, grid: Grid, candidate: Trajectory, mend: float = 0.0, most: int = MOST_EVENTS
 ) -> Passage:
     """`candidate` has the levels of its step atoms. A defect below `mend`, relatively, is not carried along."""
     assert candidate.levels is not None
@@ -65,15 +65,15 @@ def follow(
         candidate.variables,
         candidate.levels[lasts],
     )
-    return _Walk(structure, scheme, path, candidate.states[0], most).passage(mend)
+    return _Walk(structure, grid, path, candidate.states[0], most).passage(mend)
 
 
 class _Walk:
-    def __init__(self, structure: Structure, scheme: str, path: Trajectory, first: Array, most: int) -> None:
+    def __init__(self, structure: Structure, grid: Grid, path: Trajectory, first: Array, most: int) -> None:
         assert path.levels is not None
         self._structure, self._path, self._given = structure, path, path.levels
         self._ladders, self._columns = structure.choices.ladders, structure.choices.columns
-        self._probe, self._duration = Probe(structure, scheme, path), structure.duration(path.variables)
+        self._probe, self._duration = Probe(structure, grid, path), structure.duration(path.variables)
         self._sizes = np.array([size_of(structure, Node("state", (), at), one) for at, one in enumerate(path.states.T)])
         self._near = _ON_EDGE * _measure_sizes(structure, replace(path, levels=None))
         self._step, self._time, self._state, self._row = 0, 0.0, first, path.levels[0].copy()

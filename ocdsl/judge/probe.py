@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.analysis.timetable import BEGIN, LENGTH, feed_columns, level_table
 from ocdsl.transcribe.cache import built_once
@@ -33,8 +33,9 @@ class Sight(NamedTuple):
 
 
 class Probe:
-    def __init__(self, structure: Structure, scheme: str, path: Trajectory) -> None:
-        self._structure, self._scheme = structure, scheme
+    def __init__(self, structure: Structure, grid: Grid, path: Trajectory) -> None:
+        """Only the scheme and the substeps of the grid are used."""
+        self._structure, self._scheme = structure, (grid.scheme, grid.substeps)
         self._rows = step_data(structure, replace(path, levels=None), np.arange(len(path.controls)))
         self._table = self._rows.shape[1] - feed_columns(structure)[1]
         self._known: dict[bytes, tuple[int, Array]] = {}
@@ -54,12 +55,12 @@ class Probe:
 
 
 @built_once(32)
-def _watched(structure: Structure, scheme: str, slides: int, count: int) -> Any:
+def _watched(structure: Structure, scheme: tuple[str, int], slides: int, count: int) -> Any:
     return _watched_step(structure, scheme, slides).map("looks", "serial", count, [0], [])
 
 
 @built_once(8)
-def _watched_step(structure: Structure, scheme: str, slides: int) -> Any:
+def _watched_step(structure: Structure, scheme: tuple[str, int], slides: int) -> Any:
     step, choices = Step(structure, slides=slides), structure.choices
     motion, point = step.motion(step.state, 1.0), step.at(step.state, 1.0)
     values, gradient, drift = step.gradients([ladder.measure for ladder in choices.ladders], step.state, 1.0)
@@ -68,7 +69,7 @@ def _watched_step(structure: Structure, scheme: str, slides: int) -> Any:
     triggers = ca.vertcat(ca.SX(0, 1), *(point.value(reset.condition) for reset in choices.resets))
     watch = ca.Function("watch", [step.state, step.rest], [ca.densify(o) for o in (values, speeds, grips, triggers)])
     state, rest = ca.MX.sym("x", step.state.shape[0]), ca.MX.sym("r", step.rest.shape[0])
-    end, growth = step_function(structure, scheme, 1, slides)(state, rest)
+    end, growth = step_function(structure, *scheme, slides)(state, rest)
     return ca.Function("look", [state, rest], [end, growth, *watch(end, rest)])
 
 

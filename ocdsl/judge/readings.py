@@ -94,6 +94,8 @@ def over_time(
     def leaves(leaf: Node) -> Any:
         if leaf.op in POINTWISE:
             return point.leaf(leaf)
+        if leaf.op == "step_start":
+            return duration * trajectory.times[steps]
         if leaf.op not in ("time", "step_time"):
             return states[:, leaf.data] if leaf.op == "state" else trajectory.of_steps(leaf.op, leaf.data)[steps]
         return duration * (times if leaf.op == "time" else Grid(trajectory.times).middles[steps])
@@ -103,7 +105,7 @@ def over_time(
             return size_of(
                 structure, leaf, (trajectory.states if leaf.op == "state" else trajectory.controls)[:, leaf.data]
             )
-        return point.leaf_size(leaf) if leaf.op in POINTWISE else duration * (leaf.op != "pace")
+        return point.leaf_size(leaf) if leaf.op in POINTWISE else duration * (leaf.op not in ("pace", "step_start"))
 
     atoms = {} if trajectory.levels is None else structure.choices.atom_values(trajectory.levels[steps])
     given = as_given(structure.graph, atoms)

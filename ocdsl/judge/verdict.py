@@ -211,10 +211,10 @@ def with_levels(structure: Structure, path: Trajectory) -> Trajectory:
 
 def _with_events(structure: Structure, grid: Grid, candidate: Trajectory, externals: Externals) -> Verdict:
     def judged(stepwise: bool) -> Verdict:
-        passage = follow(structure, grid.scheme, candidate, _TINY_DEFECT * stepwise)
+        passage = follow(structure, grid, candidate, _TINY_DEFECT * stepwise)
         path = passage.trajectory
         return _verdict(
-            structure, Grid(path.times, grid.scheme), path, passage.flow.growth, externals, stepwise, passage
+            structure, replace(grid, times=path.times), path, passage.flow.growth, externals, stepwise, passage
         )
 
     verdict = judged(stepwise=False)

@@ -11,12 +11,14 @@ from ocdsl.analysis.convexity.kinds import kind_of
 from ocdsl.analysis.grid import Grid
 from ocdsl.analysis.modes.mixing import Mixing
 from ocdsl.analysis.structure import Structure
-from ocdsl.errors import Span, UsageError
+from ocdsl.errors import ModelError, Span, UsageError
 from ocdsl.methods import baselines, direct, plateau
 from ocdsl.methods.arcs import search as arcs
 from ocdsl.methods.hybrid import search as hybrid
 from ocdsl.methods.switching import search as switching
 from ocdsl.options import Options
+from ocdsl.rewrite.chain import rewritten
+from ocdsl.rewrite.rewriting import Rewriting
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
 
@@ -48,6 +50,18 @@ def automatic_method(structure: Structure) -> str:
     if structure.has_externals:
         return "hybrid"
     return "arcs" if structure.choices.has_events else "plateau" if structure.jumps else "direct"
+
+
+def rewriting_for(structure: Structure, method: str) -> Rewriting | None:
+    """The chain's result, unless the user names a method that is not the one for it."""
+    found = rewritten(structure)
+    if not found or method not in ("auto", automatic_method(found.problem)):
+        return None
+    try:
+        require_modes(found.problem)
+    except ModelError:
+        return None
+    return found
 
 
 def _obstacles(structure: Structure, method: str) -> Iterator[tuple[Span, str]]:

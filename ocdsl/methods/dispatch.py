@@ -16,18 +16,20 @@ from ocdsl.judge.accuracy import accuracy_of
 from ocdsl.judge.ending import Ending
 from ocdsl.methods import direct, shortcuts
 from ocdsl.methods.arcs import search as arcs
-from ocdsl.methods.choice import METHODS
+from ocdsl.methods.choice import METHODS, Method, automatic_method
 from ocdsl.methods.hybrid import search as hybrid
 from ocdsl.proof.ledger import Bound
 from ocdsl.search import diagnosis
 from ocdsl.search.calming import calm
 from ocdsl.search.clock import Stop
 from ocdsl.search.conflicts import conflicts
+from ocdsl.search.magnitudes import Magnitudes
 from ocdsl.search.policy import POLICY
 from ocdsl.search.polish import polish
 from ocdsl.search.refinement import polish_again, refine
 from ocdsl.search.rescaling import search_in_own_scales
-from ocdsl.search.run import Run
+from ocdsl.search.run import Account, Run
+from ocdsl.search.through import search_through
 
 _IMPLICIT = "RK4 is unstable for this model on its grid, so the implicit scheme radau was used instead."
 
@@ -75,6 +77,8 @@ class _Supervisor:
                 if self._board.is_empty:
                     self._board.offer(self._first, listed=False)
         self._board.offer(self._first, listed=False)
+        if not self._method.is_baseline and (guess := _guess(self._run)):
+            self._board.offer(guess, listed=False)
         return self._contradicted() or (self._attempt() if self._is_trusted else self._with_a_stable_scheme())
 
     def _contradicted(self) -> Ending | None:
@@ -107,7 +111,12 @@ class _Supervisor:
         has_proof = any(bound.grid for bound in run.ledger.standing())
         is_due = has_proof or self._options.method == "switching"
         # Left rectangles on the model's own steps are what the user asked for.
-        if not is_due or self._options.refine or structure.choices.has_events or structure.left_quadrature:
+        if (
+            not is_due
+            or self._options.refine
+            or (structure.choices.has_events and not has_proof)
+            or structure.left_quadrature
+        ):
             return ending
         least, most = policy.substeps
         while (error := _integration_error(ending, has_proof)) > policy.poor_integration:
@@ -143,13 +152,7 @@ class _Supervisor:
     def _attempt(self) -> Ending:
         run, method, tolerance = self._run, self._method, self._options.refine
         try:
-            account = method.search(run)
-            if not (method.is_baseline or method.needs_nomad):
-                account = search_in_own_scales(run, method.search) or account
-            # An answer that no solve has converged to may only live on the tolerance.
-            if self._is_unconfirmed() and not account.is_settled:
-                polish(run, self._board.best.verdict)
-                self._board.prefer_sound()
+            account = _search(run, method)
         except Stop as stop:
             if stop.status != "unbounded":
                 raise
@@ -175,7 +178,7 @@ class _Supervisor:
         elif method.solves_subproblems and not (run.workers.converged or account.is_settled):
             ending = Ending("failed", "IPOPT solved no subproblem; the answer is only a feasible point")
             self._name_invalid_number()
-        elif self._is_unconfirmed() and not account.is_settled:
+        elif _is_unconfirmed(run, method) and not account.is_settled:
             self.notes.append(
                 "No solve converged to this point. It is the best feasible one met, but may not be a local optimum."
             )
@@ -183,11 +186,6 @@ class _Supervisor:
         if ending.status == "solved" and not method.is_baseline:
             calm(run)
         return self._measured(ending)
-
-    def _is_unconfirmed(self) -> bool:
-        best = self._board.best
-        is_exempt = self._method.is_baseline or hybrid.hides_levels(self._run.task)
-        return best.verdict.feasible and not best.duals and not is_exempt
 
     def _measured(self, ending: Ending) -> Ending:
         if self._is_trusted:
@@ -224,9 +222,40 @@ class _Supervisor:
         return Ending("infeasible", reason, conflicts=tuple(spans))
 
 
+def _search(run: Run, method: Method) -> Account:
+    if rewriting := run.task.rewriting:
+        account, is_upheld = search_through(run, rewriting, lambda aside: _search(aside, method))
+        if is_upheld or run.ledger.is_closed:
+            return account
+        # What a relaxation left out has turned out to matter.
+        method = METHODS[automatic_method(run.structure)]
+    account = method.search(run)
+    if not (method.is_baseline or method.needs_nomad):
+        account = search_in_own_scales(run, method.search) or account
+    # An answer that no solve has converged to may only live on the tolerance.
+    if _is_unconfirmed(run, method) and not account.is_settled:
+        polish(run, run.board.best.verdict)
+        run.board.prefer_sound()
+    return account
+
+
+def _is_unconfirmed(run: Run, method: Method) -> bool:
+    best = run.board.best
+    return best.verdict.feasible and not (best.duals or method.is_baseline or hybrid.hides_levels(run.task))
+
+
 def _integration_error(ending: Ending, with_states: bool) -> float:
     accuracy = ending.accuracy
     return min(max(accuracy.telling_error if with_states else 0.0, accuracy.integral_error), 1.0) if accuracy else 0.0
+
+
+def _guess(run: Run) -> Trajectory | None:
+    """What the model's `guess` lines come to, if it has any. No answer may be worse."""
+    structure = run.structure
+    if all(guess is None for guess in structure.controls.guesses + structure.variables.guesses):
+        return None
+    magnitudes = Magnitudes(structure, run.grid, run.clock.check)
+    return magnitudes.simulate(run.grid, magnitudes.controls(run.grid, magnitudes.variables), magnitudes.variables)[0]
 
 
 def _anything(structure: Structure, grid: Grid) -> Trajectory:

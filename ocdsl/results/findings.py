@@ -5,18 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 from ocdsl.analysis.convexity.kinds import kind_of
-from ocdsl.analysis.grid import Grid
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.results.files import FORMAT
 
 
-def findings(structure: Structure, grid: Grid) -> dict[str, Any]:
+def findings(structure: Structure, searched: Structure) -> dict[str, Any]:
+    """`searched` is what the rewritings have made of the model."""
+    grid = searched.grid()
+
     def touch(leaf: int) -> dict[str, Any]:
         time = structure.instant_of(leaf)
         return {"name": structure.name_of(leaf), "index": None if time is None else grid.index(time)}
 
-    kind = kind_of(structure)
+    kind = kind_of(searched)
     return {
         "format": FORMAT,
         "states": [name for name in structure.states.names if not name.startswith("#")],

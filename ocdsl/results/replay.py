@@ -108,7 +108,7 @@ class Replay:
         """Its values at given times."""
         structure, path = self.structure, self.trajectory
         if structure.choices.has_events:
-            passage = follow(structure, self._scheme, with_levels(structure, path))
+            passage = follow(structure, Grid(path.times, self._scheme, self._substeps), with_levels(structure, path))
             return at_given_times(structure, passage.trajectory, passage.flow.growth)
         return at_given_times(
             structure, path, step_by_step(structure, Grid(path.times, self._scheme, self._substeps), path)[1]
@@ -154,7 +154,8 @@ class Replay:
         """By the judge's replay. At a reset, a time gives the value before, and the same time again the value after."""
         hidden = len(structure.states) - self.trajectory.states.shape[1]
         own = replace(self.trajectory, states=np.pad(self.trajectory.states, ((0, 0), (0, hidden))), levels=None)
-        verdict = judge(structure, grid_of(own, structure, self._scheme), own, self._externals)
+        grid = replace(grid_of(own, structure, self._scheme), substeps=self._substeps)
+        verdict = judge(structure, grid, own, self._externals)
         path, is_again = verdict.trajectory, np.diff(fractions, prepend=-1.0) == 0
         later = np.searchsorted(path.times, fractions + SAME_TIME) - 1
         nodes = np.where(is_again, later, np.minimum(np.searchsorted(path.times, fractions - SAME_TIME), later))

@@ -157,14 +157,18 @@ class Compiled:
         """A run that is ready to begin. Raises if the options or the start do not suit the model."""
         self.require_functions()
         structure = self.switched if options.method in ("auto", "switching") else self.structure
-        options = choice.settle(structure, options)
-        lambda_ = choice.choose_lambda(structure, structure.grid(), options.lambda_, options.smooth_omitted)
+        rewriting = choice.rewriting_for(structure, options.method)
+        searched = rewriting.problem if rewriting else structure
+        options = choice.settle(searched, options)
+        lambda_ = choice.choose_lambda(structure, searched.grid(), options.lambda_, options.smooth_omitted)
         first = None if start is None else start_from(start, structure)
+        if first and rewriting and not searched.choices.has_events:
+            # The judge takes a model with events on any grid, but a bound holds only on this one.
+            first = first.on(searched.grid().times)
         form, duals = (start and memory_of(start)) or (None, None)
-        duals = duals if duals and form == _form(structure, options.scheme, duals) else None
-        task = Task(
-            structure, options, self.definition.functions, first, duals, start.substeps if start and duals else 1
-        )
+        duals = duals if duals and not rewriting and form == _form(structure, options.scheme, duals) else None
+        substeps = start.substeps if start and duals else 1
+        task = Task(structure, options, self.definition.functions, first, duals, substeps, rewriting)
         return Run.of(task, lambda_, watch)
 
     def fields(self, run: Run, ending: Ending) -> dict[str, Any]:

@@ -320,11 +320,19 @@ class Rescaling(NamedTuple):
     """A term that can change by this many times the rest of the cost is a penalty."""
     lowered_ratios: tuple[float, ...] = (1e2, 1e4)
     """What that ratio is lowered to, in turn while the answer pays the penalty."""
-    unpaid: float = 1e-5
     on_bound: float = 1e-6
-    """A penalty is not paid if it adds less, relatively; and its unknowns are on a bound if they are this near."""
+    """A penalised unknown that is this near a bound, relatively, is put on it."""
+
+
+class Rewritten(NamedTuple):
+    """Answers on their way back from a rewritten problem."""
+
+    same: float = 1e-5
+    """The model bears one out if its cost differs by less, relatively."""
+    judging_share: float = 0.1
+    """Of the time, for judging them while the search goes on."""
     plateaus: int = 5
-    """Carried back for the summary's table."""
+    """Brought back for the summary's table."""
 
 
 class Proving(NamedTuple):
@@ -480,6 +488,7 @@ class Policy(NamedTuple):
     hybrid: Hybrid = Hybrid()
     baselines: Baselines = Baselines()
     refinement: Refinement = Refinement()
+    rewriting: Rewritten = Rewritten()
     rescaling: Rescaling = Rescaling()
     proving: Proving = Proving()
     switching: Switching = Switching()

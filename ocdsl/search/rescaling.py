@@ -12,15 +12,16 @@ from dataclasses import replace
 import numpy as np
 
 from ocdsl.analysis.grid import Array, Trajectory
-from ocdsl.analysis.landmarks import key_of
-from ocdsl.analysis.penalties import Penalty, penalties, with_lower_prices, with_outliers_apart
 from ocdsl.analysis.prices import Priced
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.readings import on_steps
-from ocdsl.judge.verdict import Candidate, Verdict
+from ocdsl.judge.verdict import Verdict
+from ocdsl.rewrite.penalties import penalties, with_lower_prices, with_outliers_apart
+from ocdsl.rewrite.rewriting import Guarantee, Rewriting
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
 from ocdsl.search.survey import Survey
+from ocdsl.search.through import search_through
 
 _POLICY = POLICY.rescaling
 _GROUPS = {"state": "states", "control": "controls", "variable": "variables"}
@@ -41,14 +42,11 @@ def search_in_own_scales(run: Run, search: Callable[[Run], Account]) -> Account 
         if not _is_misfit(run, own, reaches) and not (found and is_paid and ratios):
             break
         ratio, reaches = ratios[0] if ratios else _POLICY.lowered_ratios[-1], own
-        relaxed = with_lower_prices(structure, found, ratio) if found else structure
-        with run.aside(relaxed, sizing=_narrowed(relaxed, own)) as aside:
-            aside.board.offer(verdict.trajectory, listed=False)
-            try:
-                latest = search(aside)
-            finally:
-                true_cost = _carry_back(aside, run, found, own)
-        is_paid = true_cost > aside.board.cost + _POLICY.unpaid * max(abs(aside.board.cost), run.ledger.grain)
+        near = {kind: _POLICY.on_bound * reach for kind, reach in own.items()}
+        rewriting = Rewriting("other scales", structure, Guarantee.EQUIVALENT)
+        rewriting = with_lower_prices(structure, found, ratio, near) if found else rewriting
+        latest, is_upheld = search_through(run, rewriting, search, _narrowed(rewriting.problem, own))
+        is_paid = not is_upheld
         ratios = ratios[is_paid:]
         account = latest if run.board.cost < before or run.ledger.is_closed else account
     return account
@@ -105,36 +103,3 @@ def _narrowed(structure: Structure, reaches: dict[str, Array]) -> Structure:
             group, lower=lower, upper=np.where(is_loose, np.minimum(group.upper, centre + room), group.upper)
         )
     return replace(structure, **groups)  # type: ignore[arg-type]
-
-
-def _carry_back(aside: Run, run: Run, found: list[Penalty], reaches: dict[str, Array]) -> float:
-    """Judge the relaxation's answers as the model's own, and take over its bounds. Gives the true cost of its best."""
-    structure, graph = run.structure, aside.structure.graph
-    priced = {key_of(graph[leaf]) for leaf in graph.leaves(penalty.term.atom for penalty in found)}
-
-    def offer(candidate: Candidate) -> float:
-        path, duals = candidate.verdict.trajectory, candidate.duals
-        for kind in ("control", "variable"):
-            group, name = structure.unknowns(kind), _GROUPS[kind]
-            is_priced, values = np.array([(kind, at) in priced for at in range(len(group))], bool), getattr(path, name)
-            # An interior-point method stops just short of a bound, which at the true price is far from free.
-            for bound in (group.lower, group.upper):
-                values = np.where(
-                    is_priced & (np.abs(values - bound) <= _POLICY.on_bound * reaches[kind]), bound, values
-                )
-            path = replace(path, **{name: values})
-            if duals:
-                unknown = np.where(is_priced, np.nan, getattr(duals.bounds, name))
-                duals = replace(duals, bounds=replace(duals.bounds, **{name: unknown}))
-        verdict = run.board.offer(path)
-        is_same = abs(verdict.cost - candidate.verdict.cost) <= _POLICY.unpaid * max(
-            abs(verdict.cost), run.ledger.grain
-        )
-        run.board.confirm(verdict, duals if is_same else None)
-        return verdict.cost if verdict.feasible else math.inf
-
-    for candidate in sorted(aside.board.plateaus.values(), key=lambda one: one.verdict.cost)[: _POLICY.plateaus]:
-        offer(candidate)
-    cost = offer(aside.board.best)
-    run.ledger.adopt(aside.ledger, "lower prices" if found else "other scales")
-    return cost

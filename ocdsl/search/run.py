@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 from ocdsl.options import Options
 from ocdsl.proof.ledger import Ledger
+from ocdsl.rewrite.rewriting import Rewriting
 from ocdsl.search.board import Board
 from ocdsl.search.clock import Clock
 from ocdsl.search.workers import Workers
@@ -30,6 +32,8 @@ class Task:
     """Those of the start, if it is a converged answer to the same model with other numbers."""
     substeps: int = 1
     """The parts in which each step of such an answer was integrated."""
+    rewriting: Rewriting | None = None
+    """What the method is to search in place of the structure."""
     sizing: Structure | None = None
     """The structure with the bounds that its unknowns are sized by, if its own are too loose for that."""
 
@@ -55,22 +59,27 @@ class Run:
         structure, options = task.structure, task.options
         clock: Clock = Clock(options.time_limit, watch and (lambda: watch(run)))
         workers: Workers = Workers(structure, options, clock)
-        grid = replace(structure.grid(options.scheme), substeps=task.substeps)
+        grid = replace(
+            (task.rewriting.problem if task.rewriting else structure).grid(options.scheme), substeps=task.substeps
+        )
         run: Run = cls(task, clock, workers, Board(structure, task.externals, grid, lambda_, stamp, options.gap or 0.0))
         return run
 
     @contextmanager
-    def aside(self, structure: Structure, sizing: Structure | None = None) -> Iterator[Run]:
-        """A run of its own on a relaxation, by the same clock."""
-        task = Task(structure, self.task.options, self.task.externals, sizing=sizing)
-        workers = Workers(structure, task.options, self.clock)
+    def aside(
+        self, structure: Structure, on_gain: Callable[[Run], None] = lambda _: None, **task_fields: Any
+    ) -> Iterator[Run]:
+        """A run of its own on another problem, by the same clock and on the same grid."""
+
+        def stamp() -> dict[str, float]:
+            on_gain(aside)
+            return {}
+
+        task = Task(structure, self.task.options, self.task.externals, **task_fields)
+        workers, gap = Workers(structure, task.options, self.clock), task.options.gap or 0.0
+        aside: Run = Run(task, self.clock, workers, Board(structure, task.externals, self.grid, [], stamp, gap))
         try:
-            yield Run(
-                task,
-                self.clock,
-                workers,
-                Board(structure, task.externals, self.grid, [], dict, task.options.gap or 0.0),
-            )
+            yield aside
         finally:
             workers.close()
             self.workers.count(workers.evaluations)

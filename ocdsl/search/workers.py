@@ -108,6 +108,10 @@ class Workers:
         self.evaluations += evaluations
         self.work += work
 
+    def take_note_of(self, others: Workers) -> None:
+        """Of how the solves of a rewritten problem went."""
+        self.converged, self.invalid = self.converged + others.converged, others.invalid or self.invalid
+
     def renew_budget(self) -> None:
         self.work, self.converged = 0.0, 0
 

@@ -149,6 +149,8 @@ class Step:
         def leaves(leaf: Node, direction: int) -> Any:
             if leaf.op in ("time", "step_time"):
                 return self.horizon * (self.begin + fraction * self.length if leaf.op == "time" else self.data[MIDDLE])
+            if leaf.op == "step_start":
+                return self.horizon * self.begin
             if leaf.op in ("pace", "length"):
                 return self._pace if leaf.op == "pace" else self.length
             own = {"state": state, "control": self.control, "previous": self._previous, "variable": self.variables}
@@ -178,7 +180,9 @@ class Step:
         """The state at the end, and the growth of each integral, given as its index and a direction."""
         points: list[Motion] = []
         weights: list[float] = []
-        state = self.state
+        state, before = self.state, self.at(self.state, 0.0)
+        if self.structure.updates:
+            state = ca.vertcat(*(before.value(update.node) for update in self.structure.updates))
         for substep in range(substeps):
             first = len(points)
 

@@ -14,6 +14,7 @@ from ocdsl.language.reading.tokens import UNICODE_LINE_ENDS
 from ocdsl.language.writing.typesetting import mathml
 from ocdsl.results.findings import findings
 from ocdsl.results.replay import replay_of
+from ocdsl.rewrite.chain import rewritten
 from ocdsl.views import tables, words
 from ocdsl.views.pictures.canvas import render
 from ocdsl.views.pictures.figures import history_figure, model_name, solution_figure
@@ -160,7 +161,8 @@ def _as_read(line: str) -> str:
 
 def _findings(solution: Record) -> Iterator[str]:
     structure, model = replay_of(solution).structure, replay_of(solution).model
-    found = findings(structure, structure.grid())
+    rewriting = rewritten(structure)
+    found = findings(structure, rewriting.problem if rewriting else structure)
     rows: list[tuple[str, str]] = [
         (kind, Code(_listed(found[kind]))) for kind in ("states", "controls", "variables") if found[kind]
     ]

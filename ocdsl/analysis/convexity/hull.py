@@ -11,11 +11,11 @@ from collections import defaultdict
 from ocdsl.analysis.choices import Tally
 from ocdsl.analysis.convexity.curvature import Curvature, Shape
 from ocdsl.analysis.convexity.mixed import Dwell, Lifting, Mixed, NotLinear
+from ocdsl.analysis.draft import FALSE, TRUE, Draft
 from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS, Node
 from ocdsl.analysis.modes.clusters import Cluster
 from ocdsl.analysis.modes.enumeration import Mode
 from ocdsl.analysis.modes.mixing import Mixing, Weighted
-from ocdsl.analysis.rewriting import FALSE, TRUE, Draft
 from ocdsl.analysis.rounding import is_same
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import ModelError
@@ -54,7 +54,7 @@ def convex_hull(structure: Structure) -> tuple[Hull, Structure]:
     curvature = Curvature(structure, {}).in_steps
     if structure.free_horizon is not None:
         raise NotLinear(structure.horizon or 0, "is free, and multiplies the dynamics")
-    for equation in structure.dynamics:
+    for equation in structure.motion:
         culprit = curvature.culprit(equation.node, Shape.AFFINE)
         if (
             Shape.AFFINE not in curvature.of(equation.node)

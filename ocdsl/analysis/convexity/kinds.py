@@ -80,7 +80,7 @@ def _in_dynamics(curvature: Curvature) -> Iterator[Obstacle]:
     structure, inner = curvature.structure, curvature.in_steps
     if structure.free_horizon is not None and any(inner.of(rate.node) != Shape.KNOWN for rate in structure.dynamics):
         yield Obstacle(structure.variables.spans[structure.free_horizon], "is free, and multiplies the dynamics")
-    for equation in structure.dynamics:
+    for equation in structure.motion:
         if Shape.AFFINE not in inner.of(equation.node):
             place = _place(structure, inner.culprit(equation.node, Shape.AFFINE), equation.span)
             yield Obstacle(place, "makes the dynamics nonlinear")

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocdsl.analysis.convexity.curvature import Curvature, Shape
+from ocdsl.analysis.draft import Draft
 from ocdsl.analysis.graph import POINTWISE, UNKNOWNS
 from ocdsl.analysis.grid import SAME_TIME, Array, Trajectory
 from ocdsl.analysis.modes.mixing import Weighted, mode_levels
 from ocdsl.analysis.parts import Written
 from ocdsl.analysis.presolve.ranges import decided
-from ocdsl.analysis.rewriting import Draft
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 
@@ -151,7 +151,7 @@ class Lifting:
     def programme(self) -> Structure:
         result = self.lifted()
         curvature = Curvature(result, {})
-        for equation in result.dynamics:
+        for equation in result.motion:
             if Shape.AFFINE not in curvature.in_steps.of(equation.node):
                 raise NotLinear(curvature.in_steps.culprit(equation.node, Shape.AFFINE))
         for node in (result.cost, *result.requirements, *result.path_requirements):
@@ -197,30 +197,17 @@ class Lifting:
     def _as_cases(self, kink: int) -> int:
         draft, graph = self._draft, self._graph
         op, args, table = graph[kink]
-        if op == "interp":
-            if len(args) > 1:
-                raise NotLinear(kink)
-            span = draft.range(args[0])
-            if len(table.kinks(span)[0]) > _MOST_PIECES:
-                raise NotLinear(kink, "has too many pieces for a mixed-integer programme")
-            pieces = [
-                draft.sum([draft.number(value - slope * knot), draft.product(draft.number(slope), args[0])])
-                for knot, value, slope in table.lines(span)
-            ]
-            tests = [graph.add("le", (args[0], draft.number(knot))) for knot in table.kinks(span)[0]]
-        else:
-            pieces = [args[0], draft.sum([], args)] if op == "abs" else list(args)
-            order = 1 if op == "min" else -1
-            tests = [
-                draft.make("and", [graph.add("le", (piece, other)[::order]) for other in pieces[at + 1 :]])
-                for at, piece in enumerate(pieces[:-1])
-            ]
-        for test in tests:
+        if op == "interp" and len(args) > 1:
+            raise NotLinear(kink)
+        if op == "interp" and len(table.kinks(draft.range(args[0]))[0]) > _MOST_PIECES:
+            raise NotLinear(kink, "has too many pieces for a mixed-integer programme")
+        cases = draft.as_cases(kink)
+        for test in graph.conditions(cases) if graph[cases].op == "cases" else ():
             # A kink has one value on its edge, so both sides may hold it.
             self._negations[test] = draft.make(
                 "or", [graph.add("le", graph[part].args[::-1]) for part in graph.conjuncts([test])]
             )
-        return draft.make("cases", [*(arg for pair in zip(tests, pieces, strict=False) for arg in pair), pieces[-1]])
+        return cases
 
     def _chosen(self, cases: int) -> int:
         draft, graph, span = self._draft, self._graph, self._span

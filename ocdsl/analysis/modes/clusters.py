@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ocdsl.analysis.draft import Draft
 from ocdsl.analysis.graph import COMPARISONS, CONSTANTS
 from ocdsl.analysis.intervals import Interval
 from ocdsl.analysis.modes.enumeration import MOST_MODES, Enumeration, Mode, TooManyModes
 from ocdsl.analysis.presolve.ranges import Range, rest_of
-from ocdsl.analysis.rewriting import Draft
 
 _FEW_LEVELS = 3
 _FEW_EARLIER = 6
@@ -132,7 +132,7 @@ class Grouping:
             # A gate never joins two groups, since their modes would multiply.
             if not any(flow in group for group in groups):
                 next(group for group in groups if switch in group).add(flow)
-        ranges = _derived_ranges(self._draft)
+        ranges = _derived_ranges(self._draft, {})
         return [
             self._cluster(group, roots, ranges, [gate for gate, pair in gates.items() if group.issuperset(pair)])
             for group in sorted(groups, key=min)
@@ -169,14 +169,23 @@ class Grouping:
             raise structure.source.error(
                 message, structure.place_of(error.args[0]), "That is the limit. Give the controls in it tighter bounds."
             ) from None
+        modes = [_bounded(draft, mode) for mode in modes]
         return Cluster(tuple(sorted(leaves)), modes, is_constant)
 
 
-def _derived_ranges(draft: Draft) -> dict[int, Interval]:
+def _bounded(draft: Draft, mode: Mode) -> Mode:
+    """A control may have bounds only within a mode, as what is bought has while nothing is sold."""
+    if np.isfinite([span[:2] for span in mode.ranges.values()]).all():
+        return mode
+    found = _derived_ranges(draft, {leaf: span[:2] for leaf, span in mode.ranges.items()})
+    return replace(mode, ranges={leaf: Range(*found[leaf], span.open_ends) for leaf, span in mode.ranges.items()})
+
+
+def _derived_ranges(draft: Draft, known: Mapping[int, Interval]) -> dict[int, Interval]:
     """Bounds for the controls that have none, from the path constraints that they stand in."""
     graph, structure = draft.graph, draft.structure
     forms = [(graph[part].op, graph.linear_form(part)) for part in structure.path_requirements if graph[part].args]
-    found: dict[int, Interval] = {}
+    found = dict(known)
     for op, form in forms * _PASSES:
         spans = {atom: draft.range(atom, {graph[leaf]: span for leaf, span in found.items()}) for atom in form.weights}
         for leaf in (atom for atom in form.weights if graph[atom].op == "control" and np.isinf(spans[atom]).any()):

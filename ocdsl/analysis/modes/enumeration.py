@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ocdsl.analysis.draft import FALSE, TRUE, Draft
 from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS
 from ocdsl.analysis.levels import truth
 from ocdsl.analysis.presolve.ranges import Range, decided
-from ocdsl.analysis.rewriting import FALSE, TRUE, Draft
 from ocdsl.analysis.rounding import snapped
 
 MOST_MODES = 256

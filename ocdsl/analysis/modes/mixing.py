@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ocdsl.analysis.draft import Draft
 from ocdsl.analysis.graph import COMPARISONS, Graph, Node, is_root
 from ocdsl.analysis.grid import Array
 from ocdsl.analysis.modes.clusters import Cluster, Grouping
 from ocdsl.analysis.modes.enumeration import Mode
 from ocdsl.analysis.parts import Jump, Written
-from ocdsl.analysis.rewriting import Draft
 from ocdsl.analysis.structure import Structure
 
 _GIVE = 1e-4
@@ -50,14 +50,14 @@ class Mixing:
         ]
         changes = [new for reset in structure.resets for _, new in reset.changes]
         tests = [part for fork in structure.choices.forks for one in fork.alternatives for part in one]
-        roots = [*(e.node for e in structure.dynamics), *structure.integrands, *structure.peaks, *changes, *tests]
+        roots = [*(e.node for e in structure.motion), *structure.integrands, *structure.peaks, *changes, *tests]
         for root in (*roots, *(part for part, _ in self._path if graph[part].op != "or")):
             self.grouping.note(root)
         counted = [node for tally in structure.tallies for node in (tally.node, tally.at_rest) if node is not None]
         self.gates = self.grouping.gates() if has_gates and not self.is_linear else {}
         clusters = self.grouping.clusters(counted, self.gates)
         if not self.is_linear:
-            self.grouping.note_curves([*(e.node for e in structure.dynamics), *structure.integrands], clusters)
+            self.grouping.note_curves([*(e.node for e in structure.motion), *structure.integrands], clusters)
         self.weighted = [self.weigh(cluster) for cluster in clusters]
         self.mixed: dict[int, int] = {}
 
@@ -177,6 +177,7 @@ class Mixing:
         return draft.finished(
             cost,
             dynamics=tuple(replace(equation, node=new(equation.node)) for equation in structure.dynamics),
+            updates=tuple(replace(update, node=new(update.node)) for update in structure.updates),
             peaks=tuple(map(new, structure.peaks)),
             resets=tuple(
                 replace(r, condition=new(r.condition), changes=tuple((x, new(v)) for x, v in r.changes))

@@ -65,7 +65,7 @@ def replayed(structure: Structure, grid: Grid, path: Trajectory, most: int) -> S
     states = path.states.copy()
     states[0] = np.where(np.isnan(structure.initial), states[0], structure.initial)
     path = replace(path, states=states).on(grid.times)
-    passage = follow(structure, grid.scheme, with_levels(structure, path), most=most)
+    passage = follow(structure, grid, with_levels(structure, path), most=most)
     sequence = Sequence.of(structure, passage.trajectory)
     return sequence if passage.trajectory.is_finite and not passage.fault and len(sequence.junctions) <= most else None
 
@@ -77,7 +77,7 @@ def may_slide(sequence: Sequence, column: int, below: float, controls: Array) ->
     index, steps = column - structure.choices.columns[1].start, np.arange(len(controls)) % len(path.controls)
     probe = Probe(
         structure,
-        "rk4",
+        Grid(path.times),
         Trajectory(np.linspace(0, 1, len(steps) + 1), path.states[np.append(steps, 0)], controls, path.variables),
     )
     for at, step in enumerate(steps):

@@ -43,7 +43,7 @@ def starting_sequences(run: Run, survey: Survey, number: int, most: int) -> Iter
     structure, start = run.structure, survey.start(number)
     yield from filter(None, [drawn(structure, start, 1 - 2 * (number % 2), most)])
     if structure.choices.ladders and (number % 2 or structure.resets):
-        grid = survey.coarse.split(np.full(survey.coarse.steps, survey.coarse.substeps))
+        grid = replace(survey.coarse.split(np.full(survey.coarse.steps, survey.coarse.substeps)), substeps=1)
         yield from filter(None, [replayed(structure, grid, start, most)])
 
 

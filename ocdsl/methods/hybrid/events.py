@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ocdsl.analysis.draft import Draft
 from ocdsl.analysis.graph import JUMPS, Node
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.parts import Written
-from ocdsl.analysis.rewriting import Draft
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import Verdict
 from ocdsl.methods.arcs import search as arcs

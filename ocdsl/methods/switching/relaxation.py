@@ -33,7 +33,7 @@ def relax(run: Run, mixing: Mixing) -> Relaxed:
 
 
 def _solve(run: Run, structure: Structure) -> Relaxed:
-    with run.aside(structure, run.task.sizing and _sized_like(structure, run.task.sizing)) as aside:
+    with run.aside(structure, sizing=run.task.sizing and _sized_like(structure, run.task.sizing)) as aside:
         board = aside.board
         board.offer(Survey(aside.task, run.grid, run.clock.check, is_brief=True).start(0, run.grid), listed=False)
         try:

@@ -110,7 +110,9 @@ class Scorer:
                 return {"state": states, "control": controls, "previous": previous}[leaf.op][..., leaf.data]
             if leaf.op == "pace":
                 return self._paces[steps]
-            return self.duration * (self.grid.times[steps + closing] if leaf.op == "time" else self._middles[steps])
+            return self.duration * (
+                self._middles[steps] if leaf.op == "step_time" else self.grid.times[steps + closing]
+            )
 
         return Evaluation(self.structure.graph, leaves, rounding=0.0, sizes=lambda _: 1.0, given=given)
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocdsl.analysis.grid import Trajectory
+from ocdsl.analysis.draft import Draft
+from ocdsl.analysis.grid import Array, Trajectory
 from ocdsl.analysis.intervals import enclose
+from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.prices import Priced, priced_terms, swings
-from ocdsl.analysis.rewriting import Draft
 from ocdsl.analysis.structure import Structure
 from ocdsl.lookups import Table
+from ocdsl.rewrite.rewriting import Guarantee, Rewriting
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,12 @@ def _free_at(structure: Structure, term: Priced) -> float:
     return enclose(structure.graph, [term.atom], leaves)[term.atom][term.weight < 0]
 
 
-def with_lower_prices(structure: Structure, found: list[Penalty], ratio: float) -> Structure:
-    """No penalty swings by more than `ratio` times the rest. Where it costs least, it costs what it did."""
+def with_lower_prices(structure: Structure, found: list[Penalty], ratio: float, near: Mapping[str, Array]) -> Rewriting:
+    """No penalty swings by more than `ratio` times the rest. Where it costs least, it costs what it did.
+
+    On the way back, a penalised unknown that is `near` a bound is put on it. An interior-point method stops just short
+    of one, which at the true price is far from free.
+    """
     draft, lowered = Draft(structure), {(one.term.integral, one.term.atom): one for one in found}
 
     def rebuilt(root: int, integral: int | None) -> int:
@@ -86,11 +92,27 @@ def with_lower_prices(structure: Structure, found: list[Penalty], ratio: float) 
             terms.append(draft.product(draft.number(weight), atom))
         return draft.sum([*terms, draft.number(offset)])
 
-    return _with_cost(draft, rebuilt(structure.cost, None))
+    graph = structure.graph
+    priced = frozenset(key_of(graph[leaf]) for leaf in graph.leaves(penalty.term.atom for penalty in found))
+
+    def on_bounds(kind: str, values: Array) -> Array:
+        group = structure.unknowns(kind)
+        is_priced = np.array([(kind, index) in priced for index in range(len(group))], bool)
+        for bound in (group.lower, group.upper):
+            values = np.where(is_priced & (np.abs(values - bound) <= near[kind]), bound, values)
+        return values
+
+    def back(path: Trajectory) -> Trajectory:
+        return replace(
+            path, controls=on_bounds("control", path.controls), variables=on_bounds("variable", path.variables)
+        )
+
+    return Rewriting(
+        "lower prices", _with_cost(draft, rebuilt(structure.cost, None)), Guarantee.RELAXATION, back, priced
+    )
 
 
 def _with_cost(draft: Draft, cost: int) -> Structure:
-    structure = draft.structure
-    draft.path.extend(structure.path_constraints)
-    draft.point.extend(structure.point_constraints)
-    return draft.finished(cost, jumps=structure.jumps, singular=structure.singular, tallies=structure.tallies)
+    draft.path.extend(draft.structure.path_constraints)
+    draft.point.extend(draft.structure.point_constraints)
+    return draft.with_stand_ins({}, cost=cost)

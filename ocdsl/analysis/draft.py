@@ -109,6 +109,25 @@ class Draft:
             value = Evaluation(graph, lambda _: 0.0)[node]
         return self.truth(bool(value)) if op in COMPARISONS else node if np.isnan(value) else self.number(value)
 
+    def as_cases(self, kink: int) -> int:
+        """An `abs`, a `min`, a `max` or an `interp` in one dimension, by its pieces."""
+        graph = self.graph
+        op, args, table = graph[kink]
+        if op == "interp":
+            span = self.range(args[0])
+            pieces = [
+                self.sum([self.number(value - slope * knot), self.product(self.number(slope), args[0])])
+                for knot, value, slope in table.lines(span)
+            ]
+            tests = [graph.add("le", (args[0], self.number(knot))) for knot in table.kinks(span)[0]]
+        else:
+            pieces, order = [args[0], self.sum([], args)] if op == "abs" else list(args), 1 if op == "min" else -1
+            tests = [
+                self.make("and", [graph.add("le", (piece, other)[::order]) for other in pieces[at + 1 :]])
+                for at, piece in enumerate(pieces[:-1])
+            ]
+        return self.make("cases", [*(arg for pair in zip(tests, pieces, strict=False) for arg in pair), pieces[-1]])
+
     def substituted(self, root: int, known: dict[int, int]) -> int:
         """`known` says what stands in for some nodes, and gains all that is worked out."""
         graph = self.graph
@@ -133,6 +152,31 @@ class Draft:
 
     def leaves(self, node: int) -> list[Node]:
         return [self.graph[part] for part in self.graph.below([node]) if self.graph[part].op in LEAVES]
+
+    def with_stand_ins(self, known: dict[int, int], **changes: Any) -> Structure:
+        """All of the structure, with the constraints that were added here, and with other nodes in place of some."""
+        structure = self.structure
+
+        def new(node: int) -> int:
+            return self.substituted(node, known)
+
+        def rewritten(statements: Iterable[Written]) -> list[Written]:
+            return [replace(statement, node=new(statement.node)) for statement in statements]
+
+        self.path, self.point = rewritten(self.path), rewritten(self.point)
+        self.integrands = list(map(new, self.integrands))
+        jumps = (replace(jump, node=new(jump.node), switch=new(jump.switch)) for jump in structure.jumps)
+        kept = {
+            "dynamics": tuple(rewritten(structure.dynamics)),
+            "updates": tuple(rewritten(structure.updates)),
+            "peaks": tuple(map(new, structure.peaks)),
+            "jumps": tuple(jumps),
+            "singular": structure.singular,
+            "tallies": structure.tallies,
+            "roots": frozenset(map(new, structure.roots)),
+            "negations": {new(a): new(b) for a, b in structure.negations.items()},
+        }
+        return self.finished(new(changes.pop("cost", structure.cost)), **kept | changes)
 
     def finished(self, cost: int, **changes: Any) -> Structure:
         """It minimises `cost`, and has no constraints but those that were added here."""
