@@ -11,7 +11,8 @@ import numpy as np
 
 from ocdsl.analysis.choices import Reset
 from ocdsl.analysis.flattening.flatten import Flattener
-from ocdsl.analysis.flattening.times import times_to_keep
+from ocdsl.analysis.flattening.moments import held_at_moments, is_on_states, timed_resets
+from ocdsl.analysis.flattening.times import times_to_keep, trigger_times
 from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, UNKNOWNS, Graph
 from ocdsl.analysis.grid import AFTER_THE_END, Array
 from ocdsl.analysis.intervals import ANYTHING, Interval, enclose, slopes
@@ -146,7 +147,15 @@ def study(outline: Outline) -> Structure:
     initial, starts = bounds.start(graph, forms, groups["state"], flattener.instants, point)
     initial[len(model.states) :] = 0.0
     in_time = [node for node in outline.extra if not _has_jumps_on_unknowns(graph, node)]
-    switches, bends, unsure = times_to_keep(flattener, running + in_time)
+    switches, bends, unsure, moments = times_to_keep(flattener, running + in_time)
+    resets = outline.resets
+    if horizon := model.horizon and graph.constant(flattener.nodes[model.horizon]):
+        point += tuple(held_at_moments(flattener, path, moments, horizon))
+        resets = tuple(timed_resets(graph, resets, horizon))
+        triggers = (reset.condition for reset in resets if not reset.is_timed)
+        bends += tuple(time for condition in triggers for time in trigger_times(graph, condition, horizon))
+    felt = graph.below(part for part in graph.conjuncts(one.node for one in path) if is_on_states(graph, part))
+    unfelt = sorted({jump for jump, _ in moments} - set(felt))
 
     structure = Structure(
         source=model.source,
@@ -163,11 +172,12 @@ def study(outline: Outline) -> Structure:
         integrands=tuple(flattener.integrands),
         peaks=tuple(flattener.peaks),
         tallies=tuple(flattener.tallies),
-        resets=outline.resets,
+        resets=resets,
         instants=tuple(flattener.instants),
         switches=switches,
         bends=bends,
         unsure_switches=unsure,
+        unfelt_moments=tuple(unfelt),
         initial=initial,
         limits=bounds.limits(graph, forms, point, groups["variable"]),
         path_constraints=path + path_domains,
@@ -205,6 +215,14 @@ def doubts(model: Model, structure: Structure) -> list[Diagnostic]:
     found += [
         Diagnostic(UNSURE_SWITCHES, span, "Write the condition so that `t` stands in it once.")
         for span in structure.unsure_switches
+    ]
+    found += [
+        Diagnostic(
+            "this has another value at single instants only, which last no time and so change nothing",
+            structure.place_of(jump),
+            "Give it a stretch of time, as in `7 <= t < 8`. For a sudden change of a state, write `at 7: x := ...`.",
+        )
+        for jump in structure.unfelt_moments
     ]
     return sorted(found, key=lambda warning: warning.span.line if warning.span else 0)
 

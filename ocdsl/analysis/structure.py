@@ -48,6 +48,8 @@ class Structure:
     """Where an `interp` in time passes a knot."""
     unsure_switches: tuple[Span, ...]
     """The jumps in time that may switch elsewhere too."""
+    unfelt_moments: tuple[int, ...]
+    """The jumps in time with a value of their own at single instants, where no constraint on states reads them."""
     initial: Array
     """The start that the model fixes; NaN where it is free."""
     limits: Mapping[Node, Interval]

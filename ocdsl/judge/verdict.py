@@ -24,6 +24,8 @@ _HARMLESS_DRIFT = 1e-4
 _CLEARANCE = 30.0
 """How many times further from an edge than from meeting its constraints an answer must be."""
 _NOISE = 1e-13
+_GROWTH = 1e3
+"""A defect is measured against at most this many times what the state has been so far."""
 _LEAST_LEAP = 1e-3
 """The least change, relative to its value, that counts as a jump of an external function."""
 
@@ -193,7 +195,9 @@ def judge(structure: Structure, grid: Grid, candidate: Trajectory, externals: Ex
         if drift <= (_HARMLESS_DRIFT if verdict.feasible else verdict.tolerance / 10):
             return verdict
         ends, growth = step_by_step(structure, grid, candidate)
-        defect = (np.abs(ends - states[1:]) / size).max(initial=0.0)
+        # A state that grows by many orders could be seeded for free, by a defect that is tiny only against its end.
+        so_far = _GROWTH * np.maximum.accumulate(np.maximum(np.abs(states[1:]), 1.0))
+        defect = (np.abs(ends - states[1:]) / np.minimum(size, so_far)).max(initial=0.0)
     if not defect <= min(_TINY_DEFECT, 1e-3 * drift):
         return verdict
     stepwise = _verdict(structure, grid, candidate, growth, externals, stepwise=True)

@@ -78,20 +78,8 @@ def with_lower_prices(structure: Structure, found: list[Penalty], ratio: float, 
     On the way back, a penalised unknown that is `near` a bound is put on it. An interior-point method stops just short
     of one, which at the true price is far from free.
     """
-    draft, lowered = Draft(structure), {(one.term.integral, one.term.atom): one for one in found}
-
-    def rebuilt(root: int, integral: int | None) -> int:
-        weights, offset = draft.graph.linear_form(root)
-        terms = []
-        for atom, weight in weights.items():
-            if penalty := lowered.get((integral, atom)):
-                share = min(1.0, ratio / penalty.ratio)
-                offset, weight = offset + (1 - share) * weight * penalty.free_at, share * weight
-            elif any(atom == own for own, _ in lowered):
-                atom = draft.integral(rebuilt(structure.integrands[draft.graph[atom].data], atom))
-            terms.append(draft.product(draft.number(weight), atom))
-        return draft.sum([*terms, draft.number(offset)])
-
+    draft = Draft(structure)
+    cost = _repriced(draft, found, ratio)
     graph = structure.graph
     priced = frozenset(key_of(graph[leaf]) for leaf in graph.leaves(penalty.term.atom for penalty in found))
 
@@ -107,9 +95,36 @@ def with_lower_prices(structure: Structure, found: list[Penalty], ratio: float, 
             path, controls=on_bounds("control", path.controls), variables=on_bounds("variable", path.variables)
         )
 
-    return Rewriting(
-        "lower prices", _with_cost(draft, rebuilt(structure.cost, None)), Guarantee.RELAXATION, back, priced
-    )
+    return Rewriting("lower prices", _with_cost(draft, cost), Guarantee.RELAXATION, back, priced)
+
+
+def with_squares_held(structure: Structure, found: list[Penalty]) -> Rewriting | None:
+    """Each penalised square is held at zero by a constraint. At a lower price it is never quite zero."""
+    graph, draft = structure.graph, Draft(structure)
+    squares = [one for one in found if graph[one.term.atom][::2] == ("power", 2.0) and one.free_at == 0]
+    for square in squares:
+        atom = square.term.atom
+        draft.require("eq", graph[atom].args[0], draft.number(0), structure.place_of(atom))
+    cost = _repriced(draft, squares, 0.0)
+    return Rewriting("squares held at zero", _with_cost(draft, cost), Guarantee.NONE) if squares else None
+
+
+def _repriced(draft: Draft, found: list[Penalty], ratio: float) -> int:
+    structure, lowered = draft.structure, {(one.term.integral, one.term.atom): one for one in found}
+
+    def rebuilt(root: int, integral: int | None) -> int:
+        weights, offset = draft.graph.linear_form(root)
+        terms = []
+        for atom, weight in weights.items():
+            if penalty := lowered.get((integral, atom)):
+                share = min(1.0, ratio / penalty.ratio)
+                offset, weight = offset + (1 - share) * weight * penalty.free_at, share * weight
+            elif any(atom == own for own, _ in lowered):
+                atom = draft.integral(rebuilt(structure.integrands[draft.graph[atom].data], atom))
+            terms.append(draft.product(draft.number(weight), atom))
+        return draft.sum([*terms, draft.number(offset)])
+
+    return rebuilt(structure.cost, None)
 
 
 def _with_cost(draft: Draft, cost: int) -> Structure:

@@ -17,6 +17,8 @@ class Guarantee(IntEnum):
     EQUIVALENT = 0
     RELAXATION = 1
     """It is no higher, so a bound still travels back, but an answer may be worse there or not feasible."""
+    NONE = 2
+    """It may be higher, so only answers travel back."""
 
 
 @dataclass(frozen=True, eq=False)

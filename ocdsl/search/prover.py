@@ -10,6 +10,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ocdsl.analysis.cells import Cell, CellView, plateau_of
 from ocdsl.analysis.convexity.curvature import Curvature, Shape
 from ocdsl.analysis.convexity.relaxation import Relaxation, relaxation_of
@@ -89,14 +91,22 @@ class Prover:
                 run.workers.count()
                 # However its levels are divided, a cell that has no bound keeps a part that has none.
                 if outcome and outcome.status in _RUNNING_OFF and not view.undecided:
-                    if outcome.status == programme.UNBOUNDED and relaxation.is_whole and not view.floors:
-                        stop_unbounded(run, outcome.trajectory)
+                    if outcome.status == programme.UNBOUNDED and relaxation.is_whole:
+                        self._follow_ray(view, outcome.trajectory)
                     return False
                 self._learn(branch, view, relaxation, outcome)
             waiting = [*(job[0].bound for job in flight), *(entry[2].bound for entry in self._queue[:1])]
             self._ledger.record(Bound(min([math.inf, *self._settled.values(), *waiting]), _SOURCE, run.grid))
         self._bound_rivals()
         return self._ledger.is_closed
+
+    def _follow_ray(self, view: CellView, path: Trajectory) -> None:
+        """A ray of a linear programme has a multiple that keeps whole numbers whole, so one feasible plan is enough."""
+        graph, variables = self._structure.graph, self._structure.variables
+        if all(graph[floor].op == "variable" and variables.sets[graph[floor].data] is None for floor in view.floors):
+            for rounded in (np.floor, np.ceil):
+                values = np.where(variables.is_whole, rounded(path.variables), path.variables)
+                stop_unbounded(self._run, replace(path, variables=values))
 
     def _bound_rivals(self) -> None:
         """Give the ledger the bounds of the best plateau and of the others, as far as they were told apart."""

@@ -16,7 +16,7 @@ from ocdsl.analysis.prices import Priced
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.readings import on_steps
 from ocdsl.judge.verdict import Verdict
-from ocdsl.rewrite.penalties import penalties, with_lower_prices, with_outliers_apart
+from ocdsl.rewrite.penalties import penalties, with_lower_prices, with_outliers_apart, with_squares_held
 from ocdsl.rewrite.rewriting import Guarantee, Rewriting
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
@@ -33,7 +33,7 @@ def search_in_own_scales(run: Run, search: Callable[[Run], Account]) -> Account 
         return None
     structure = with_outliers_apart(run.structure, _POLICY.penalty_ratio)
     account, reaches, ratios, is_paid = None, None, list(_POLICY.lowered_ratios), True
-    for _ in range(_POLICY.rounds):
+    for turn in range(_POLICY.rounds):
         verdict, before = run.board.best.verdict, run.board.cost
         if run.ledger.is_closed or not verdict.trajectory.is_finite:
             break
@@ -46,6 +46,8 @@ def search_in_own_scales(run: Run, search: Callable[[Run], Account]) -> Account 
         rewriting = Rewriting("other scales", structure, Guarantee.EQUIVALENT)
         rewriting = with_lower_prices(structure, found, ratio, near) if found else rewriting
         latest, is_upheld = search_through(run, rewriting, search, _narrowed(rewriting.problem, own))
+        if not is_upheld and not turn and (held := with_squares_held(structure, found)):
+            search_through(run, held, search, _narrowed(held.problem, own))
         is_paid = not is_upheld
         ratios = ratios[is_paid:]
         account = latest if run.board.cost < before or run.ledger.is_closed else account

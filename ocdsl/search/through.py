@@ -11,7 +11,7 @@ import numpy as np
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.verdict import Candidate
-from ocdsl.rewrite.rewriting import Rewriting
+from ocdsl.rewrite.rewriting import Guarantee, Rewriting
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
 from ocdsl.transcribe.subproblem import Duals
@@ -25,11 +25,15 @@ def search_through(
     """Also says whether the model bears out the rewritten problem's answer, or its having none."""
     next_turn = 0.0
 
+    def adopt_bounds(aside: Run) -> None:
+        if rewriting.guarantee != Guarantee.NONE:
+            run.ledger.adopt(aside.ledger, rewriting.name)
+
     def pass_on(aside: Run) -> None:
         nonlocal next_turn
         if (began := run.clock.seconds) >= next_turn:
             _offer(run, rewriting, aside.board.best)
-            run.ledger.adopt(aside.ledger, rewriting.name)
+            adopt_bounds(aside)
             next_turn = began + (run.clock.seconds - began) / _POLICY.judging_share
 
     start = run.task.start and replace(run.task.start, levels=None)
@@ -41,7 +45,7 @@ def search_through(
             for rival in sorted(aside.board.plateaus.values(), key=lambda one: one.verdict.cost)[: _POLICY.plateaus]:
                 _offer(run, rewriting, rival)
             is_upheld = _offer(run, rewriting, aside.board.best) or math.isinf(aside.board.cost)
-            run.ledger.adopt(aside.ledger, rewriting.name)
+            adopt_bounds(aside)
             run.workers.take_note_of(aside.workers)
             if aside.board.estimate is not None:
                 run.board.expect(aside.board.estimate)

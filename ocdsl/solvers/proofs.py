@@ -26,6 +26,12 @@ _BALANCED = 0.1
 """Where the multipliers leave less than this share of a price, the rest is taken for IPOPT's tolerance."""
 _NOISE = 1e-6
 """Likewise for a slope of the constraints alone, against its terms."""
+_LEVEL = 1e-12
+"""A direction that curves by less than this share of what its columns do alone is a valley."""
+_FURTHER, _NO_FALL = 1e4, 1e-7
+"""A valley is followed this many times as far as noise is, and up to the bounds if it falls by this share."""
+_PRESSED = 1e-6
+"""Relative to its size, a column this near the bound that it falls towards stays there."""
 
 
 def certify(structure: Structure, request: Subproblem, plan: recipes.Plan, is_linear: bool) -> Outcome:
@@ -73,9 +79,33 @@ def _convex_bound(instance: Instance, point: Array, multipliers: Array) -> float
     programme = tangents(instance, _HELD, point)
     slope, prices = certificates.slopes(programme, multipliers)[0], programme.columns.cost
     is_flat = (prices == 0) | (np.abs(slope) <= _BALANCED * np.abs(prices))
-    if not is_flat.all():
-        is_flat |= _is_bowl(instance, programme, point, multipliers, 1.0)
-    return certificates.dual_bound(programme, point, instance.size, multipliers, is_flat)
+    is_bowl = ~is_flat if is_flat.all() else ~is_flat & _is_bowl(instance, programme, point, multipliers, 1.0)
+    bound = certificates.dual_bound(programme, point, instance.size, multipliers, is_flat | is_bowl)
+    return bound + _fall_along_valleys(instance, programme, point, multipliers) if is_bowl.any() else bound
+
+
+def _fall_along_valleys(instance: Instance, programme: Programme, point: Array, multipliers: Array) -> float:
+    """Columns that each curve up may still fall together, as x and y do in `1e9 * (x - y)^2 - y`."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    slope, upper = certificates.slopes(programme, multipliers)[0], instance.hessian(point, multipliers)
+    room = np.abs(certificates.moves(programme, point, instance.size, slope, True))
+    bent = np.flatnonzero((upper.diagonal() > 0) & ((room > _PRESSED * instance.size) | (slope == 0)))
+    if not len(bent):
+        return 0.0
+    root = np.sqrt(upper.diagonal()[bent])
+    beside = sparse.diags(1 / root) @ sparse.triu(upper.tocsr()[bent][:, bent], 1) @ sparse.diags(1 / root)
+    try:
+        factors = splu((beside + beside.T + (1 + _LEVEL) * sparse.identity(len(bent))).tocsc())
+    except RuntimeError:
+        return -math.inf
+    along = np.zeros(len(slope))
+    along[bent] = root * _LEVEL * factors.solve(_LEVEL * factors.solve(slope[bent] / root))
+    fall = along @ certificates.moves(programme, point, _FURTHER * (instance.size + np.abs(point)), along, True)
+    if not -fall <= _NO_FALL * max(abs(programme.cost_at(point)), 1.0):
+        fall = along @ certificates.moves(programme, point, instance.size, along, False)
+    return float(np.nan_to_num(fall, nan=-math.inf, neginf=-math.inf))
 
 
 def _is_infeasible(instance: Instance, point: Array) -> bool:

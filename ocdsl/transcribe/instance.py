@@ -176,6 +176,10 @@ class Instance:
         gradient, jacobian = (call(self.nlp.derivatives[name], point, parameters)[1] for name in ("grad_f", "jac_g"))
         return gradient, jacobian
 
+    def hessian(self, point: Array, multipliers: Array) -> Any:
+        """The upper triangle of the Lagrangian's, as a sparse matrix."""
+        return self.nlp.derivatives["hess_lag"](point, self.parameters(1.0, 0.0, 0.0), 1.0, multipliers).sparse()
+
     def _bounds(self) -> tuple[Array, Array]:
         structure, layout, request = self.structure, self.layout, self.request
         # A root of a state at a given time has no value in the room beyond a bound.

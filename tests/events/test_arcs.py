@@ -45,7 +45,7 @@ def rocket():
 def test_a_small_model_has_its_closed_form(text, value):
     first = np.linspace(0.01, 1.99, 200_000)
     expected = np.min(1 / first + 3 * first + 1 / (2 - first)) + 2 if value is None else value
-    answer = ocdsl.parse(text).solve()
+    answer = ocdsl.parse(text).solve(method="arcs")
     assert (answer.status, answer.method) == ("solved", "arcs")
     assert answer.objective == pytest.approx(expected, abs=1e-4)
 

@@ -135,9 +135,10 @@ def test_whole_numbers_cost_what_scipy_says():
 
 def test_a_time_limit_ends_highs_with_its_best_plan_and_its_bound():
     seen = []
-    solution = solve(market_split(6, 50)[1], time_limit=3, progress=seen.append)
+    weights, text = market_split(6, 50)
+    solution = solve(text, time_limit=3, progress=seen.append)
     assert (solution.status, solution.feasible) == ("time_limit", True)
-    assert solution.bound == pytest.approx(100) and solution.objective < 400
+    assert solution.bound == pytest.approx(100) and solution.objective < 100 + weights.sum() / 20
     assert solution.gap == pytest.approx(1 - 100 / solution.objective)
     assert any(progress.bound == solution.bound and progress.gap for progress in seen)
 

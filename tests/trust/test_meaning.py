@@ -192,3 +192,34 @@ def test_a_look_up_of_huge_values_gets_an_answer_or_a_message(big, text, best):
 def test_check_refuses_what_is_past_a_limit_and_names_it(text, params, limit):
     with pytest.raises(ocdsl.ModelError, match=limit):
         ocdsl.parse(text, params).check()
+
+
+COUNTER = "horizon T = 48\nsteps 12\nstate c\nc' = 0\nc(0) = 0\nminimize c(T)\n"
+
+
+@pytest.mark.parametrize(
+    ("condition", "times"),
+    [
+        ("mod(t, 9) < 0.01", [9, 18, 27, 36, 45]),
+        ("mod(t, 9) = 0", [9, 18, 27, 36, 45]),
+        ("mod(t, 20) >= 2.5", [2.5, 22.5, 42.5]),
+        ("t > 0", [0]),
+        ("t >= 0", []),
+        ("t = 3.3", [3.3]),
+        ("sin(t) > 0.99999", np.arcsin(0.99999) + 2 * np.pi * np.arange(8)),
+        ("sin(t) > 0.99999 and c < 2.5", np.arcsin(0.99999) + 2 * np.pi * np.arange(3)),
+        ("mod(t, 9) < 0.01 and c < 2.5", [9, 18, 27]),
+    ],
+)
+def test_a_trigger_in_time_fires_on_each_pulse(condition, times):
+    answer = ocdsl.parse(f"{COUNTER}when {condition}: c := c + 1").solve()
+    assert answer.objective == pytest.approx(len(times))
+    assert answer.t[1:][np.diff(answer.t) == 0] == pytest.approx(list(times), abs=1e-5)
+
+
+def test_an_instant_that_changes_nothing_is_warned_of():
+    text = (
+        "horizon T = 4\nstate x\ncontrol u in [0, 1]\nx' = u\nx(0) = 0\nminimize x(T)\n{} >= cases(t = 2: 1, else: 0)"
+    )
+    assert ["single instants" in warning for warning in ocdsl.parse(text.format("u")).warnings] == [True]
+    assert not ocdsl.parse(text.format("x")).warnings

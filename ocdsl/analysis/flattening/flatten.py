@@ -173,6 +173,27 @@ class Flattener(Algebra):
             return self.graph.add("at_step", (), (op, data or 0, instant))
         return self.graph.add(op, [self._at(arg, instant) for arg in args], data) if args else node
 
+    def at_moment(self, root: int, fraction: float, values: Mapping[int, float]) -> int | None:
+        """A condition on states at one instant, given its parts in time alone. None if a jump stays, or nothing."""
+        graph, new = self.graph, dict[int, int]()
+        for node in graph.below([root], lambda node: () if node in values else graph[node].args):
+            op, args, data = graph[node]
+            parts = [new[arg] for arg in args if node not in values]
+            if node in values and op in COMPARISONS | {"and", "or"}:
+                new[node] = graph.add("and" if values[node] else "or")
+            elif node in values:
+                new[node] = self._slot(Node("moment", (), (node, fraction)), values[node])
+            elif op == "state":
+                new[node] = graph.add("sample", (), (data, self._numbered(fraction)))
+            elif op in ("and", "or"):
+                new[node] = self._connect(op, parts)
+            elif op in COMPARISONS:
+                new[node] = self._compare(op, *parts)
+            else:
+                new[node] = self._cases(parts) if op == "cases" else graph.add(op, parts, data) if args else node
+        has_jump = any(graph[node].op in ("cases", "floor", "or") for node in graph.below([new[root]]))
+        return None if has_jump or not graph.holds[new[root]] & UNKNOWNS else new[root]
+
     def _integral(self, integrand: int, *ends: int) -> int:
         if ends:
             first, last = (self.instants[self._instant(end)] for end in ends)

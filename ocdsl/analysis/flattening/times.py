@@ -30,6 +30,14 @@ class Times(NamedTuple):
     """Where something only bends."""
     unsure: tuple[Span, ...] = ()
     """The jumps that may have more switches than were found."""
+    moments: tuple[tuple[int, float], ...] = ()
+    """A jump, with an instant at which it has a value that it has on neither side, as `t = 7` gives it."""
+
+
+class _Found(NamedTuple):
+    switches: Array
+    moments: Array
+    is_sure: bool
 
 
 def times_to_keep(flattener: Flattener, running: list[int]) -> Times:
@@ -43,7 +51,7 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> Times:
     if model.horizon is None or not nodes:
         return Times()
     horizon, forms = graph.constant(flattener.nodes[model.horizon]) or 1.0, graph.affine_forms()
-    switches, bends, unsure = [np.zeros(0)], [np.zeros(0)], []
+    switches, bends, unsure, moments = [np.zeros(0)], [np.zeros(0)], [], []
     for node in nodes:
         op, args, table = graph[node]
         if op == "feed" and (args[1] in flattener.shares or args[1] in forms):
@@ -60,8 +68,9 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> Times:
                 if any(graph[part].op == "feed" for part in graph.below(_deciding(graph, node)))
                 else MAX_SWITCHES
             )
-            found, is_sure = _switching_times(graph, node, horizon, most)
-            if len(found) > most:
+            found, alone, is_sure = _switching_times(graph, _deciding(graph, node), horizon, most)
+            moments += [(node, time) for time in alone.tolist()]
+            if len(found) + len(alone) > most:
                 message = f"this jump in time switches more than {most} times, which is the limit"
                 hint = "Each switch needs a grid point: use its average instead."
                 raise model.source.error(message, _span_near(flattener, node), hint)
@@ -69,7 +78,35 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> Times:
         (bends if op == "feed" and table.degree else switches).append(found)
     times = np.unique(np.concatenate(switches))
     _check_indices(flattener, running, np.concatenate([[0.0], times, [1.0]]) * horizon)
-    return Times(tuple(times.tolist()), tuple(np.unique(np.concatenate(bends)).tolist()), tuple(unsure))
+    # A step is read at its middle, which must not be such a moment.
+    bent = np.unique(np.concatenate([*bends, [time for _, time in moments]]))
+    return Times(tuple(times.tolist()), tuple(bent.tolist()), tuple(unsure), tuple(moments))
+
+
+def trigger_times(graph: Graph, condition: int, horizon: float) -> tuple[float, ...]:
+    """Where the parts of a reset's condition that hold no unknown switch. As grid points, they hide no pulse."""
+    timed = timed_parts(graph, condition)
+    watched = [node for node in graph.below(timed) if graph[node].op in COMPARISONS | {"floor", "feed"}]
+    return tuple(_switching_times(graph, watched, horizon, MAX_SWITCHES).switches.tolist()) if watched else ()
+
+
+def rising_times(graph: Graph, condition: int, horizon: float) -> Array | None:
+    """When a condition on time alone becomes true, as fractions of the horizon. None if that is not sure."""
+    switches, moments, is_sure = _switching_times(graph, [condition], horizon, MAX_SWITCHES)
+    times = np.unique(np.concatenate([[0.0, 1.0], switches, moments]))
+    itself = np.broadcast_to(at_instants(graph, times * horizon)[condition], times.shape)
+    before, after = (
+        Evaluation(graph, lambda _, side=side: (times + side) * horizon, rounding=0.0)[condition]  # type: ignore[misc]
+        for side in (-SAME_TIME, SAME_TIME)
+    )
+    rises = ~np.where(times == 0, itself, before) & (itself | after & (times < 1))
+    return times[rises] if is_sure and len(times) < MAX_SWITCHES else None
+
+
+def timed_parts(graph: Graph, root: int) -> list[int]:
+    """The largest that depend on time alone."""
+    parts = graph.below([root], lambda node: graph[node].args if graph.holds[node] & UNKNOWNS else ())
+    return [node for node in parts if graph.holds[node] & {"time", "step_time"} and not graph.holds[node] & UNKNOWNS]
 
 
 def _deciding(graph: Graph, jump: int) -> list[int]:
@@ -112,13 +149,12 @@ def _check_indices(flattener: Flattener, running: list[int], times: Array) -> No
                 raise flattener.model.source.error(message, _span_near(flattener, node), hint)
 
 
-def _switching_times(graph: Graph, jump: int, horizon: float, most: int) -> tuple[Array, bool]:
-    """Where a `floor`, a `cases` or a feed switches, as fractions of the horizon, and whether those are all.
+def _switching_times(graph: Graph, deciding: list[int], horizon: float, most: int) -> _Found:
+    """Where some floors, conditions or feeds switch, as fractions of the horizon, and whether those are all.
 
     A stretch is halved until interval arithmetic shows that nothing in it switches, so no pulse is too narrow to find.
     The search ends early once it has seen too many.
     """
-    deciding = _deciding(graph, jump)
     watched = [node for node in graph.below(deciding) if graph[node].op in COMPARISONS | {"floor", "feed"}]
 
     def at(fractions: Array) -> Evaluation:
@@ -133,7 +169,7 @@ def _switching_times(graph: Graph, jump: int, horizon: float, most: int) -> tupl
         middle, ends = (before + after) / 2, (at(before), at(after))
         is_changing = np.broadcast_to(differ(watched, *ends), before.shape)
         if is_changing.sum() > most and np.sum(differ(deciding, *ends)) > most:
-            return after[is_changing], True
+            return _Found(after[is_changing], np.zeros(0), True)
         ranges = enclose_in_time(graph, watched, (before * horizon, after * horizon))
         is_open = is_changing.copy()
         for node in watched:
@@ -143,9 +179,23 @@ def _switching_times(graph: Graph, jump: int, horizon: float, most: int) -> tupl
         if not is_open.any() or after[0] - before[0] < SAME_TIME / 1000:
             break
         before, after = np.append(before[is_open], middle[is_open]), np.append(middle[is_open], after[is_open])
-    times = np.unique(after[is_changing & (after > SAME_TIME) & (after < 1 - SAME_TIME)])
-    times = times[np.diff(times, prepend=-1.0) > SAME_TIME]
-    return times[np.broadcast_to(differ(deciding, at(times - SAME_TIME), at(times + SAME_TIME)), times.shape)], is_sure
+
+    def inner(times: Array) -> Array:
+        times = np.unique(times[(times > SAME_TIME) & (times < 1 - SAME_TIME)])
+        return times[np.diff(times, prepend=-1.0) > SAME_TIME]
+
+    times, suspects = inner(after[is_changing]), inner(after[is_open])
+    is_switch = differ(deciding, at(times - SAME_TIME), at(times + SAME_TIME))
+    itself, left, right = at_instants(graph, suspects * horizon), at(suspects - SAME_TIME), at(suspects + SAME_TIME)
+    is_alone = differ(deciding, itself, left) & ~differ(deciding, left, right)
+    return _Found(
+        times[np.broadcast_to(is_switch, times.shape)], suspects[np.broadcast_to(is_alone, suspects.shape)], is_sure
+    )
+
+
+def at_instants(graph: Graph, times: Array) -> Evaluation:
+    """What depends on time alone, at times that are known to nearly all their digits."""
+    return Evaluation(graph, lambda _: times, rounding=SAME_TIME / 10)
 
 
 def _may_switch(graph: Graph, node: int, ranges: dict[int, Ends]) -> Any:
