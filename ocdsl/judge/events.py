@@ -238,8 +238,10 @@ class _Walk:
             ]
             if not firing.any() and not is_last:
                 self._levels[(before % 1 == SLIDING) & (self._levels % 1 == RIDING)] += SLIDING - RIDING
+                below = np.floor(self._levels)
+                # On several edges at once, each way is chosen again once the others are known.
                 for index in edges * min(len(edges), 2):
-                    self._levels[index] = self._way_on(index)
+                    self._levels[index] = self._way_on(index, float(below[index]))
                 self._locate(None, settled=edges)
                 firing = self._fire(is_after=True)
             if not firing.any():
@@ -297,9 +299,8 @@ class _Walk:
         moves = (values - values[0])[np.abs(values - values[0]) > self._near[index]]
         return int(np.sign(moves[0])) if len(moves) else 0
 
-    def _way_on(self, index: int) -> float:
-        """The level of a ladder that stands on an edge."""
-        below = float(np.floor(self._levels[index]))
+    def _way_on(self, index: int, below: float) -> float:
+        """The next level of a ladder that stands on the edge above the level `below`."""
         lower = self._tendency(index, below)
         upper = self._tendency(index, below + 1) if self._ladders[index].moves_states else lower
         if lower > 0 > upper:
