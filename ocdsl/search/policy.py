@@ -399,11 +399,24 @@ class Switching(NamedTuple):
     """With continuous controls, the schedules that IPOPT gets at once."""
     patience: int = 3
     """Such rounds in a row that may find nothing better."""
+    reopenings: int = 4
+    """Rounds in which schedules near the best are solved with their levels and phases left open, while that gains."""
     solver_work: float = 6.0
     iterations: int = 60
     least_gain: float = 1e-7
     near_estimate: float = 1e-4
     """Within this of the relaxation, relatively, there is nothing left to find."""
+
+
+class Listing(NamedTuple):
+    """Where the assignments are few, all are tried."""
+
+    judged_steps: int = 5000
+    """Plans times steps that the judge scores, for a proof."""
+    simulated_steps: int = 1_000_000
+    """Schedules times steps that are simulated at once."""
+    solved: int = 64
+    """Schedules that each get a subproblem."""
 
 
 class Arcs(NamedTuple):
@@ -493,6 +506,7 @@ class Policy(NamedTuple):
     proving: Proving = Proving()
     switching: Switching = Switching()
     arcs: Arcs = Arcs()
+    listing: Listing = Listing()
     roadmap: Roadmap = Roadmap()
 
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import heapq
 import itertools
 import math
-from collections import deque
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from ocdsl.judge.verdict import Verdict
 from ocdsl.proof.ledger import Bound, Covers
 from ocdsl.search.clock import Stop
 from ocdsl.search.jobs import subproblem_of
+from ocdsl.search.loop import Loop, Solve
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
 from ocdsl.search.survey import Survey, scales_near
@@ -57,8 +57,7 @@ class Prover:
             self.scales, self.start = survey.scales, survey.start(0)
         else:
             self.scales, self.start = scales_near(run, start), start
-        self._queue: list[tuple[float, int, _Branch]] = []
-        self._order = itertools.count()
+        self._loop, self._work_limit, self._runs_off = Loop(run, self._begin), 0.0, False
         self._settled: dict[Cell, float] = {}
         """The cells that are done with, each with its bound."""
         self.root = Cell()
@@ -66,39 +65,44 @@ class Prover:
 
     def search(self) -> bool:
         """Whether the gap was closed, or the problem shown to be infeasible."""
-        run, limit = self._run, self._run.workers.work + _POLICY.work
+        run, self._work_limit = self._run, self._run.workers.work + _POLICY.work
         run.clock.enter("solving")
         self.root = self._reach()
         self._push(_Branch(self.root, self.start, -math.inf, recipes.RESUME if run.task.duals else recipes.CONVEX))
-        flight: deque[tuple[_Branch, CellView, Relaxation, Future[Any]]] = deque()
-        while self._queue or flight:
-            # A solve on the full grid is dear, so few are begun before there is an answer to cut against.
-            while self._queue and len(flight) < (POLICY.branching.in_flight if self._board.best.duals else 2):
-                run.clock.check()
-                branch = heapq.heappop(self._queue)[2]
-                is_dropped = run.workers.work > limit and not branch.is_second_try
-                if is_dropped or (branch.bound >= self._ledger.cutoff and self._board.best.duals):
-                    self._divide(branch, [])
-                elif not (view := CellView(self._structure, branch.cell)).is_solvable:
-                    self._divide(branch, view.divide(None, {}))
-                elif (relaxation := relaxation_of(view)).loose_floors and self._dives(relaxation):
-                    self._halve(branch, view, relaxation)
-                else:
-                    flight.append((branch, view, relaxation, self._submit(branch, view, relaxation)))
-            if flight:
-                branch, view, relaxation, future = flight.popleft()
-                outcome = run.workers.outcome(future)
-                run.workers.count()
-                # However its levels are divided, a cell that has no bound keeps a part that has none.
-                if outcome and outcome.status in _RUNNING_OFF and not view.undecided:
-                    if outcome.status == programme.UNBOUNDED and relaxation.is_whole:
-                        self._follow_ray(view, outcome.trajectory)
-                    return False
-                self._learn(branch, view, relaxation, outcome)
-            waiting = [*(job[0].bound for job in flight), *(entry[2].bound for entry in self._queue[:1])]
-            self._ledger.record(Bound(min([math.inf, *self._settled.values(), *waiting]), _SOURCE, run.grid))
+        # A solve on the full grid is dear, so few are begun before there is an answer to cut against.
+        self._loop.run(width=lambda: POLICY.branching.in_flight if self._board.best.duals else 2)
+        if self._runs_off:
+            return False
+        self._record_bound()
         self._bound_rivals()
         return self._ledger.is_closed
+
+    def _begin(self, branch: _Branch) -> Solve | None:
+        is_dropped = self._run.workers.work > self._work_limit and not branch.is_second_try
+        if is_dropped or (branch.bound >= self._ledger.cutoff and self._board.best.duals):
+            self._divide(branch, [])
+        elif not (view := CellView(self._structure, branch.cell)).is_solvable:
+            self._divide(branch, view.divide(None, {}))
+        elif (relaxation := relaxation_of(view)).loose_floors and self._dives(relaxation):
+            self._halve(branch, view, relaxation)
+        else:
+            return Solve(self._submit(branch, view, relaxation), partial(self._handle, branch, view, relaxation))
+        return None
+
+    def _handle(self, branch: _Branch, view: CellView, relaxation: Relaxation, outcome: Outcome | None) -> None:
+        # However its levels are divided, a cell that has no bound keeps a part that has none.
+        if outcome and outcome.status in _RUNNING_OFF and not view.undecided:
+            if outcome.status == programme.UNBOUNDED and relaxation.is_whole:
+                self._follow_ray(view, outcome.trajectory)
+            self._runs_off = True
+            self._loop.abandon()
+        else:
+            self._learn(branch, view, relaxation, outcome)
+            self._record_bound()
+
+    def _record_bound(self) -> None:
+        bounds = [*self._settled.values(), *(branch.bound for branch in self._loop.frontier)]
+        self._ledger.record(Bound(min(bounds, default=math.inf), _SOURCE, self._run.grid))
 
     def _follow_ray(self, view: CellView, path: Trajectory) -> None:
         """A ray of a linear programme has a multiple that keeps whole numbers whole, so one feasible plan is enough."""
@@ -144,7 +148,7 @@ class Prover:
     def _push(self, branch: _Branch) -> None:
         branch = replace(branch, bound=max(branch.bound, CellView(self._structure, branch.cell).bound))
         if branch.bound < math.inf:
-            heapq.heappush(self._queue, (branch.bound, next(self._order), branch))
+            self._loop.push(branch, branch.bound)
 
     def _divide(self, branch: _Branch, cells: list[Cell], view: CellView | None = None) -> None:
         for cell in cells:

@@ -7,13 +7,11 @@ another start, and each new optimum grows its own branches.
 from __future__ import annotations
 
 import heapq
-import itertools
 import math
-from collections import deque
+from collections import defaultdict
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -22,8 +20,10 @@ from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import Grid
 from ocdsl.judge.poles import bottomless
 from ocdsl.judge.readings import at_given_times
+from ocdsl.search.assignment import Assignment
 from ocdsl.search.clock import Stop
 from ocdsl.search.jobs import Finding, Job, Record, subproblem_of
+from ocdsl.search.loop import Loop, Solve
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
 from ocdsl.solvers import recipes
@@ -46,9 +46,10 @@ class Tree:
         self._best_cost = math.inf
         self.slack = 0.0
         """How much dearer than the best a cell may look and still be explored."""
-        self._queue: list[tuple[float, int, Job]] = []
-        self._order = itertools.count()
-        self._dives: set[Cell] = set()
+        self._loop = Loop(run, self._begin)
+        self._values: dict[Assignment, list[float]] = defaultdict(list)
+        """The optima that have been followed up."""
+        self._dives: set[Assignment] = set()
 
     @property
     def least_cost(self) -> float:
@@ -71,7 +72,7 @@ class Tree:
 
     @property
     def is_exhausted(self) -> bool:
-        return not self._queue or self._queue[0][0] >= self.cutoff
+        return self._loop.is_empty or self._loop.next_priority >= self.cutoff
 
     def leaders(self, count: int) -> list[Finding]:
         """The cheapest trajectories found."""
@@ -87,33 +88,20 @@ class Tree:
         job = replace(job, bound=max(job.bound, view.bound))
         if job.bound == math.inf:
             return
-        heapq.heappush(self._queue, (-math.inf if at_once or job.wanted else job.bound, next(self._order), job))
+        self._loop.push(job, -math.inf if at_once or job.wanted else job.bound)
 
     def grow(self, should_pause: Callable[[], bool] = lambda: False) -> None:
         """Solve the most promising cells, until none can win."""
-        flight: deque[tuple[Job, Subproblem, Future[Any]]] = deque()
-        while True:
-            while len(flight) < _POLICY.in_flight and not self.is_exhausted and not should_pause():
-                self._clock.check()
-                job = heapq.heappop(self._queue)[2]
-                view = self.record(job.cell).view
-                if not job.wanted and (job.bound >= self.cutoff or view.bound >= self._board.cost):
-                    continue
-                if view.is_solvable:
-                    flight.append((job, *self._submit(job, view)))
-                    continue
-                for cell in view.divide(None, {}):
-                    self.push(replace(job, cell=cell))
-            if not flight:
-                return
-            job, request, future = flight.popleft()
-            outcome = self._workers.outcome(future)
-            self._workers.count()
-            self.record(job.cell).note_try()
-            if outcome is not None:
-                self._learn(job, request, outcome)
+        self._loop.run(lambda: not self.is_exhausted and not should_pause())
 
-    def _submit(self, job: Job, view: CellView) -> tuple[Subproblem, Future[Any]]:
+    def _begin(self, job: Job) -> Solve | None:
+        view = self.record(job.cell).view
+        if not job.wanted and (job.bound >= self.cutoff or view.bound >= self._board.cost):
+            return None
+        if not view.is_solvable:
+            for cell in view.divide(None, {}):
+                self.push(replace(job, cell=cell))
+            return None
         scales = self._scales
         if job.effort.is_warm:
             scales = scales.fitted(self.structure, job.start, _POLICY.least_scale if self.is_final else 1.0)
@@ -121,9 +109,13 @@ class Tree:
         request = subproblem_of(view, self.grid, job.start, scales, margin * job.widening)
         persist = self.is_final and not job.is_aside
         plan = recipes.Plan(job.effort, job.hard, self.cutoff, persist, job.ladder, job.exact)
-        return request, self._workers.submit(recipes.polish if self.is_final else recipes.explore, request, plan)
+        future = self._workers.submit(recipes.polish if self.is_final else recipes.explore, request, plan)
+        return Solve(future, partial(self._learn, job, request))
 
-    def _learn(self, job: Job, request: Subproblem, outcome: Outcome) -> None:
+    def _learn(self, job: Job, request: Subproblem, outcome: Outcome | None) -> None:
+        self.record(job.cell).note_try()
+        if outcome is None:
+            return
         record, trajectory, is_reached = self.record(job.cell), outcome.trajectory, outcome.is_reached
         point, holds = self._inspect(outcome)
         if job.is_aside:
@@ -136,8 +128,10 @@ class Tree:
         value = outcome.cost + (0.0 if is_reached else outcome.penalty)
         scale = outcome.cost_scale * (_POLICY.fine_scale_share if self.is_final else 1)
         tolerance = _POLICY.same_value * (abs(value) + scale)
-        is_new = all(abs(value - known) > tolerance for known in record.values) or job.exact
+        values = self._values[Assignment.of(self.structure, job.cell, job.start)]
+        is_new = all(abs(value - known) > tolerance for known in values) or job.exact
         if outcome.converged:
+            values.append(value)
             record.note_optimum(outcome, value)
         if not is_new or not math.isfinite(value):
             return
@@ -225,6 +219,7 @@ class Tree:
             for floor in view.floors:
                 level = view.nearest(floor, outcome.levels[floor])
                 rounded = rounded.within(floor, level, level)
-            if rounded not in self._dives and len(self._dives) <= 1 + len(self.records) // _POLICY.cells_per_dive:
-                self._dives.add(rounded)
+            dive = Assignment.of(self.structure, rounded, trajectory)
+            if dive not in self._dives and len(self._dives) <= 1 + len(self.records) // _POLICY.cells_per_dive:
+                self._dives.add(dive)
                 self.push(Job(rounded, trajectory, effort, value), at_once=True)

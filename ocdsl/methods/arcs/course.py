@@ -5,26 +5,27 @@ An arc that collapses is taken out, an obstacle that is hit is gone round, and a
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import math
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Hashable
+from collections import Counter, defaultdict
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ocdsl.analysis.cells import Cell, CellView
-from ocdsl.analysis.evaluation import Evaluation
+from ocdsl.analysis.evaluation import ROUNDING, Evaluation
 from ocdsl.analysis.grid import Grid
 from ocdsl.judge.readings import at_given_times
 from ocdsl.methods.arcs.moves import repairs
 from ocdsl.methods.arcs.routes import Routes
 from ocdsl.methods.arcs.sequence import Sequence
+from ocdsl.search.assignment import Assignment
 from ocdsl.search.clock import Stop
 from ocdsl.search.jobs import subproblem_of
+from ocdsl.search.loop import Loop, Solve
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
 from ocdsl.solvers import recipes
@@ -70,12 +71,11 @@ class Course:
         """The one that has that cost."""
         self.blocked: Sequence | None = None
         """The first answer that ran into an obstacle."""
-        self.tries: Counter[Hashable] = Counter()
+        self.tries: Counter[Assignment] = Counter()
         self.hits = 0
         """How often the best cost has been found."""
-        self._ranks: dict[Hashable, list[tuple[bool, float]]] = defaultdict(list)
-        self._queue: list[tuple[tuple[bool, float], int, Trial]] = []
-        self._order = itertools.count()
+        self._ranks: dict[Assignment, list[tuple[bool, float]]] = defaultdict(list)
+        self._loop = Loop(run, self._begin)
         self._spares: list[Outcome] = []
         """Answers with a collapsed arc or uneven steps, which serve only if their repairs do not."""
 
@@ -85,15 +85,15 @@ class Course:
         view = CellView(self._structure, trial.cell)
         if sequence is None or view.bound >= self.best:
             return False
-        known = self._ranks[sequence.signature, trial.cell]
+        known = self._ranks[sequence.assignment(trial.cell)]
         is_unreached = bool(turn and known) and all(is_missed for is_missed, _ in known)
-        if self.tries[sequence.signature, trial.cell] >= most_tries + _POLICY.second_chances * is_unreached:
+        if self.tries[sequence.assignment(trial.cell)] >= most_tries + _POLICY.second_chances * is_unreached:
             return False
         if not view.is_solvable:
             return sum(self.push(replace(trial, cell=cell), most_tries, turn) for cell in view.divide(None, {})) > 0
-        self.tries[sequence.signature, trial.cell] += 1
+        self.tries[sequence.assignment(trial.cell)] += 1
         priority = turn or (trial.before if trial.repairs else (False, trial.bound))
-        heapq.heappush(self._queue, (priority, next(self._order), replace(trial, sequence=sequence)))
+        self._loop.push(replace(trial, sequence=sequence), priority)
         return True
 
     def grow(self, should_stop: Callable[[], bool]) -> None:
@@ -102,30 +102,24 @@ class Course:
 
         def may_go_on() -> bool:
             has_gained = not self._is_final and self.best < before - _POLICY.close * abs(self.best)
-            return (
-                bool(self._queue) and not (has_gained and self._queue[0][0] > (False, self.best)) and not should_stop()
-            )
+            return not (has_gained and self._loop.next_priority > (False, self.best)) and not should_stop()
 
-        flight: deque[tuple[Trial, Future[Any]]] = deque()
-        while True:
-            while len(flight) < POLICY.branching.in_flight and may_go_on():
-                trial = heapq.heappop(self._queue)[2]
-                if trial.bound < self.best:
-                    flight.append((trial, self._submit(trial)))
-            if not flight:
-                return
-            trial, future = flight.popleft()
-            outcome = self._run.workers.outcome(future)
-            self._run.workers.count(work=_POLICY.building)
-            if outcome and (outcome.converged or (outcome.is_on_course and outcome.cost < self.best)):
-                self._learn(trial, outcome)
-            elif (trial.bound > -math.inf or self._is_final) and trial.effort not in (recipes.THOROUGH, recipes.GENTLE):
-                # All that lies below a restriction would be lost with it.
-                self.push(replace(trial, effort=recipes.THOROUGH if self._is_final else recipes.GENTLE), most_tries=3)
+        self._loop.run(may_go_on)
+
+    def _begin(self, trial: Trial) -> Solve | None:
+        return Solve(self._submit(trial), partial(self._handle, trial)) if trial.bound < self.best else None
+
+    def _handle(self, trial: Trial, outcome: Outcome | None) -> None:
+        self._run.workers.count(0, _POLICY.building)
+        if outcome and (outcome.converged or (outcome.is_on_course and outcome.cost < self.best)):
+            self._learn(trial, outcome)
+        elif (trial.bound > -math.inf or self._is_final) and trial.effort not in (recipes.THOROUGH, recipes.GENTLE):
+            # All that lies below a restriction would be lost with it.
+            self.push(replace(trial, effort=recipes.THOROUGH if self._is_final else recipes.GENTLE), most_tries=3)
 
     @property
     def is_idle(self) -> bool:
-        return not self._queue
+        return self._loop.is_empty
 
     def discard(self, result: Result) -> None:
         """Forget an answer that the full grid does not bear out, so that it cuts off nothing."""
@@ -170,7 +164,7 @@ class Course:
         if outcome.status == recipes.UNBOUNDED and self._board.offer(outcome.trajectory).feasible:
             raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
         self.hits += outcome.is_reached and abs(outcome.cost - self.best) <= _POLICY.alike * tolerance
-        known = self._ranks[sequence.signature, trial.cell]
+        known = self._ranks[sequence.assignment(trial.cell)]
         if not self._is_final and any(other[0] == rank[0] and abs(other[1] - rank[1]) <= tolerance for other in known):
             return
         known += [rank] * (outcome.converged or outcome.is_reached)
@@ -230,7 +224,7 @@ class Course:
         has_gained, is_replaced = rank < (trial.before[0], trial.before[1] - tolerance), False
         for other in filter(None, (one.tidied() for one in repairs(sequence))):
             is_simpler = len(other.junctions) < len(sequence.junctions)
-            if any(old <= (rank[0], rank[1] + tolerance) for old in self._ranks[other.signature, trial.cell]):
+            if any(old <= (rank[0], rank[1] + tolerance) for old in self._ranks[other.assignment(trial.cell)]):
                 is_replaced |= is_simpler
             elif has_gained or is_simpler:
                 is_replaced |= self.push(self._again(trial, other, rank, not has_gained), most_tries=3) and is_simpler
@@ -241,13 +235,15 @@ class Course:
         is_uneven = np.diff(sequence.path.times).max() * self._grid.steps > _POLICY.uneven[self._is_final]
         if not is_uneven or trial.repairs >= _POLICY.evenings:
             return False
-        self._ranks[sequence.signature, trial.cell].clear()
+        self._ranks[sequence.assignment(trial.cell)].clear()
         return self.push(self._again(trial, sequence, rank, counts=True))
 
     def _point(self, outcome: Outcome) -> Evaluation:
         path = outcome.trajectory
         growth = step_by_step(self._structure, replace(self._grid, times=path.times), path)[1]
-        return at_given_times(self._structure, path, growth, rounding=POLICY.branching.coarse_rounding)
+        # On the full grid a level counts only if the judge will grant it.
+        rounding = ROUNDING if self._is_final else POLICY.branching.coarse_rounding
+        return at_given_times(self._structure, path, growth, rounding=rounding)
 
     def _cells(self, trial: Trial, outcome: Outcome, tolerance: float) -> list[tuple[Cell, float]]:
         """The smaller cells, each with a bound, unless the exact jumps at given times bear the answer out."""

@@ -11,6 +11,7 @@ import numpy as np
 from ocdsl.analysis.cells import Cell, plateau_of
 from ocdsl.analysis.choices import MOST_EVENTS
 from ocdsl.judge.verdict import Verdict
+from ocdsl.methods import listing
 from ocdsl.methods.arcs.course import Course, Result, Trial
 from ocdsl.methods.arcs.moves import detours
 from ocdsl.methods.arcs.reading import drawn, replayed
@@ -26,6 +27,8 @@ _TRYING = replace(recipes.CLOSE, iterations=_POLICY.iterations)
 
 
 def solve(run: Run) -> Account:
+    if listed := listing.solve(run):
+        return listed
     search = Search(run)
     search.search()
     return Account("the work budget was spent" if search.is_out_of_budget else "no other sequence of events did better")

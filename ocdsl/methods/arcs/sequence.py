@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ocdsl.analysis.cells import Cell
 from ocdsl.analysis.choices import RIDING
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.levels import as_given
 from ocdsl.analysis.structure import Structure
+from ocdsl.search.assignment import Assignment
 from ocdsl.search.policy import POLICY
 from ocdsl.transcribe.timeline import fixed_times
 
@@ -93,6 +95,9 @@ class Sequence:
         return tuple(self.first.tolist()), tuple(
             (place, *j[1:]) for place, j in zip(places, self.junctions, strict=True)
         )
+
+    def assignment(self, levels: Cell) -> Assignment:
+        return Assignment.of(self.structure, levels, self.path, self.signature)
 
     def stretches(self, column: int) -> Iterator[tuple[float, float, float]]:
         """The beginning, the end and the level of each time for which a column keeps its level, and no reset fires."""

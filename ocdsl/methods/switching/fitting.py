@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ocdsl.analysis.cells import Cell, CellView, plateau_of
 from ocdsl.analysis.choices import MOST_EVENTS
 from ocdsl.analysis.grid import Array, Trajectory
+from ocdsl.judge.verdict import Verdict
 from ocdsl.methods.arcs.course import Course, Trial
 from ocdsl.methods.arcs.reading import drawn
 from ocdsl.methods.arcs.routes import Routes
@@ -26,6 +28,8 @@ from ocdsl.transcribe.subproblem import Duals, Scales
 
 _POLICY = POLICY.switching
 _EFFORT = replace(recipes.WARM, iterations=_POLICY.iterations)
+Start = Trajectory | Sequence
+"""With events, a start also has their order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +60,8 @@ class Fitter:
             fresh.append(at)
         if not fresh:
             return None
-        for start in scorer.plans(schedules[fresh], None if controls is None else controls[fresh]):
-            start = replace(start, states=structure.states.clip(start.states))
-            start = start if start.is_finite else replace(start, states=scorer.palette.base.states)
-            verdict = (
-                board.offer(start)
-                if structure.jumps or structure.choices.has_events or math.isinf(board.cost)
-                else None
-            )
-            if verdict and structure.choices.has_events:
-                start = self._sequence(scorer, start, verdict.trajectory).mesh(run.grid.steps)
+        for start, verdict in self._plans(scorer, schedules[fresh], None if controls is None else controls[fresh]):
+            start = start.mesh(run.grid.steps) if isinstance(start, Sequence) else start
             known = board.best.verdict if math.isfinite(board.cost) else verdict
             view = CellView(structure, plateau_of(structure, known.point) if known and structure.jumps else Cell())
             scales = self._scales.fitted(structure, start, POLICY.branching.least_scale)
@@ -81,6 +77,22 @@ class Fitter:
                     board.offer(outcome.trajectory)
         return min(fits, key=lambda fit: fit.rank, default=None)
 
+    def _plans(
+        self, scorer: Scorer, schedules: Schedule, controls: Array | None
+    ) -> Iterator[tuple[Start, Verdict | None]]:
+        structure, board, has_events = self._structure, self._run.board, self._structure.choices.has_events
+        for plan in scorer.plans(schedules, controls):
+            plan = replace(plan, states=structure.states.clip(plan.states))
+            plan = plan if plan.is_finite else replace(plan, states=scorer.palette.base.states)
+            verdict = board.offer(plan) if structure.jumps or has_events or math.isinf(board.cost) else None
+            yield self._sequence(scorer, plan, verdict.trajectory) if verdict and has_events else plan, verdict
+
+    def starts(self, scorer: Scorer, schedules: Schedule) -> list[Start]:
+        return [start for start, _ in self._plans(scorer, schedules, None)]
+
+    def start_of(self, fit: Fit) -> Start:
+        return Sequence.of(self._structure, fit.trajectory) if self._structure.choices.has_events else fit.trajectory
+
     def _sequence(self, scorer: Scorer, plan: Trajectory, replay: Trajectory) -> Sequence:
         """The events of the path that the plan varies, since the continuous controls can bring it back there."""
         structure = self._structure
@@ -93,14 +105,18 @@ class Fitter:
         )
         return Routes(structure).settled(sequence)
 
-    def finish(self, fit: Fit) -> None:
-        """Let the jumps at given times take other levels, and the events other orders."""
+    def reopen(self, starts: list[Start]) -> None:
+        """Let the jumps at given times take other levels, and the events other orders. All share one queue."""
         run, structure = self._run, self._structure
         if structure.choices.has_events:
             course = Course(run, run.grid, self._scales, is_final=True)
-            course.push(Trial(Sequence.of(structure, fit.trajectory), Cell(), recipes.FINISH))
+            for start in starts:
+                assert isinstance(start, Sequence)
+                course.push(Trial(start, Cell(), recipes.FINISH))
             course.finish()
-        elif structure.jumps:
+        elif structure.jumps or len(starts) > 1:
             tree, limit = Tree(run, run.grid, self._scales, is_final=True), run.workers.work + _POLICY.solver_work
-            tree.push(Job(Cell(), fit.trajectory, recipes.FINISH, wanted=True))
+            for start in starts:
+                assert isinstance(start, Trajectory)
+                tree.push(Job(Cell(), start, recipes.FINISH, wanted=True))
             tree.grow(lambda: run.workers.work > limit)

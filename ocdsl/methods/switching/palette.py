@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import copy
+import itertools
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -154,6 +156,17 @@ class Palette:
             .reshape(-1, len(plan.controls))
             .T
         )
+
+    def every_schedule(self, most: float) -> Schedule | None:
+        """None if there are more than `most`."""
+        steps = len(self.base.controls)
+        if not self.counts or steps * np.log(self.counts).sum() > np.log(most) + 1e-9:
+            return None
+        numbers = np.arange(math.prod(self.counts) ** steps)
+        digits = np.empty((len(numbers), steps, len(self.counts)), np.int16)
+        for step, (group, count) in itertools.product(range(steps), enumerate(self.counts)):
+            numbers, digits[:, step, group] = np.divmod(numbers, count)
+        return digits
 
     def steady(self) -> Schedule:
         """Schedules that never switch: with every group in its first mode, in its second, and so on."""

@@ -108,6 +108,9 @@ class Planner:
         if not all(first.palette.counts):
             return
         run.clock.enter("planning")
+        every = first.palette.every_schedule(POLICY.listing.simulated_steps / self._grid.steps)
+        if every is not None and first.palette.is_rigid and not is_brief:
+            self._improve(first, every, None, is_brief=True)
         blind = Foresight(first, None).outlook(0, 0)
         if run.task.start is not None:
             self._improve(first, first.palette.schedule_of(self.start)[None], None, is_brief=True)
@@ -122,6 +125,7 @@ class Planner:
         if not is_brief and not first.palette.is_rigid:
             self._ask_highs()
             self._refit()
+            self._reopen()
 
     def _width(self, palette: Palette, variants: int) -> int:
         """Each plan grows into one for each mode and variant. Where IPOPT follows, the beam need only come near."""
@@ -223,8 +227,26 @@ class Planner:
                 others = neighbours(leader.schedule, scorer.palette.counts, self._random)
                 found = self._fitter.fit(scorer, others, None, _POLICY.solves)
                 idle, leader = (0, found) if found and found.beats(leader) else (idle + 1, leader)
-            self._fitter.finish(leader)
+            self._fitter.reopen([self._fitter.start_of(leader)])
             if self._is_done:
+                return
+
+    def _reopen(self) -> None:
+        """Solve the schedules near the best, or all if they are few, each with its levels and phases left open."""
+        structure, board = self._structure, self._board
+        for _ in range(_POLICY.reopenings):
+            before, best = board.cost, board.best
+            if self._is_done or not best.verdict.trajectory.is_finite:
+                return
+            scorer = self._scorer(self._palette(best.verdict.trajectory), best.duals)
+            schedule = scorer.palette.schedule_of(scorer.palette.base)
+            if (others := scorer.palette.every_schedule(POLICY.listing.solved)) is None:
+                if not (structure.jumps or structure.choices.has_events):
+                    return
+                others = neighbours(schedule, scorer.palette.counts, self._random)
+                others = others[np.argsort(scorer.score(others).merit, kind="stable")[: _POLICY.solves]]
+            self._fitter.reopen(self._fitter.starts(scorer, others))
+            if not board.cost < before - _POLICY.near_estimate * abs(board.cost):
                 return
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from ocdsl.analysis.convexity.kinds import kind_of
 from ocdsl.analysis.convexity.mixed import Mixed
 from ocdsl.errors import Span
+from ocdsl.methods import listing
 from ocdsl.methods.mixed import highs_account, solve_mixed
 from ocdsl.methods.switching.planner import Planner
 from ocdsl.search.polish import polish
@@ -18,6 +19,11 @@ def solve(run: Run) -> Account:
     planner, mixed, board = Planner(run), kind_of(run.structure).mixed, run.board
     if mixed and _is_settled_by_highs(run, planner, mixed):
         reason = highs_account(run)
+    elif listed := listing.solve(run):
+        reason = listed.reason
+        if math.isinf(board.cost):
+            # The relaxation tells whether integrality alone is to blame.
+            planner.search(is_brief=True)
     else:
         planner.search()
         reason = "the work budget was spent" if planner.is_out_of_budget else "no change to the schedule did better"
