@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from ocdsl.analysis.grid import Array, Trajectory
-from ocdsl.search.magnitudes import Magnitudes
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
-from ocdsl.search.survey import scales_near
+from ocdsl.search.starts.magnitudes import Magnitudes
+from ocdsl.search.starts.survey import scales_near
 from ocdsl.solvers import nomad, recipes
 from ocdsl.transcribe.jumps import Form
 from ocdsl.transcribe.subproblem import Subproblem

@@ -8,7 +8,7 @@ from ocdsl.search.explorer import Explorer
 from ocdsl.search.jobs import Job
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
-from ocdsl.search.survey import scales_near
+from ocdsl.search.starts.survey import scales_near
 from ocdsl.search.tree import Tree
 from ocdsl.solvers import recipes
 from ocdsl.transcribe.jumps import Form

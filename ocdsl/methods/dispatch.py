@@ -23,12 +23,12 @@ from ocdsl.search import diagnosis
 from ocdsl.search.calming import calm
 from ocdsl.search.clock import Stop
 from ocdsl.search.conflicts import conflicts
-from ocdsl.search.magnitudes import Magnitudes
 from ocdsl.search.policy import POLICY
 from ocdsl.search.polish import polish
 from ocdsl.search.refinement import polish_again, refine
 from ocdsl.search.rescaling import search_in_own_scales
 from ocdsl.search.run import Account, Run
+from ocdsl.search.starts.magnitudes import Magnitudes
 from ocdsl.search.through import search_through
 
 _IMPLICIT = "RK4 is unstable for this model on its grid, so the implicit scheme radau was used instead."

@@ -10,9 +10,9 @@ from ocdsl.search.jobs import Finding, Job
 from ocdsl.search.policy import POLICY
 from ocdsl.search.polish import polish
 from ocdsl.search.promotion import Promotion
-from ocdsl.search.restarts import Restarts
 from ocdsl.search.run import Run
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.restarts import Restarts
+from ocdsl.search.starts.survey import Survey
 from ocdsl.search.tree import Tree
 from ocdsl.solvers import recipes
 

@@ -7,7 +7,7 @@ from ocdsl.judge.verdict import Verdict
 from ocdsl.search.jobs import Job, subproblem_of
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
-from ocdsl.search.survey import scales_near
+from ocdsl.search.starts.survey import scales_near
 from ocdsl.search.tree import Tree
 from ocdsl.solvers import recipes
 from ocdsl.solvers.ipopt import Effort

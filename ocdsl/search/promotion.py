@@ -10,7 +10,7 @@ from ocdsl.analysis.grid import Trajectory
 from ocdsl.search.jobs import Finding, Job
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.survey import Survey
 from ocdsl.search.tree import Tree
 from ocdsl.solvers import recipes
 

@@ -22,7 +22,7 @@ from ocdsl.search.jobs import subproblem_of
 from ocdsl.search.loop import Loop, Solve
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
-from ocdsl.search.survey import Survey, scales_near
+from ocdsl.search.starts.survey import Survey, scales_near
 from ocdsl.solvers import proofs, recipes
 from ocdsl.solvers.ipopt import Effort
 from ocdsl.solvers.linear import programme

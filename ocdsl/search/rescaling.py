@@ -20,7 +20,7 @@ from ocdsl.rewrite.penalties import penalties, with_lower_prices, with_outliers_
 from ocdsl.rewrite.rewriting import Guarantee, Rewriting
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.survey import Survey
 from ocdsl.search.through import search_through
 
 _POLICY = POLICY.rescaling

@@ -23,7 +23,7 @@ from ocdsl.results.reach import Point, Reach
 from ocdsl.runner.compiled import Compiled
 from ocdsl.search.clock import Stop
 from ocdsl.search.run import Run
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.survey import Survey
 from ocdsl.solvers import recipes
 from ocdsl.studies.map_axes import Over, axes_of, checked_index, completed, sampled_reach, spread
 from ocdsl.transcribe.jumps import Form

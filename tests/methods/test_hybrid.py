@@ -9,7 +9,7 @@ from ocdsl.methods.hybrid.splitting import Splitting
 from ocdsl.methods.hybrid.trials import Blackbox
 from ocdsl.options import Options
 from ocdsl.resources import shipped
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.survey import Survey
 from ocdsl.solvers import recipes
 
 NO_DYNAMICS = (Path(__file__).parents[1] / "cases" / "no_dynamics.ocp").read_text()

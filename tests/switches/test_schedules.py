@@ -77,7 +77,8 @@ def test_the_shipped_heat_pump_agrees_with_a_programme_written_by_hand():
         LinearConstraint(np.hstack([same, -same - before]), lb=0),
     ]
     by_hand = milp(np.append(prices, [0.05] * count), constraints=constraints, integrality=1, bounds=Bounds(0, 1))
-    assert by_hand.fun == pytest.approx(3.583, abs=4e-4)
+    answer = ocdsl.load(shipped("models") / "heat_pump.ocp").solve()
+    assert (answer.objective, answer.claim) == (pytest.approx(by_hand.fun, abs=4e-4), "global optimum")
 
 
 TANK = "horizon T = 4\nsteps 4\nstate x\ncontrol u in [0, 10]\nx' = u\nx(0) = 0\n"
@@ -118,7 +119,8 @@ TANK = "horizon T = 4\nsteps 4\nstate x\ncontrol u in [0, 10]\nx' = u\nx(0) = 0\
 def test_a_small_model_has_its_closed_form(text, value):
     answer = ocdsl.parse(text).solve()
     assert (answer.status, answer.objective) == ("solved", pytest.approx(value, abs=1e-5))
-    assert answer.bound is None or answer.bound <= value + 1e-9
+    # Only the first is linear in each mode, and the others have no convex relaxation.
+    assert answer.bound == (pytest.approx(value) if "ceil" in text else None)
 
 
 def test_a_bound_that_cannot_be_derived_is_asked_for_by_name():
@@ -271,4 +273,5 @@ def test_being_off_may_be_spelt_in_any_way(declared, charge):
     text = f"horizon T = 5\nsteps 20\nstate p[2]\ncontrol u[2] in [-4, 4]\n{declared}\np' = u\np(0) = (0, 0)\n"
     answer = ocdsl.parse(f"{text}p(T) = (3, 4)\nminimize integral(u @ u + {charge})").solve(workers=1)
     assert answer.objective == pytest.approx(20, rel=1e-5)
-    assert answer.bound is None or answer.bound <= 20
+    # With `on` relaxed to the larger speed over 4, the least cost is 5 for the speed and 4 for `on`.
+    assert answer.bound == (pytest.approx(9) if declared else None)

@@ -157,12 +157,15 @@ class Flattener(Algebra):
 
     def apart(self, graph: Graph | None = None) -> Flattener:
         """A copy that can be added to."""
-        other = copy.copy(self)
-        vars(other).update(
+        return copy.copy(self).unshared(graph or self.graph.copy())
+
+    def unshared(self, graph: Graph) -> Flattener:
+        """Give a shallow copy its own graph, lists and tables."""
+        vars(self).update(
             {name: copy.copy(part) for name, part in vars(self).items() if isinstance(part, list | dict | set)}
         )
-        vars(other).update(graph=graph or self.graph.copy())
-        return other
+        self.graph = graph
+        return self
 
     def _at(self, node: int, instant: int) -> int:
         """A state, a control or a control's rate at a given time."""

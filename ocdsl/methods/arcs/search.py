@@ -19,7 +19,7 @@ from ocdsl.methods.arcs.roadmap import clear_path
 from ocdsl.methods.arcs.sequence import Sequence
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
-from ocdsl.search.survey import Survey, scales_near
+from ocdsl.search.starts.survey import Survey, scales_near
 from ocdsl.solvers import recipes
 
 _POLICY = POLICY.arcs

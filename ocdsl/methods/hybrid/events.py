@@ -20,7 +20,7 @@ from ocdsl.methods.arcs import search as arcs
 from ocdsl.methods.arcs.sequence import Sequence
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.survey import Survey
 from ocdsl.solvers import nomad, recipes
 from ocdsl.transcribe.jumps import Form
 from ocdsl.transcribe.subproblem import Scales, Subproblem

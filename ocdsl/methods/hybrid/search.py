@@ -20,7 +20,7 @@ from ocdsl.methods.hybrid.trials import Blackbox, Trial
 from ocdsl.search.policy import POLICY
 from ocdsl.search.polish import polish
 from ocdsl.search.run import Account, Run, Task
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.survey import Survey
 from ocdsl.solvers import nomad, recipes
 from ocdsl.solvers.ipopt import Effort
 from ocdsl.transcribe.simulation import step_by_step

@@ -16,7 +16,7 @@ from ocdsl.judge.readings import at_given_times
 from ocdsl.methods.hybrid.splitting import Segment, Splitting
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.survey import Survey
 from ocdsl.solvers import recipes
 from ocdsl.solvers.ipopt import Effort
 from ocdsl.transcribe.simulation import step_by_step

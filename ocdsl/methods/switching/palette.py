@@ -134,7 +134,10 @@ class Palette:
 
     def about(self, base: Trajectory, schedule: Schedule | None = None) -> Palette:
         """Round another trajectory. A mode of its schedule takes the values that it has on the nearest step."""
-        other, steps = copy.copy(self), np.arange(len(base.controls))
+        return copy.copy(self).moved_to(base, schedule)
+
+    def moved_to(self, base: Trajectory, schedule: Schedule | None) -> Palette:
+        steps = np.arange(len(base.controls))
         values = [part.copy() for part in self._values]
         for group, own in enumerate(values if schedule is not None else ()):
             if not set(self._columns[group]).isdisjoint(self._holding.values()):
@@ -144,8 +147,8 @@ class Palette:
                 used = steps[modes == mode]
                 nearest = used[np.searchsorted((used[:-1] + used[1:]) / 2, steps)]
                 own[:, mode] = base.controls[nearest][:, self._columns[group]]
-        vars(other).update(base=base, _values=values)
-        return other
+        self.base, self._values = base, values
+        return self
 
     def schedule_of(self, plan: Trajectory) -> Schedule:
         """The modes that are nearest to a plan's controls."""

@@ -22,7 +22,7 @@ from ocdsl.methods.switching.relaxation import Relaxed, relax
 from ocdsl.methods.switching.scoring import Scorer
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.survey import Survey
 from ocdsl.transcribe.subproblem import Duals
 
 _POLICY = POLICY.switching

@@ -17,7 +17,7 @@ from ocdsl.methods.arcs.search import Search
 from ocdsl.search.clock import Stop
 from ocdsl.search.explorer import Explorer
 from ocdsl.search.run import Run
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)

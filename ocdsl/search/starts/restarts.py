@@ -9,7 +9,7 @@ from itertools import pairwise
 from ocdsl.analysis.cells import Cell
 from ocdsl.search.jobs import Job, Record
 from ocdsl.search.policy import POLICY
-from ocdsl.search.survey import Survey
+from ocdsl.search.starts.survey import Survey
 from ocdsl.search.tree import Tree
 from ocdsl.search.workers import Workers
 from ocdsl.solvers import recipes

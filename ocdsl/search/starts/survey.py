@@ -10,9 +10,9 @@ import numpy as np
 
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.judge.readings import at_given_times, path_gaps
-from ocdsl.search.magnitudes import Magnitudes
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run, Task
+from ocdsl.search.starts.magnitudes import Magnitudes
 from ocdsl.transcribe.simulation import step_by_step
 from ocdsl.transcribe.subproblem import Scales
 

@@ -1,0 +1,1 @@
+"""Where a search begins: the scales of the unknowns, sampled starts, and when to start again."""
