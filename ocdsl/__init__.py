@@ -4,7 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ocdsl.builder.builder import Builder
     from ocdsl.errors import ModelError, OcdslError, UsageError
     from ocdsl.options import Progress
     from ocdsl.problem import Problem, load, parse
@@ -12,6 +11,7 @@ if TYPE_CHECKING:
     from ocdsl.studies.compare import Comparison
     from ocdsl.studies.mapping import Map
     from ocdsl.sweeps.grid import sweep
+    from ocdsl.symbolic.builder import Builder
 
 __all__ = [
     "Builder",
@@ -30,7 +30,7 @@ __all__ = [
 
 # Loaded on first use: worker processes and `ocdsl --help` import this package, and must not wait for the compiler.
 _HOMES = {
-    "Builder": "builder.builder",
+    "Builder": "symbolic.builder",
     "Comparison": "studies.compare",
     "Map": "studies.mapping",
     "ModelError": "errors",

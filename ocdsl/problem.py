@@ -26,9 +26,9 @@ from ocdsl.runner.watcher import Watcher
 from ocdsl.solution import Solution
 
 if TYPE_CHECKING:
-    from ocdsl.builder.builder import Builder
     from ocdsl.studies.compare import Comparison
     from ocdsl.studies.mapping import Map
+    from ocdsl.symbolic.builder import Builder
 
 
 def load(
@@ -59,7 +59,7 @@ def parse(
     if isinstance(text, Source):
         return _compile(text, params, functions, steps, folder)
     if not isinstance(text, str):
-        from ocdsl.builder.builder import values_of
+        from ocdsl.symbolic.builder import values_of
 
         params = {**values_of(text), **(params or {})} if isinstance(params, Mapping | None) else params
         text = text.text()

@@ -1,1 +1,1 @@
-"""SymPy expressions from Python -> the text of a model."""
+"""The released import path of the builder, which lives in `ocdsl.symbolic`."""

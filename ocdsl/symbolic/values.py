@@ -8,8 +8,8 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from ocdsl.builder.sympy_text import Rows
 from ocdsl.errors import UsageError
+from ocdsl.symbolic.text import Rows
 
 
 def numeric(value: Any) -> Any:
