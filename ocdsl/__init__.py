@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ocdsl.studies.mapping import Map
     from ocdsl.sweeps.grid import sweep
     from ocdsl.symbolic.builder import Builder
+    from ocdsl.symbolic.model import Symbolic
 
 __all__ = [
     "Builder",
@@ -22,6 +23,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Solution",
+    "Symbolic",
     "UsageError",
     "load",
     "parse",
@@ -38,6 +40,7 @@ _HOMES = {
     "Problem": "problem",
     "Progress": "options",
     "Solution": "solution",
+    "Symbolic": "symbolic.model",
     "UsageError": "errors",
     "load": "problem",
     "parse": "problem",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from ocdsl.errors import Source, UsageError, revealed
 from ocdsl.externals import Functions
-from ocdsl.language.meaning.arrays.data import own_files
+from ocdsl.language.meaning.arrays.data import Shelf, own_files
+from ocdsl.language.meaning.compiler import compile_model
 from ocdsl.language.reading.decoding import read_source
 from ocdsl.language.writing.printing import format_model
 from ocdsl.methods import choice
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from ocdsl.studies.compare import Comparison
     from ocdsl.studies.mapping import Map
     from ocdsl.symbolic.builder import Builder
+    from ocdsl.symbolic.model import Symbolic
 
 
 def load(
@@ -111,6 +114,15 @@ class Problem:
     def warnings(self) -> list[str]:
         """What the compiler accepts but doubts, each with its place."""
         return self._compiled.warnings
+
+    @cached_property
+    def symbolic(self) -> Symbolic:
+        """The model as SymPy expressions, in its own names."""
+        from ocdsl.symbolic.translation import to_sympy
+
+        # After `with_params`, the compiled model's terms may still hold the earlier tables and data.
+        given = self._compiled.definition
+        return to_sympy(compile_model(given.source, given.params, given.steps, Shelf(given.folder, given.data)))
 
     def with_params(self, params: Params) -> Problem:
         """The same model with other params. It is compiled again only if they change its form."""

@@ -82,8 +82,9 @@ def solve(
 @click.command()
 @arguments.model_options
 @arguments.lambda_option
+@click.option("--symbolic", is_flag=True, help="Also print the model as SymPy, with its Hamiltonian.")
 @arguments.json_option
-def check(given: arguments.Given, lambda_: str | None, as_json: bool) -> int:
+def check(given: arguments.Given, lambda_: str | None, symbolic: bool, as_json: bool) -> int:
     """Show what the compiler found in a model, without solving it."""
     from ocdsl.cli.summary import findings_summary
 
@@ -91,9 +92,11 @@ def check(given: arguments.Given, lambda_: str | None, as_json: bool) -> int:
     arguments.show_warnings(problem)
     found = problem.check(lambda_=lambda_)
     if as_json:
-        show_json(found)
+        show_json(found | ({"symbolic": problem.symbolic.to_dict()} if symbolic else {}))
     else:
         show_rich(*findings_summary(found))
+        if symbolic:
+            show(f"\n{problem.symbolic}")
     return 0
 
 

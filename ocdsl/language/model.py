@@ -96,6 +96,8 @@ class Model:
     matrices: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The params that are kept as NumPy arrays: matrices, and vectors made by `linspace` and the like."""
     data: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    table_sources: Mapping[Term, tuple[str | tuple[Term, ...], ...]] = field(default_factory=dict, compare=False)
+    """How each table's axes and values were written: as a name, as terms, or as "" for neither or several ways."""
     revalue: Callable[[Mapping[str, Any]], Mapping[Term, Any] | None] = field(default=lambda _: None, compare=False)
     """For new values of some params and data: the leaves that change, or None if more than numbers would."""
     overridden: frozenset[str] = field(default=frozenset(), compare=False)

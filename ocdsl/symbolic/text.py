@@ -1,6 +1,6 @@
 """SymPy expressions as `.ocp` text, for the builder."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from typing import Any
 
 import sympy
@@ -8,58 +8,23 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from ocdsl.errors import UsageError
-from ocdsl.functions import BUILTINS
 from ocdsl.language import limits
-from ocdsl.language.writing.printing import format_vector
+from ocdsl.language.vocabulary import TIME
+from ocdsl.language.writing.printing import format_value, format_vector
+from ocdsl.symbolic.lookups import LOOKUPS, Held, Index, Numbers
+from ocdsl.symbolic.operations import NAMES, At, Inside, Members, Rate, Region, Rows
 
 # How tightly a piece of text binds.
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
-_RENAMED = {"Abs": "abs", "Min": "min", "Max": "max", "ceiling": "ceil", "Mod": "mod"}
-_NAMED = {sympy.pi: "pi", sympy.oo: "inf", sympy.E: "exp(1)"}
+_NAMES = NAMES | {kind: name for name, kind in LOOKUPS.items()}
 
 
-class Opaque(sympy.Function):
-    """A real-valued operation that SymPy carries along and does not simplify."""
+class Printer:
+    """Writes expressions whose symbols and external functions all have one of `names`."""
 
-    is_real = True
-
-
-class At(Opaque):
-    """At(symbol, time)"""
-
-
-class Call(Opaque):
-    """Call(the Str that names a function, arguments...), where a vector is a Tuple."""
-
-
-class Rate(Opaque):
-    """Rate(symbol)"""
-
-
-class Index(Opaque):
-    """Index(vector, position)"""
-
-
-class Rows(sympy.Basic):
-    """A matrix, as the Tuples of its rows."""
-
-
-class Members(sympy.Basic):
-    """A finite set."""
-
-
-class Inside(Opaque):
-    """Inside(point, region), which is 1 or 0. `Eq(Inside(...), 1)` is a condition that SymPy can combine."""
-
-
-def to_text(expr: Any, names: Container[str]) -> str:
-    """`expr`, whose symbols must all have one of `names`."""
-    return _Printer(names).text(expr, _OR)
-
-
-class _Printer:
-    def __init__(self, names: Container[str]) -> None:
-        self._names = names
+    def __init__(self, names: Container[str], name_of: Callable[[Numbers], str | None]) -> None:
+        """`name_of` gives the name of an array, or None if it is to be written out."""
+        self._names, self._name_of = names, name_of
         self._depth = 0
         self._printed: dict[int, tuple[Any, str, int]] = {}
 
@@ -76,23 +41,29 @@ class _Printer:
             raise UsageError("the expression is too large: name its repeated parts with Builder.let")
         return text if own >= binding else f"({text})"
 
-    def _call(self, name: str, args: Any) -> tuple[str, int]:
-        return f"{name}({', '.join(map(self.text, args))})", _ATOM
+    def _word(self, word: str) -> str:
+        """A built-in name may be in any case, so it can step aside for a name of the model."""
+        return next((form for form in (word, word.upper(), word.title()) if form not in self._names), word)
+
+    def _call(self, name: str, args: Any, is_builtin: bool = True) -> tuple[str, int]:
+        return f"{self._word(name) if is_builtin else name}({', '.join(map(self.text, args))})", _ATOM
 
     def _print(self, expr: Any) -> tuple[str, int]:
         if isinstance(expr, Rows):
             return f"[{', '.join(map(self.text, expr.args))}]", _ATOM
-        if isinstance(expr, Members):
+        if isinstance(expr, Members | sympy.FiniteSet):
             return f"{{{', '.join(map(self.text, expr.args))}}}", _ATOM
         if isinstance(expr, sympy.Tuple | sympy.MatrixBase):
             return format_vector([self.text(part) for part in expr]), _ATOM
+        if isinstance(expr, Numbers):
+            return self._name_of(expr) or format_value(expr.values.tolist()).replace("inf", self._word("inf")), _ATOM
         if isinstance(expr, sympy.Symbol):
             if expr.name not in self._names or isinstance(expr, sympy.Dummy):
                 raise UsageError(f"the symbol {expr.name!r} was not declared with this builder")
             return expr.name, _ATOM
         if isinstance(expr, sympy.Number | sympy.NumberSymbol):
             return self._number(expr)
-        if isinstance(expr, sympy.Rel | BooleanFunction | BooleanAtom):
+        if isinstance(expr, sympy.Rel | BooleanFunction | BooleanAtom | sympy.Contains):
             return self._condition(expr)
         if isinstance(expr, sympy.Add):
             first, *others = (self.text(term, _SUM) for term in expr.args)
@@ -106,8 +77,10 @@ class _Printer:
         return self._function(expr)
 
     def _number(self, number: Any) -> tuple[str, int]:
-        if number in _NAMED:
-            return _NAMED[number], _ATOM
+        if number is sympy.E:
+            return self._call("exp", [sympy.S.One])
+        if number in (sympy.pi, sympy.oo):
+            return self._word("pi" if number is sympy.pi else "inf"), _ATOM
         if number is sympy.nan:
             raise UsageError("the expression holds NaN")
         if number.is_extended_negative:
@@ -138,6 +111,11 @@ class _Printer:
         if isinstance(expr, sympy.Eq | sympy.Ne) and (inside := [x for x in expr.args if isinstance(x, Inside)]):
             point, region = map(self.text, inside[0].args)
             return f"{point} {'in' if isinstance(expr, sympy.Eq) else 'not in'} {region}", _COMPARISON
+        if isinstance(expr, sympy.Contains):
+            value, members = expr.args
+            if members is sympy.S.Integers:
+                return f"{self.text(value, _SUM)} = {self._call('floor', [value])[0]}", _COMPARISON
+            return f"{self.text(value, _SUM)} in {self.text(members)}", _COMPARISON
         if isinstance(expr, sympy.Rel):
             sign = "=" if expr.rel_op == "==" else expr.rel_op
             return f"{self.text(expr.lhs, _SUM)} {sign} {self.text(expr.rhs, _SUM)}", _COMPARISON
@@ -150,28 +128,33 @@ class _Printer:
 
     def _function(self, expr: Any) -> tuple[str, int]:
         if isinstance(expr, At):
-            return self._call(self.text(expr.args[0]), expr.args[1:])
-        if isinstance(expr, Rate | Index):
-            return self.text(expr.args[0], _ATOM) + (
-                "'" if isinstance(expr, Rate) else f"[{self.text(expr.args[1])}]"
-            ), _ATOM
-        if isinstance(expr, Call):
+            return self._call(self.text(expr.args[0], _ATOM), expr.args[1:], is_builtin=False)
+        if isinstance(expr, Rate):
+            return f"{self.text(expr.args[0], _ATOM)}'", _ATOM
+        if isinstance(expr, Index):
+            return f"{self.text(expr.args[1], _ATOM)}[{self.text(expr.args[0])}]", _ATOM
+        if isinstance(expr, Held):
+            held, time = self._call("hold", expr.args[2:])[0], self.text(expr.args[0])
+            return held if time == TIME else f"{held}({time})", _ATOM
+        if isinstance(expr, Region):
             return self._call(expr.args[0].name, expr.args[1:])
+        if isinstance(expr, AppliedUndef) and f"{expr.name}()" in self._names:
+            return self._call(expr.name, expr.args, is_builtin=False)
         if isinstance(expr, sympy.Piecewise):
             *branches, (otherwise, last) = (pair.args for pair in expr.args)
             if last is not sympy.true:
                 raise UsageError("a Piecewise must end with (value, True), for when no condition holds")
             cases = [f"{self.text(condition)}: {self.text(value)}" for value, condition in branches]
-            return f"cases({', '.join([*cases, f'else: {self.text(otherwise)}'])})", _ATOM
+            return f"{self._word('cases')}({', '.join([*cases, f'else: {self.text(otherwise)}'])})", _ATOM
         if isinstance(expr, sympy.Heaviside):
             return self._print(expr.rewrite(sympy.Piecewise, deep=False))
         if isinstance(expr, sympy.cot):  # SymPy turns tan(x + pi/2) into it.
-            angle = self.text(expr.args[0])
-            return f"cos({angle}) / sin({angle})", _PRODUCT
-        name = _RENAMED.get(type(expr).__name__, type(expr).__name__)
-        if name not in BUILTINS or isinstance(expr, AppliedUndef):
+            return " / ".join(self._call(name, expr.args)[0] for name in ("cos", "sin")), _PRODUCT
+        if isinstance(expr, AppliedUndef):
+            raise UsageError(f"the language has nothing for SymPy's {expr.name}: declare it with Builder.external")
+        if type(expr) not in _NAMES:
             raise UsageError(f"the language has nothing for SymPy's {type(expr).__name__}")
-        return self._call(name, expr.args)
+        return self._call(_NAMES[type(expr)], expr.args)
 
 
 def _is_divisor(expr: Any) -> bool:

@@ -1,7 +1,8 @@
 """The builder's arguments as SymPy scalars, vectors and conditions. No string is ever converted."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from fractions import Fraction
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -9,7 +10,8 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from ocdsl.errors import UsageError
-from ocdsl.symbolic.text import Rows
+from ocdsl.language.vocabulary import TIME
+from ocdsl.symbolic.operations import At, Rate, Rows, runs
 
 
 def numeric(value: Any) -> Any:
@@ -78,6 +80,23 @@ def packed(value: Any) -> Any:
 
 def shaped_like(value: Any, operation: Callable[[Any], Any]) -> Any:
     return value.applyfunc(operation) if value.is_Matrix else operation(value)
+
+
+def at_time(value: Any, time: Any, running: Container[str]) -> Any:
+    """A scalar, a vector or a condition at a time. The symbols with the names in `running` change with time."""
+    if numeric(time).is_Matrix and len(numeric(time)) > 1:
+        return shaped_like(numeric(time), lambda moment: at_time(scalar(value), moment, running))
+    moment = scalar(time)
+
+    @cache
+    def move(expr: Any) -> Any:
+        if not runs(expr, running):
+            return expr
+        if expr.is_Symbol or isinstance(expr, Rate):
+            return moment if expr.is_Symbol and expr.name == TIME else At(expr, moment)
+        return expr.func(*map(move, expr.args))
+
+    return move(value) if is_condition(value) else shaped_like(numeric(value), move)
 
 
 def paired(values: Sequence[Any]) -> list[tuple[Any, ...]]:

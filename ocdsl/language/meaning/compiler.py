@@ -142,6 +142,7 @@ class _Compilation:
             resets=tuple(resets),
             matrices=self._arrays("param"),
             data=self._arrays("data"),
+            table_sources=self.graph.table_sources,
             revalue=Revaluation(self.graph, self._settable()),
             overridden=frozenset(declaration.name for declaration in self.overrides),
             steps_overridden=steps is not None and step_count > 0,

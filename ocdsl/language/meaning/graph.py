@@ -107,6 +107,7 @@ class Graph:
         self.place: Place | None = None
         """Where the nodes now being made are written."""
         self.external_shapes: dict[Node, tuple[int | None, ...]] = {}
+        self.table_sources: dict[Term, tuple[Any, ...]] = {}
         self.reversals: set[Node] = set()
         self.zero = self.number(Fraction(0))
         self.minus_one = self.number(Fraction(-1))
@@ -124,6 +125,11 @@ class Graph:
 
     def note_reversed(self, comparisons: Iterable[Node]) -> None:
         self.reversals.update(comparisons)
+
+    def note_sources(self, table: Node, sources: tuple[Any, ...]) -> None:
+        """Equal tables are one term, which keeps only the sources that they share."""
+        pairs = zip(self.table_sources.get(table.expr, sources), sources, strict=True)
+        self.table_sources[table.expr] = tuple(old if old == new else "" for old, new in pairs)
 
     def new_name(self) -> str:
         """For a constant that the model does not name."""

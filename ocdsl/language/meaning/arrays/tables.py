@@ -41,7 +41,9 @@ def call_lookup(graph: Graph, kind: str, point: Operand, axes: Operand, values: 
     table, where = values.shaped(), point.shaped()
     if len(shape_of(table)) < 2:
         knots = [_knots(kind, axes, shape_of(table), values)]
-        return elementwise(graph, lambda x: looked_up(graph, "lookup", kind, [x], knots, table), [where])
+        return elementwise(
+            graph, lambda x: looked_up(graph, "lookup", kind, [x], knots, table, [axes.shaped()]), [where]
+        )
     if kind == "hold":
         raise values.wrong("a vector", "Tables in two dimensions are for `interp` and `spline`.")
     if shape_of(where) != (2,):
@@ -52,7 +54,7 @@ def call_lookup(graph: Graph, kind: str, point: Operand, axes: Operand, values: 
     knots = [_knots(kind, Operand(member, axes.place), shape_of(member), axes) for member in members]
     if shape_of(table) != (wanted := (len(knots[0]), len(knots[1]))):
         raise values.wrong(describe_shape(wanted), "Z[i][j] belongs to (xs[i], ys[j]). transpose(Z) swaps the two.")
-    return looked_up(graph, "lookup", kind, parts(where), knots, table)
+    return looked_up(graph, "lookup", kind, parts(where), knots, table, members)
 
 
 def _knots(kind: str, axis: Operand, shape: tuple[int, ...], values: Operand) -> Any:
@@ -72,7 +74,23 @@ def _knots(kind: str, axis: Operand, shape: tuple[int, ...], values: Operand) ->
     return knots
 
 
-def looked_up(graph: Graph, op: str, kind: str, point: Sequence[Node], knots: Sequence[Any], values: Shaped) -> Node:
+def _source(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(part.expr for part in value)
+    return value.name if isinstance(value, Constants) else ""
+
+
+def looked_up(
+    graph: Graph,
+    op: str,
+    kind: str,
+    point: Sequence[Node],
+    knots: Sequence[Any],
+    values: Shaped,
+    axes: Sequence[Any] = (None,),
+) -> Node:
+    """`axes` are what the knots were written as, if they were."""
+
     def of(numbers: Any, sources: Sequence[Shaped] = ()) -> Node:
         # A table is known by a hash of its numbers.
         graph.budget.go_through(5 * (numbers.size + sum(map(len, knots))))
@@ -80,6 +98,7 @@ def looked_up(graph: Graph, op: str, kind: str, point: Sequence[Node], knots: Se
             problem = "are too large for its slopes to be numbers" if np.isfinite(numbers).all() else "must be finite"
             raise Mistake(f"the values of `{kind}` {problem}", hint="To forbid a range, write a constraint.")
         table = graph.table(own, (lambda new=numbers: Table(kind, knots, new), sources))
+        graph.note_sources(table, tuple(map(_source, (*axes, sources[0] if sources else None))))
         return graph.written(graph.make(op, table, *point))
 
     graph.budget.go_through(0 if isinstance(values, Constants) else 2 * PER_PART * size_of(values))
