@@ -21,7 +21,7 @@ from ocdsl.language.vocabulary import DECLARABLE_WORDS, OPERATOR_WORDS, TIME, bu
 from ocdsl.symbolic.declarations import Declaration
 from ocdsl.symbolic.lookups import LOOKUPS, Held, Index, Numbers
 from ocdsl.symbolic.model import Symbolic, limits_of
-from ocdsl.symbolic.operations import FUNCTIONS, Inside, Members, Rate, Region, runs, symbol
+from ocdsl.symbolic.operations import FUNCTIONS, Inside, Length, Members, Rate, Region, runs, symbol
 from ocdsl.symbolic.text import Printer
 from ocdsl.symbolic.values import (
     at_time,
@@ -57,7 +57,7 @@ class Builder:
         self._lines: list[str | Declaration] = []
         self._declarations: dict[str, Declaration] = {}
         """By their own names, and by those of an unknown's parts."""
-        self._horizon: Any = sympy.S.One
+        self._horizon: Any = sympy.Dummy("T")
         self._arrays: dict[Numbers, str] = {}
         """The data that expressions have brought along."""
         self._names = {TIME}
@@ -251,7 +251,7 @@ class Builder:
 
     def norm(self, vector: Any) -> sympy.Expr:
         """The Euclidean norm. Unlike a square root of squares, the solver knows its kink at zero."""
-        return _call("norm", parts(numeric(vector)))
+        return _call(Length, parts(numeric(vector)))
 
     def round(self, value: Any) -> Any:
         """The nearest integer; halves go up."""
@@ -320,8 +320,7 @@ class Builder:
         self.subject_to(*left)
         for x, value in model.guesses.items():
             self.guess(x, value)
-        running = self.integral(model.running_cost) if model.running_cost != 0 else 0
-        getattr(self, model.sense)(running + model.terminal_cost)
+        getattr(self, model.sense)(model.objective)
 
     def _text(self, value: Any) -> str:
         return Printer(self._names, self._name_of).text(value)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import sympy
+from sympy.core.function import AppliedUndef
 
-from ocdsl.symbolic.operations import symbol
+from ocdsl.symbolic.operations import At, Total, cases, integral, symbol
 from ocdsl.symbolic.values import at_time
 
 
@@ -32,12 +33,20 @@ class Symbolic:
     resets: tuple[tuple[Literal["at", "when"], Any, Mapping[sympy.Symbol, Any]], ...]
     constraints: tuple[Any, ...]
     sense: Literal["minimize", "maximize"]
-    running_cost: Any
-    terminal_cost: Any
-    """All of the objective but the integral of the running cost."""
+    objective: Any
     guesses: Mapping[sympy.Symbol, Any]
     steps: int
     quadrature: Literal["scheme", "left"]
+
+    @property
+    def running_cost(self) -> Any:
+        """The integrand of the part of the objective that is linear in integrals."""
+        return self._costs(self.objective)[0]
+
+    @property
+    def terminal_cost(self) -> Any:
+        """The rest of the objective."""
+        return self._costs(self.objective)[1]
 
     @property
     def costates(self) -> dict[sympy.Symbol, sympy.Symbol]:
@@ -69,6 +78,29 @@ class Symbolic:
             "terminal_cost": _shown(self.terminal_cost),
             "hamiltonian": _shown(self.hamiltonian()),
         }
+
+    def _costs(self, cost: Any) -> tuple[Any, Any]:
+        if isinstance(cost, integral):
+            return self._windowed(*cost.args), sympy.S.Zero
+        if cost.is_Add and cost.has(integral):
+            running, terminal = zip(*map(self._costs, cost.args), strict=True)
+            return sympy.Add(*running), sympy.Add(*terminal)
+        if cost.is_Mul and cost.has(integral):
+            inner = [factor for factor in cost.args if factor.has(At, Total, AppliedUndef)]
+            if len(inner) == 1:
+                weight = sympy.Mul(*(factor for factor in cost.args if factor is not inner[0]))
+                running, terminal = self._costs(inner[0])
+                return weight * running, weight * terminal
+        return sympy.S.Zero, cost
+
+    def _windowed(self, integrand: Any, *ends: Any) -> Any:
+        if ends in ((), (0, self.horizon)):
+            return integrand
+        # The ends are constants, or constant shares of a free horizon.
+        if (ends[1] - ends[0]).xreplace({self.horizon: sympy.S.One, **self.values}).evalf() < 0:
+            return -self._windowed(integrand, *ends[::-1])
+        within = sympy.Ge(self.time, ends[0], evaluate=False) & sympy.Lt(self.time, ends[1], evaluate=False)
+        return cases(within, integrand, sympy.S.Zero)
 
     def __repr__(self) -> str:
         shown = self.to_dict()

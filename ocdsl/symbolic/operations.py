@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ocdsl.functions import BUILTINS
 from ocdsl.language.meaning.constants import fold, fold_arrays
@@ -74,7 +75,6 @@ class round(Jump):
 class norm(Operation):
     """It stays whole, because the solver knows its kink at zero and that it is convex."""
 
-    is_nonnegative = True
     _imp_ = staticmethod(lambda *parts: reduce(np.hypot, parts, 0.0))
 
     @classmethod
@@ -86,6 +86,32 @@ class norm(Operation):
 
     def _eval_derivative(self, by: Any) -> Any:
         return sympy.Add(*(part * part.diff(by) for part in self.args)) / self
+
+
+class Hyperbolic(sympy.Function):
+    """SymPy's own split a doubtful argument into real and imaginary parts, which takes hours if it is nested."""
+
+    is_real = True
+
+    def as_real_imag(self, deep: bool = True, **hints: Any) -> Any:
+        return self, sympy.S.Zero
+
+    def _eval_is_zero(self) -> None:
+        return None
+
+    _eval_is_positive = _eval_is_negative = _eval_is_nonnegative = _eval_is_zero
+
+
+class sinh(Hyperbolic, sympy.sinh):
+    pass
+
+
+class cosh(Hyperbolic, sympy.cosh):
+    pass
+
+
+class tanh(Hyperbolic, sympy.tanh):
+    pass
 
 
 class At(Operation):
@@ -138,7 +164,11 @@ class dwell(Total):
 
 
 class Summed(Operation):
-    """The sum of a vector's parts."""
+    """The builder's `sum`, in which one symbol may stand for a whole data vector."""
+
+
+class Length(Operation):
+    """The builder's `norm`, in which one symbol may stand for a whole data vector."""
 
 
 class Inside(Operation):
@@ -168,8 +198,16 @@ FUNCTIONS: dict[str, Any] = {
     "sum": Summed,
 }
 """Each function of the language that is written `name(arguments)` in both."""
-NAMES = {kind: name for name, kind in FUNCTIONS.items()}
+REAL = {kind.__name__: kind for kind in (sinh, cosh, tanh)}
+NAMES = {kind: name for table in (FUNCTIONS, REAL, {"norm": Length}) for name, kind in table.items()}
 NAMES |= {kind.__bases__[1]: NAMES[kind] for kind in (floor, ceiling, sign, Mod)}
+
+
+def cases(*args: Any) -> Any:
+    """A Piecewise from a condition, its value, ..., and the value otherwise."""
+    # The usual constructors would rewrite each condition, and multiply out any Piecewise within it.
+    pairs = zip([*args[1::2], args[-1]], [*args[:-1:2], sympy.true], strict=True)
+    return sympy.Basic.__new__(sympy.Piecewise, *(sympy.Basic.__new__(ExprCondPair, *pair) for pair in pairs))
 
 
 def runs(value: Any, running: Any) -> bool:

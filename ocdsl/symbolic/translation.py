@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
-from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ocdsl.errors import Span
 from ocdsl.language import limits
@@ -16,7 +15,7 @@ from ocdsl.language.model import Model, Unknown
 from ocdsl.language.terms import Term
 from ocdsl.symbolic.lookups import LOOKUPS, Held, Index, Numbers, hold
 from ocdsl.symbolic.model import Symbolic, limits_of
-from ocdsl.symbolic.operations import FUNCTIONS, At, Operation, Rate, Total, integral, symbol
+from ocdsl.symbolic.operations import FUNCTIONS, REAL, At, Operation, Rate, cases, symbol
 
 _RELATIONS = {"le": sympy.Le, "lt": sympy.Lt, "eq": sympy.Eq}
 _AS_WRITTEN = {"abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max, "not": sympy.Not}
@@ -35,6 +34,8 @@ _OPERATIONS = {
 }
 _EXACT_BITS = 400
 """A longer fraction becomes a float, since powers of exact numbers grow without limit."""
+_PLAIN_SIZE = 8
+"""SymPy splits an argument of up to this many operations into real and imaginary parts in no time."""
 _UNREAL = (sympy.re, sympy.im, sympy.arg, type(sympy.I), type(sympy.zoo), type(sympy.nan), sympy.AccumBounds)
 
 
@@ -47,7 +48,6 @@ def to_sympy(model: Model) -> Symbolic:
     rules = (*model.path_constraints, *model.point_constraints)
     stated = [expr(part, rule.span) for rule in rules for part in _conjuncts(rule.expr)]
     declared = [condition for x, one in unknowns.items() for condition in _domain(x, one)]
-    running, terminal = translator.costs(expr(model.objective.expr, model.objective.span))
     return Symbolic(
         time=time,
         horizon=horizon,
@@ -69,8 +69,7 @@ def to_sympy(model: Model) -> Symbolic:
         ),
         constraints=tuple(dict.fromkeys(stated + declared)),
         sense=model.sense,
-        running_cost=running,
-        terminal_cost=terminal,
+        objective=expr(model.objective.expr, model.objective.span),
         guesses={x: expr(one.guess, one.span) for x, one in unknowns.items() if one.guess},
         steps=model.steps,
         quadrature=model.quadrature,
@@ -134,31 +133,6 @@ class _Translator:
         self._check(self._size, 0)
         return expr
 
-    def costs(self, objective: Any) -> tuple[Any, Any]:
-        """The integrand of the part that is linear in integrals, and the rest."""
-        if isinstance(objective, integral):
-            return self._windowed(*objective.args), sympy.S.Zero
-        if objective.is_Add and objective.has(integral):
-            running, terminal = zip(*map(self.costs, objective.args), strict=True)
-            return self._applied(sympy.Add, running), self._applied(sympy.Add, terminal)
-        if objective.is_Mul and objective.has(integral):
-            inner = [arg for arg in objective.args if arg.has(At, Total, sympy.core.function.AppliedUndef)]
-            if len(inner) == 1:
-                weights = [arg for arg in objective.args if arg is not inner[0]]
-                weighted = (cost and self._applied(sympy.Mul, [*weights, cost]) for cost in self.costs(inner[0]))
-                return tuple(weighted)
-        return sympy.S.Zero, objective
-
-    def _windowed(self, integrand: Any, *ends: Any) -> Any:
-        assert self._model.horizon
-        time, horizon = symbol(self._model.time.name), symbol(self._model.horizon.name)
-        if ends in ((), (0, horizon)):
-            return integrand
-        if (ends[1] - ends[0]).xreplace({horizon: sympy.S.One} | self.values).evalf() < 0:
-            return -self._windowed(integrand, *ends[::-1])
-        within = sympy.And(sympy.Ge(time, ends[0], evaluate=False), sympy.Lt(time, ends[1], evaluate=False))
-        return _cases([within, integrand, sympy.S.Zero])
-
     def _refusal(self, reason: str) -> Exception:
         hint = "It can still be solved. Each use of a `let` counts in full; a state or a variable can stand for a part."
         return self._model.source.error(f"SymPy cannot hold this model: {reason}", self._span, hint)
@@ -203,17 +177,19 @@ class _Translator:
         if head in _AS_WRITTEN:
             return _AS_WRITTEN[head](*args, evaluate=False)
         if head == "cases":
-            return _cases(args)
+            return cases(*args)
         if head == "external":
             rest, shapes = iter(args[1:]), self._model.external_shapes[term]
             grouped = [sympy.Tuple(*(next(rest) for _ in range(size))) if size else next(rest) for size in shapes]
             return sympy.Function(args[0].name, real=True)(*grouped)
         if head in ("lookup", "pick"):
             return self._lookup(term, *args)
+        if head in REAL and self._facts(args[0]).size > _PLAIN_SIZE and not args[0].is_real:
+            return REAL[head](*args)
         return self._applied(_OPERATIONS[head], _tamed(head, args))
 
     def _applied(self, function: Any, args: Any) -> Any:
-        """SymPy's usual form, unless that is complex, or forgets a domain as `sqrt(x)**2 = x` does."""
+        """SymPy's usual form, unless that is complex or forgets a domain as `sqrt(x)**2 = x` does."""
         if function is sympy.Tuple or issubclass(function, Operation):
             return function(*args)
         expr = function(*args)
@@ -254,12 +230,6 @@ class _Translator:
         if len(point) == 2:
             return kind(sympy.Tuple(*point), sympy.Tuple(*axes), values, evaluate=False)
         return kind(point[0], axes[0], values, evaluate=False)
-
-
-def _cases(args: list[Any]) -> Any:
-    # ExprCondPair's own constructor would multiply out each Piecewise within a condition.
-    pairs = zip([*args[1::2], args[-1]], [*args[:-1:2], sympy.true], strict=True)
-    return sympy.Basic.__new__(sympy.Piecewise, *(sympy.Basic.__new__(ExprCondPair, *pair) for pair in pairs))
 
 
 def _tamed(head: str, args: list[Any]) -> list[Any]:
