@@ -72,6 +72,21 @@ class round(Jump):
     _imp_ = staticmethod(lambda value: fold_arrays("round", [value]))
 
 
+class Piecewise(sympy.Piecewise):
+    """It drops the cases that are decided, and otherwise keeps its conditions and values as they are."""
+
+    @classmethod
+    def eval(cls, *pairs: Any) -> Any:
+        live = [pair for pair in pairs if pair.cond is not sympy.false]
+        count = next((at + 1 for at, pair in enumerate(live) if pair.cond is sympy.true), len(live))
+        if count < 2:
+            return sympy.Piecewise(*pairs)
+        return cls(*live[:count], evaluate=False)
+
+    def _eval_power(self, exponent: Any) -> None:
+        return None
+
+
 class norm(Operation):
     """It stays whole, because the solver knows its kink at zero and that it is convex."""
 
@@ -89,7 +104,7 @@ class norm(Operation):
 
 
 class Hyperbolic(sympy.Function):
-    """SymPy's own split a doubtful argument into real and imaginary parts, which takes hours if it is nested."""
+    """SymPy's own split a doubtful argument into real and imaginary parts, in a time exponential in its depth."""
 
     is_real = True
 
@@ -116,6 +131,8 @@ class tanh(Hyperbolic, sympy.tanh):
 
 class At(Operation):
     """At(a state, a control or a rate, a time)"""
+
+    _diff_wrt = True
 
     @classmethod
     def eval(cls, value: Any, time: Any) -> Any:
@@ -205,9 +222,9 @@ NAMES |= {kind.__bases__[1]: NAMES[kind] for kind in (floor, ceiling, sign, Mod)
 
 def cases(*args: Any) -> Any:
     """A Piecewise from a condition, its value, ..., and the value otherwise."""
-    # The usual constructors would rewrite each condition, and multiply out any Piecewise within it.
+    # ExprCondPair's constructor would multiply out each Piecewise within a condition.
     pairs = zip([*args[1::2], args[-1]], [*args[:-1:2], sympy.true], strict=True)
-    return sympy.Basic.__new__(sympy.Piecewise, *(sympy.Basic.__new__(ExprCondPair, *pair) for pair in pairs))
+    return sympy.Basic.__new__(Piecewise, *(sympy.Basic.__new__(ExprCondPair, *pair) for pair in pairs))
 
 
 def runs(value: Any, running: Any) -> bool:

@@ -18,8 +18,8 @@ from ocdsl.symbolic.model import Symbolic, limits_of
 from ocdsl.symbolic.operations import FUNCTIONS, REAL, At, Operation, Rate, cases, symbol
 
 _RELATIONS = {"le": sympy.Le, "lt": sympy.Lt, "eq": sympy.Eq}
-_AS_WRITTEN = {"abs": sympy.Abs, "min": sympy.Min, "max": sympy.Max, "not": sympy.Not}
-"""Working these out is slow, and can bring in complex numbers."""
+_AS_WRITTEN = {"abs", "min", "max", "atan2", "not"}
+"""Working these out is slow, or can bring in a quotient or a complex number."""
 _OPERATIONS = {
     **FUNCTIONS,
     "add": sympy.Add,
@@ -30,6 +30,7 @@ _OPERATIONS = {
     "at": At,
     "at_chosen": At,
     "rate": Rate,
+    "not": sympy.Not,
     "share": sympy.Tuple,
 }
 _EXACT_BITS = 400
@@ -129,17 +130,20 @@ class _Translator:
             expr = self._translated(root)
         except RecursionError:
             raise self._refusal("it is nested too deeply") from None
+        except (TypeError, ValueError) as error:
+            # SymPy raises these when it compares a part that cancels to a complex number, as log(x - x) does.
+            raise self._refusal("a part of it has no real value") from error
         self._size += self._facts(expr).size
         self._check(self._size, 0)
         return expr
 
     def _refusal(self, reason: str) -> Exception:
-        hint = "It can still be solved. Each use of a `let` counts in full; a state or a variable can stand for a part."
+        hint = "Solving it does not need SymPy."
         return self._model.source.error(f"SymPy cannot hold this model: {reason}", self._span, hint)
 
     def _check(self, size: int, depth: int) -> None:
         if size > limits.SYMBOLIC_SIZE:
-            raise self._refusal(f"it has more than {limits.SYMBOLIC_SIZE:,} operations")
+            raise self._refusal(f"it has more than {limits.SYMBOLIC_SIZE:,} operations with its `let`s written out")
         if depth > limits.SYMBOLIC_DEPTH:
             raise self._refusal(f"it is nested more than {limits.SYMBOLIC_DEPTH} levels deep")
 
@@ -175,7 +179,7 @@ class _Translator:
         if head == "not" and isinstance(args[0], sympy.Eq):
             return args[0].negated
         if head in _AS_WRITTEN:
-            return _AS_WRITTEN[head](*args, evaluate=False)
+            return _OPERATIONS[head](*args, evaluate=False)
         if head == "cases":
             return cases(*args)
         if head == "external":
