@@ -29,7 +29,9 @@ def in_pieces(s):
 
 
 def some_plan(problem):
-    """The model's first guess, with each control moved a little on each step; or its answer, if that blows up."""
-    plan, random = problem.solve("uncontrolled", workers=1), np.random.default_rng(0)
-    plan = replace(plan, controls={name: u + 0.05 * random.random(u.shape) for name, u in plan.controls.items()})
-    return plan if np.isfinite(problem.verify(plan).objective) else problem.solve(workers=1)
+    """Controls that vary a little about the first guess; or the first feasible answer, if those blow up."""
+    first, random = problem.solve("uncontrolled", workers=1), np.random.default_rng(0)
+    plan = replace(first, controls={name: u + 0.05 * random.random(u.shape) for name, u in first.controls.items()})
+    if np.isfinite(problem.verify(plan).objective):
+        return plan
+    return problem.solve(workers=1, progress=lambda progress: progress.objective is not None)
