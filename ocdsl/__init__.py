@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from ocdsl.studies.mapping import Map
     from ocdsl.sweeps.grid import sweep
     from ocdsl.symbolic.builder import Builder
-    from ocdsl.symbolic.model import Symbolic
 
 __all__ = [
     "Builder",
@@ -23,7 +22,6 @@ __all__ = [
     "Problem",
     "Progress",
     "Solution",
-    "Symbolic",
     "UsageError",
     "load",
     "parse",
@@ -40,7 +38,6 @@ _HOMES = {
     "Problem": "problem",
     "Progress": "options",
     "Solution": "solution",
-    "Symbolic": "symbolic.model",
     "UsageError": "errors",
     "load": "problem",
     "parse": "problem",

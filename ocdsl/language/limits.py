@@ -26,10 +26,6 @@ ARRAY_WORK = 500_000_000
 """Simple operations on the numbers of vectors and matrices. A slower one counts as several."""
 UNKNOWN_TABLE = 500
 """Values in a look-up whose values are not constants."""
-SYMBOLIC_DEPTH = 50
-"""Levels in an expression as SymPy, whose `diff` runs out of stack at about twice this."""
-SYMBOLIC_SIZE = 200_000
-"""Operations in a model as SymPy, which walks a shared expression once for each use."""
 POLYGON_VERTICES = 500
 EXPONENT = 10_000
 STEPS = 100_000

@@ -33,6 +33,10 @@ _OPERATIONS = {
     "not": sympy.Not,
     "share": sympy.Tuple,
 }
+_MOST_LEVELS = 50
+"""SymPy's `diff` runs out of stack at about twice this depth."""
+_MOST_OPERATIONS = 200_000
+"""SymPy walks a shared expression once for each use, so each use counts."""
 _EXACT_BITS = 400
 """A longer fraction becomes a float, since powers of exact numbers grow without limit."""
 _PLAIN_SIZE = 8
@@ -142,10 +146,10 @@ class _Translator:
         return self._model.source.error(f"SymPy cannot hold this model: {reason}", self._span, hint)
 
     def _check(self, size: int, depth: int) -> None:
-        if size > limits.SYMBOLIC_SIZE:
-            raise self._refusal(f"it has more than {limits.SYMBOLIC_SIZE:,} operations with its `let`s written out")
-        if depth > limits.SYMBOLIC_DEPTH:
-            raise self._refusal(f"it is nested more than {limits.SYMBOLIC_DEPTH} levels deep")
+        if size > _MOST_OPERATIONS:
+            raise self._refusal(f"it has more than {_MOST_OPERATIONS:,} operations with its `let`s written out")
+        if depth > _MOST_LEVELS:
+            raise self._refusal(f"it is nested more than {_MOST_LEVELS} levels deep")
 
     def _facts(self, expr: Any) -> _Facts:
         if expr not in self._known:
