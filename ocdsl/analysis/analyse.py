@@ -200,8 +200,8 @@ def study(outline: Outline) -> Structure:
     if (steps := structure.grid().steps) > limits.STEPS:
         message = f"the times of its data and jumps split this model into {steps} steps; the limit is {limits.STEPS}"
         hint = "Shorten the horizon, or average the data over longer steps."
-        feeds = sorted(structure.feeds, key=lambda feed: -len(graph[feed].data.values))
-        raise model.source.error(message, structure.place_of(feeds[0]) if feeds else model.objective.span, hint)
+        profiles = sorted(structure.profiles, key=lambda profile: -len(graph[profile].data.values))
+        raise model.source.error(message, structure.place_of(profiles[0]) if profiles else model.objective.span, hint)
     return with_kinks_studied(structure)
 
 

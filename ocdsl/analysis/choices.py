@@ -3,12 +3,12 @@
 | Choice | What it is | Its level |
 | --- | --- | --- |
 | A step atom | A discrete control, or a floor or a comparison without states | Its value, or left minus right's sign |
-| A ladder | An expression of states or time, with the edges that it is compared with | The interval that it is in |
-| A fork | A path constraint with alternatives on states | The alternative that holds |
+| A switching function | An expression of states or time, with the edges that it meets | The interval that it is in |
+| A disjunction | A path constraint with alternatives on states | The alternative that holds |
 | A reset | | 1 on the empty step on which it fires |
 
-A ladder's level has `SLIDING` or `RIDING` added on the edge above that interval. NaN leaves a step atom or a fork
-unsettled, where it makes no difference.
+A switching function's level has `SLIDING` or `RIDING` added on the edge above that interval. NaN leaves a step
+atom or a disjunction unsettled, where it makes no difference.
 """
 
 from __future__ import annotations
@@ -57,9 +57,9 @@ class Reset:
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
+class SwitchingFunction:
     measure: int
-    """A node, or a comparison that stands for its left side minus its right."""
+    """The function: a node, or a comparison that stands for its left side minus its right."""
     edges: Array | None
     """In rising order. None for a floor, whose edges are the whole numbers."""
     atoms: tuple[tuple[int, int, int], ...]
@@ -103,7 +103,7 @@ class Ladder:
 
 
 @dataclass(frozen=True)
-class Fork:
+class Disjunction:
     node: int
     alternatives: tuple[tuple[int, ...], ...]
     """Each as comparisons that all hold."""
@@ -112,22 +112,24 @@ class Fork:
 @dataclass(frozen=True, eq=False)
 class Choices:
     steps: tuple[int, ...]
-    ladders: tuple[Ladder, ...]
-    forks: tuple[Fork, ...]
+    switching_functions: tuple[SwitchingFunction, ...]
+    disjunctions: tuple[Disjunction, ...]
     resets: tuple[Reset, ...]
     options: tuple[int, ...]
     """The path constraints with alternatives that are chosen on each step."""
     throughout: tuple[int, ...]
-    """The comparisons in path constraints that jump with a ladder, and so hold between grid points too."""
+    """The comparisons in path constraints that jump with a switching function, and so hold between grid points too."""
 
     @property
     def has_events(self) -> bool:
-        return bool(self.ladders or self.forks or self.resets)
+        return bool(self.switching_functions or self.disjunctions or self.resets)
 
     @cached_property
     def columns(self) -> tuple[slice, slice, slice, slice]:
-        """Of the step atoms, the ladders, the forks and the resets, in a row of levels."""
-        ends = list(itertools.accumulate(map(len, ((), self.steps, self.ladders, self.forks, self.resets))))
+        """Of the step atoms, the switching functions, the disjunctions and the resets, in a row of levels."""
+        ends = list(
+            itertools.accumulate(map(len, ((), self.steps, self.switching_functions, self.disjunctions, self.resets)))
+        )
         return slice(*ends[:2]), slice(*ends[1:3]), slice(*ends[2:4]), slice(*ends[3:])
 
     @property
@@ -147,13 +149,16 @@ class Choices:
 
     @cached_property
     def atoms(self) -> list[int]:
-        return [*self.steps, *(atom for ladder in self.ladders for atom, _, _ in ladder.atoms)]
+        return [
+            *self.steps,
+            *(atom for switching_function in self.switching_functions for atom, _, _ in switching_function.atoms),
+        ]
 
     def atom_values(self, levels: Array) -> dict[int, Array]:
         """On each row. A slide has the values that its edge has as written."""
         values = dict(zip(self.steps, np.nan_to_num(levels[..., self.columns[0]]).T, strict=True))
-        for ladder, level in zip(self.ladders, levels[..., self.columns[1]].T, strict=True):
-            values |= ladder.atom_values(level)
+        for switching_function, level in zip(self.switching_functions, levels[..., self.columns[1]].T, strict=True):
+            values |= switching_function.atom_values(level)
         return values
 
 
@@ -173,8 +178,8 @@ def find_choices(
     """`others` are the integrands and peaks, and `discrete` the leaves of the discrete controls."""
     parts = graph.conjuncts(constraints)
     optional = [part for part in parts if graph[part].op == "or" and graph[part].args]
-    forks = [part for part in optional if _is_crossed(graph, part)]
-    options = [part for part in optional if part not in forks]
+    disjunctions = [part for part in optional if _is_crossed(graph, part)]
+    options = [part for part in optional if part not in disjunctions]
     counted = [node for tally in tallies for node in (tally.node, tally.at_rest) if node is not None]
     values = [*rates, *others, *parts, *counted, *(n for r in resets for n in (r.condition, *dict(r.changes).values()))]
     nodes = graph.below(values)
@@ -189,17 +194,17 @@ def find_choices(
         op, args, _ = graph[node]
         moving[node] = frozenset({op} & (UNKNOWNS | {"time"})).union(*(moving[arg] for arg in args))
         is_window = op in COMPARISONS and "step_time" in graph.holds[node] and moving[node] == {"variable"}
-        if op == "feed" and not graph[node].data.degree or is_window:
+        if op == "profile" and not graph[node].data.degree or is_window:
             moving[node] = frozenset()
         elif moving[node] and (op == "floor" or (op in COMPARISONS and node in tested)):
             (crossed if moving[node] & {"state", "time"} else steps).append(node)
             moving[node] = frozenset()
-    ladders = _ladders(graph, crossed, rates)
+    switching_functions = _switching_functions(graph, crossed, rates)
     throughout = [p for p in parts if graph[p].op != "or" and not set(crossed).isdisjoint(graph.below([p]))]
     return Choices(
         tuple(steps),
-        ladders,
-        tuple(Fork(fork, _alternatives(graph, fork)) for fork in forks),
+        switching_functions,
+        tuple(Disjunction(disjunction, _alternatives(graph, disjunction)) for disjunction in disjunctions),
         tuple(resets),
         tuple(options),
         tuple(throughout),
@@ -218,15 +223,15 @@ class _Atom(NamedTuple):
     offset: float
 
 
-def _ladders(graph: Graph, atoms: list[int], rates: Sequence[int]) -> tuple[Ladder, ...]:
-    """Comparisons of one expression with different constants share a ladder. Each comes after those that it holds."""
+def _switching_functions(graph: Graph, atoms: list[int], rates: Sequence[int]) -> tuple[SwitchingFunction, ...]:
+    """Comparisons of one expression with different constants share a switching function. Inner ones come first."""
     groups: dict[Any, list[_Atom]] = {}
     for atom in atoms:
         weights, offset = graph.linear_form(graph[atom].args[0] if graph[atom].op == "floor" else atom)
         lead = weights[min(weights)] if weights else 1.0
         key = tuple((part, float(f"{weight / lead:.13g}")) for part, weight in sorted(weights.items()))
         groups.setdefault(key if key and math.isfinite(offset) else atom, []).append(_Atom(atom, lead, offset))
-    ladders, in_rates = [], set(graph.below(rates))
+    switching_functions, in_rates = [], set(graph.below(rates))
     for group in groups.values():
         leaves = graph.leaves([group[0].node])
         in_own = set(graph.below(rates[graph[leaf].data] for leaf in leaves if graph[leaf].op == "state"))
@@ -237,12 +242,18 @@ def _ladders(graph: Graph, atoms: list[int], rates: Sequence[int]) -> tuple[Ladd
                 not in_own.isdisjoint(nodes),
                 any(graph.holds[arg] & {"control", "floor", "cases", "step_time"} for arg in graph[nodes[0]].args),
             )
-            ladders.append((_floor_ladder if graph[nodes[0]].op == "floor" else _ladder)(graph, members, facts))
-    return tuple(sorted(ladders, key=lambda ladder: min(atom for atom, _, _ in ladder.atoms)))
+            switching_functions.append(
+                (_floor_switching_function if graph[nodes[0]].op == "floor" else _switching_function)(
+                    graph, members, facts
+                )
+            )
+    return tuple(
+        sorted(switching_functions, key=lambda switching_function: min(atom for atom, _, _ in switching_function.atoms))
+    )
 
 
 def _sharing_edges(graph: Graph, group: list[_Atom], can_slide: bool) -> list[list[_Atom]]:
-    """A slide mixes the two sides of an edge, so there a floor's ladder takes in all that jumps on its edges alone."""
+    """A slide mixes the two sides of an edge, so there a floor takes in all the jumps that lie on its edges."""
     floors = sorted((atom for atom in group if graph[atom.node].op == "floor"), key=lambda atom: -abs(atom.slope))
     hosts: list[list[_Atom]] = []
     rest = []
@@ -263,15 +274,15 @@ def _zero_of(atom: _Atom, first: _Atom) -> float:
     return 0.0 if atom == first else first.offset - atom.offset * first.slope / atom.slope
 
 
-def _floor_ladder(graph: Graph, members: list[_Atom], facts: tuple[bool, bool, bool]) -> Ladder:
+def _floor_switching_function(graph: Graph, members: list[_Atom], facts: tuple[bool, bool, bool]) -> SwitchingFunction:
     first = members[0]
     places = [(atom.node, atom.slope / first.slope, round(_zero_of(atom, first))) for atom in members]
     atoms = tuple((node, zero - 1, int(np.sign(slope))) for node, slope, zero in places)
     floors = tuple((node, slope, -slope * zero) for node, slope, zero in places if graph[node].op == "floor")
-    return Ladder(graph[first.node].args[0], None, atoms, *facts, floors)
+    return SwitchingFunction(graph[first.node].args[0], None, atoms, *facts, floors)
 
 
-def _ladder(_: Graph, members: list[_Atom], facts: tuple[bool, bool, bool]) -> Ladder:
+def _switching_function(_: Graph, members: list[_Atom], facts: tuple[bool, bool, bool]) -> SwitchingFunction:
     first = members[0]
     places = [_zero_of(atom, first) for atom in members]
     edges = np.unique(places)
@@ -280,7 +291,7 @@ def _ladder(_: Graph, members: list[_Atom], facts: tuple[bool, bool, bool]) -> L
         (atom.node, int(np.abs(edges - place).argmin()), int(np.sign(atom.slope / first.slope)))
         for atom, place in zip(members, places, strict=True)
     )
-    return Ladder(first.node, edges, atoms, *facts)
+    return SwitchingFunction(first.node, edges, atoms, *facts)
 
 
 def _alternatives(graph: Graph, condition: int) -> tuple[tuple[int, ...], ...]:

@@ -55,8 +55,8 @@ def apply(node: Node, operands: list[Any]) -> Any:
         return np.power(operands[0], data if op == "power" else operands[1])
     if op in ("min", "max"):
         return reduce(np.minimum if op == "min" else np.maximum, operands)
-    if op in ("interp", "spline", "feed"):
-        return data.on_piece_of(*operands) if op == "feed" else data(*operands)
+    if op in ("interp", "spline", "profile"):
+        return data.on_piece_of(*operands) if op == "profile" else data(*operands)
     if op == "void":
         return np.float64(np.nan)
     if op == "norm":
@@ -126,7 +126,7 @@ class Evaluation:
         if op == "cases":
             return self._choose(number, self._sizes)
         value = self.values[number]
-        if op in ("const", "param", "floor", "feed", "void", "and", "or", "external") or op in COMPARISONS:
+        if op in ("const", "param", "floor", "profile", "void", "and", "or", "external") or op in COMPARISONS:
             return np.abs(value) if op == "external" else 0.0
         values, sizes = [self.values[arg] for arg in args], [self._sizes[arg] for arg in args]
         if op in ("min", "max"):

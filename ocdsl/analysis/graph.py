@@ -17,7 +17,7 @@
 | `pow`, a smooth function or a kink | operands | |
 | `power` | base | the constant exponent |
 | `interp`, `spline` | one or two arguments | the table |
-| `feed` | argument, the same at `step_time` | a table in time, of which each step is handed its own piece |
+| `profile` | argument, the same at `step_time` | a table in time, of which each step is handed its own piece |
 | `void` | | what an index beyond a vector gives: no number |
 | `floor` | argument | |
 | `cases` | condition, value, ..., value otherwise | |
@@ -94,14 +94,14 @@ class Graph:
         if node not in self._numbers:
             self._numbers[node] = len(self.nodes)
             self.nodes.append(node)
-            is_infinite = not data.is_finite if op == "feed" else math.isinf(self.constant(len(self.holds)) or 0.0)
+            is_infinite = not data.is_finite if op == "profile" else math.isinf(self.constant(len(self.holds)) or 0.0)
             own = frozenset({"inf"}) if is_infinite else _TRACKED & {op}
             self.holds.append(own.union(*(self.holds[arg] for arg in node.args)))
         return self._numbers[node]
 
     def copy(self, values: list[float] | None = None, tables: Mapping[Any, Any] | None = None) -> Graph:
-        """With other values of the params, and other tables in the feeds."""
-        nodes = [n._replace(data=tables.get(n.data, n.data)) if tables and n.op == "feed" else n for n in self.nodes]
+        """With other values of the params, and other tables in the profiles."""
+        nodes = [n._replace(data=tables.get(n.data, n.data)) if tables and n.op == "profile" else n for n in self.nodes]
         return Graph(nodes, self.values if values is None else values, self.holds)
 
     def add_param(self, value: float) -> int:

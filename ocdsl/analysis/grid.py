@@ -15,7 +15,7 @@ AFTER_THE_END = 2.0
 """The time of the last node, where a reset at the very end makes two."""
 
 
-class Place(IntEnum):
+class StepPlace(IntEnum):
     """Where on a step a path constraint can be held."""
 
     BEGINNING = 0

@@ -94,7 +94,7 @@ def _combine(node: Node, parts: list[Interval]) -> Interval:
             return math.hypot(*(size[0] for size in sizes)), math.hypot(*(size[1] for size in sizes))
         case "min" | "max":
             return apply(node, lows), apply(node, highs)
-        case "interp" | "spline" | "feed":
+        case "interp" | "spline" | "profile":
             return data.range(parts[: len(data.axes)])
         case "floor":
             # Widened as the judge's rounding onto an edge would.

@@ -24,7 +24,7 @@ class Landmarks:
     marks: Mapping[Key, list[float]]
     """The values that the cost and the constraints compare an unknown with."""
     waypoints: Mapping[tuple[int, float], list[float]]
-    """Likewise for a state at a given time."""
+    """The values that a state at a given time is compared with."""
     periods: Mapping[Key, float]
     widths: Mapping[Key, float]
     """Of the levels of a floor."""

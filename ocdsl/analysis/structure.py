@@ -14,7 +14,7 @@ import numpy as np
 from ocdsl.analysis import traits
 from ocdsl.analysis.choices import MOST_ALTERNATIVES, Choices, Reset, Tally, TooManyAlternatives, find_choices
 from ocdsl.analysis.graph import COMPARISONS, POINTWISE, UNKNOWNS, Graph, Node, is_root
-from ocdsl.analysis.grid import Array, Grid, Place
+from ocdsl.analysis.grid import Array, Grid, StepPlace
 from ocdsl.analysis.intervals import Interval, enclose, multiply
 from ocdsl.analysis.landmarks import Landmarks, key_of, read_landmarks
 from ocdsl.analysis.parts import Jump, Unknowns, Written
@@ -43,7 +43,7 @@ class Structure:
     instants: tuple[float, ...]
     """The given times, as fractions of the horizon."""
     switches: tuple[float, ...]
-    """Where jumps in time switch, likewise."""
+    """Where jumps in time switch, as fractions of the horizon."""
     bends: tuple[float, ...]
     """Where an `interp` in time passes a knot."""
     unsure_switches: tuple[Span, ...]
@@ -81,7 +81,7 @@ class Structure:
     table_spans: Mapping[int, Interval]
     """For each `interp` in one dimension, the part of its table that can be reached."""
     kink_slots: Mapping[int, int]
-    """For each kink that may need a sleeve in a subproblem, the param for its width. The next is for its price."""
+    """For each kink that may need a penalised slack, the param for its width. The next param is for its penalty."""
     updates: tuple[Written, ...] = ()
     """If there are any, for each state the value that it takes as a step begins."""
 
@@ -135,7 +135,10 @@ class Structure:
 
     @property
     def first_event(self) -> Span:
-        nodes = [*(ladder.atoms[0][0] for ladder in self.choices.ladders), *(fork.node for fork in self.choices.forks)]
+        nodes = [
+            *(switching_function.atoms[0][0] for switching_function in self.choices.switching_functions),
+            *(disjunction.node for disjunction in self.choices.disjunctions),
+        ]
         return self.place_of(nodes[0]) if nodes else self.resets[0].span
 
     @cached_property
@@ -211,8 +214,8 @@ class Structure:
         return sorted(self.graph[node].data for node in self.running if self.graph[node].op == "previous")
 
     @cached_property
-    def feeds(self) -> list[int]:
-        return [node for node in self.running if self.graph[node].op == "feed"]
+    def profiles(self) -> list[int]:
+        return [node for node in self.running if self.graph[node].op == "profile"]
 
     @property
     def free_horizon(self) -> int | None:
@@ -315,21 +318,21 @@ class Structure:
             if part not in self.implied and (self.graph[part].op != "or" or not self.graph[part].args)
         )
 
-    def closings(self, grid: Grid) -> dict[Place, list[int]]:
+    def closings(self, grid: Grid) -> dict[StepPlace, list[int]]:
         """The steps whose close is not seen from the next step: those that end at a switch, and the last."""
         ends = set(grid.indices(self.switches).tolist()) - {0, grid.steps}
-        return {Place.SWITCH: sorted(end - 1 for end in ends), Place.END: [grid.steps - 1] * bool(grid.steps)}
+        return {StepPlace.SWITCH: sorted(end - 1 for end in ends), StepPlace.END: [grid.steps - 1] * bool(grid.steps)}
 
-    def holds_at(self, place: Place, node: int) -> bool:
+    def holds_at(self, place: StepPlace, node: int) -> bool:
         """Whether a path constraint, or a peak, is taken there. Only the model's own end may hold a control twice.
 
         So a jump in time elsewhere in the model, such as a price, asks nothing new of it. An equality on a control is
         not held even at the end, since one control cannot meet it at both ends of a step.
         """
         holds = self.graph.holds[node]
-        if place == Place.BEGINNING or not holds & {"state", "time"} or "step_start" in holds:
-            return place == Place.BEGINNING
-        if place == Place.SWITCH:
+        if place == StepPlace.BEGINNING or not holds & {"state", "time"} or "step_start" in holds:
+            return place == StepPlace.BEGINNING
+        if place == StepPlace.SWITCH:
             return "step_time" in holds and "control" not in holds
         return not (self.graph[node].op == "eq" and "control" in holds)
 
@@ -339,7 +342,7 @@ class Structure:
 
     def moves_in_steps(self, node: int) -> bool:
         """Whether a path constraint can be missed between grid points, and is meant to hold there."""
-        return self.holds_at(Place.END, node)
+        return self.holds_at(StepPlace.END, node)
 
     @cached_property
     def cost_terms(self) -> list[tuple[int, int]]:
@@ -451,7 +454,7 @@ class Structure:
         """Equal for two structures whose CasADi functions are the same, whatever their params' values."""
         shape = (
             [
-                node._replace(data=(node.data.degree, node.data.is_finite)) if node.op == "feed" else node
+                node._replace(data=(node.data.degree, node.data.is_finite)) if node.op == "profile" else node
                 for node in self.graph.nodes
             ],
             [equation.node for equation in self.motion],
@@ -467,9 +470,15 @@ class Structure:
             (
                 [(r.condition, r.changes) for r in self.resets],
                 self.controls.discrete,
-                [fork.node for fork in self.choices.forks],
+                [disjunction.node for disjunction in self.choices.disjunctions],
             ),
-            (self.choices.steps, [(ladder.measure, ladder.atoms) for ladder in self.choices.ladders]),
+            (
+                self.choices.steps,
+                [
+                    (switching_function.measure, switching_function.atoms)
+                    for switching_function in self.choices.switching_functions
+                ],
+            ),
             (self.slopes, self.kink_ranges, self.kink_slots, sorted(self.roots), self.resting_places),
             [(value < 0, math.isinf(value)) for value in self.graph.values] if self._minds_params else None,
         )

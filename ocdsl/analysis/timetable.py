@@ -9,14 +9,14 @@ from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import Array, Grid
 from ocdsl.analysis.structure import Structure
 
-BEGIN, LENGTH, PACE, MIDDLE, FIRST_FEED = range(5)
+BEGIN, LENGTH, PACE, MIDDLE, FIRST_PROFILE = range(5)
 
 
-def feed_columns(structure: Structure) -> tuple[dict[int, slice], int]:
-    """Where each feed's knot and powers stand in a row of the timetable, and how long a row is."""
-    columns, width = {}, FIRST_FEED
-    for feed in structure.feeds:
-        columns[feed] = slice(width, width := width + 2 + structure.graph[feed].data.degree)
+def profile_columns(structure: Structure) -> tuple[dict[int, slice], int]:
+    """Where each profile's knot and powers stand in a row of the timetable, and how long a row is."""
+    columns, width = {}, FIRST_PROFILE
+    for profile in structure.profiles:
+        columns[profile] = slice(width, width := width + 2 + structure.graph[profile].data.degree)
     return columns, width
 
 
@@ -24,11 +24,11 @@ def timetable(structure: Structure, times: Array) -> Array:
     """A row for each step. Its times are fractions of the horizon."""
     graph, grid = structure.graph, Grid(times)
     columns = [times[:-1], np.diff(times), grid.paces, grid.middles]
-    if structure.feeds:
-        # A free horizon cancels in every feed.
+    if structure.profiles:
+        # A free horizon cancels in every profile.
         begins, middles = (columns[at] * (graph.constant(structure.horizon or 0) or 1.0) for at in (BEGIN, MIDDLE))
         along = Evaluation(graph, lambda leaf: {"variable": 1.0, "step_start": begins}.get(leaf.op, middles))
-        for _, (_, anchor), table in map(graph.__getitem__, structure.feeds):
+        for _, (_, anchor), table in map(graph.__getitem__, structure.profiles):
             pieces = table.piece(along[anchor])
             columns += [table.origin(pieces), table.coefficients[pieces]]
     return np.column_stack(columns)
@@ -41,14 +41,14 @@ def level_widths(structure: Structure, slides: int | None) -> list[int]:
     return (
         []
         if slides is None
-        else [atoms, len(choices.resets), *[atoms] * bool(slides), *[atoms, len(choices.ladders)] * slides]
+        else [atoms, len(choices.resets), *[atoms] * bool(slides), *[atoms, len(choices.switching_functions)] * slides]
     )
 
 
 def level_table(structure: Structure, levels: Array, slides: int) -> Array:
     """The atoms' values and the resets that fire.
 
-    With slides: the values below all their edges, and for each slide those above its own, and which ladder it is.
+    With slides: the values below all their edges, and for each slide its switching function and the values above.
     """
     choices = structure.choices
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import Node
-from ocdsl.analysis.grid import Array, Grid, Place
+from ocdsl.analysis.grid import Array, Grid, StepPlace
 from ocdsl.analysis.parts import Jump
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
@@ -87,16 +87,16 @@ def measure(structure: Structure, verdict: Verdict, check: Callable[[], None], s
     if verdict.passage:
         return _with_events(structure, verdict, verdict.passage.flow)
     trajectory, stepwise = verdict.trajectory, stepwise or verdict.stepwise
-    flow = integrate(structure, trajectory, verdict.growth, check, stepwise)
+    flow = integrate(structure, trajectory, verdict.increments, check, stepwise)
     if len(cuts := narrow_places(structure, trajectory, verdict.point, flow)):
-        flow = integrate(structure, trajectory, verdict.growth, check, stepwise, cuts)
+        flow = integrate(structure, trajectory, verdict.increments, check, stepwise, cuts)
     accurate = replace(trajectory, states=np.vstack([trajectory.states[:1], flow.ends]))
-    point = at_given_times(structure, accurate, flow.growth, verdict.point.externals)
+    point = at_given_times(structure, accurate, flow.increments, verdict.point.externals)
     errors = np.nan_to_num(np.abs(accurate.states - trajectory.states)[1:], nan=math.inf, posinf=math.inf)
     relative = errors / [size_of(structure, Node("state", (), i), path) for i, path in enumerate(trajectory.states.T)]
-    gaps = list(path_gaps(structure, trajectory, point, flow.looks, Place.END, strict=False))
+    gaps = list(path_gaps(structure, trajectory, point, flow.looks, StepPlace.END, strict=False))
     integrals = dict(_integral_errors(structure, verdict, flow))
-    shares = np.abs(np.nan_to_num(flow.growth - verdict.growth))
+    shares = np.abs(np.nan_to_num(flow.increments - verdict.increments))
     shares /= shares.sum(axis=0) + 1e-300
     return Accuracy(
         state_errors=relative.max(axis=1, initial=0.0),
@@ -136,11 +136,13 @@ def _with_events(structure: Structure, verdict: Verdict, own: Flow) -> Accuracy:
         np.nan_to_num(np.abs(flow.at(middles)[2] - own.at(middles)[2]), nan=math.inf) * (lengths > _SLIVER)[:, None]
     )
     relative = errors / [size_of(structure, Node("state", (), i), one) for i, one in enumerate(path.states.T)]
-    growth = np.zeros_like(verdict.growth)
+    increments = np.zeros_like(verdict.increments)
     np.add.at(
-        growth, np.minimum(np.searchsorted(path.times, flow.times[:, 0], "right") - 1, len(lengths) - 1), flow.growth
+        increments,
+        np.minimum(np.searchsorted(path.times, flow.times[:, 0], "right") - 1, len(lengths) - 1),
+        flow.increments,
     )
-    gaps = [*path_gaps(structure, fine.trajectory, fine.point, flow.looks, Place.END, strict=False)]
+    gaps = [*path_gaps(structure, fine.trajectory, fine.point, flow.looks, StepPlace.END, strict=False)]
     gaps += [fine.passage.fault.gap] if fine.passage.fault else []
     worst = max(gaps, key=lambda gap: gap.relative, default=None)
     return Accuracy(
@@ -150,7 +152,9 @@ def _with_events(structure: Structure, verdict: Verdict, own: Flow) -> Accuracy:
         absolute_error=float(errors.max(initial=0.0)),
         worst_state=int(relative.max(axis=0).argmax()) if len(structure.states) else None,
         worst_gap=worst,
-        integrals=tuple(error for _, error in _integral_errors(structure, verdict, replace(flow, growth=growth))),
+        integrals=tuple(
+            error for _, error in _integral_errors(structure, verdict, replace(flow, increments=increments))
+        ),
         objective=fine.objective,
         changed_jumps=tuple(
             jump for jump in structure.jumps if _has_changed(structure, jump, verdict.point, fine.point)
@@ -165,7 +169,7 @@ def _path_errors(structure: Structure, values: Evaluation, flow: Flow) -> Array:
     gaps += [
         values.gap(part, strict=False)[1] for part in structure.path_requirements if structure.moves_in_steps(part)
     ]
-    worst = np.zeros(len(flow.growth))
+    worst = np.zeros(len(flow.increments))
     for gap in gaps:
         np.maximum.at(worst, steps, gap)
     return worst
@@ -176,11 +180,11 @@ def _integral_errors(structure: Structure, verdict: Verdict, flow: Flow) -> Iter
     before = verdict.point
     terms = sum(abs(before[term]) for term, _ in structure.cost_terms)
     for index in range(0 if structure.left_quadrature else len(structure.integrands)):
-        growth, leaf = verdict.growth.copy(), structure.graph.find("integral", index)
-        growth[:, index] = flow.growth[:, index]
-        if leaf is None or not np.isfinite(growth).all():
+        increments, leaf = verdict.increments.copy(), structure.graph.find("integral", index)
+        increments[:, index] = flow.increments[:, index]
+        if leaf is None or not np.isfinite(increments).all():
             continue
-        after = at_given_times(structure, verdict.trajectory, growth, before.externals)
+        after = at_given_times(structure, verdict.trajectory, increments, before.externals)
         # What changes a jump is reported as that.
         after = after.assuming({node: before[node] for node in structure.edges if node in before.values})
         change = abs(after[structure.cost] - before[structure.cost])

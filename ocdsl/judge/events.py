@@ -38,7 +38,7 @@ class Fault(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Passage:
     trajectory: Trajectory
-    """With a node at each event, and the levels of the ladders and the resets."""
+    """With a node at each event, and the levels of the switching functions and the resets."""
     flow: Flow
     doubts: tuple[str, ...]
     """Where the motion was not determined."""
@@ -72,15 +72,15 @@ class _Walk:
     def __init__(self, structure: Structure, grid: Grid, path: Trajectory, first: Array, most: int) -> None:
         assert path.levels is not None
         self._structure, self._path, self._given = structure, path, path.levels
-        self._ladders, self._columns = structure.choices.ladders, structure.choices.columns
+        self._switching_functions, self._columns = structure.choices.switching_functions, structure.choices.columns
         self._probe, self._duration = Probe(structure, grid, path), structure.duration(path.variables)
         self._sizes = np.array([size_of(structure, Node("state", (), at), one) for at, one in enumerate(path.states.T)])
         self._near = _ON_EDGE * _measure_sizes(structure, replace(path, levels=None))
         self._step, self._time, self._state, self._row = 0, 0.0, first, path.levels[0].copy()
         self._levels = self._row[self._columns[1]]
-        self._bands = np.full((2, len(self._ladders)), np.nan)
+        self._bands = np.full((2, len(self._switching_functions)), np.nan)
         """Between which values each measure keeps its level."""
-        self._is_away = np.ones(len(self._ladders), dtype=bool)
+        self._is_away = np.ones(len(self._switching_functions), dtype=bool)
         """Whether each has been clear of its edges since it last stood on one."""
         self._was_true = np.zeros(len(structure.resets), dtype=bool)
         self._pieces: list[tuple[int, Array, Array, Array, Array]] = []
@@ -107,7 +107,7 @@ class _Walk:
                         np.tile(self._state, (len(SHARES), 1)),
                         np.zeros(len(self._structure.integrands)),
                     )
-        steps, times, states, growth, levels = (np.array(part) for part in zip(*self._pieces, strict=True))
+        steps, times, states, increments, levels = (np.array(part) for part in zip(*self._pieces, strict=True))
         nodes = np.vstack([states[:, 0], self._state])
         trajectory = Trajectory(
             np.append(times[:, 0], times[-1, -1]), nodes, path.controls[steps], path.variables, levels
@@ -115,7 +115,7 @@ class _Walk:
         has_drifted = max(misses) > _ON_EDGE and any(_ON_EDGE / 10 < miss < 10 * _ON_EDGE for miss in misses)
         return Passage(
             trajectory,
-            Flow(np.arange(len(steps)), times, states, growth),
+            Flow(np.arange(len(steps)), times, states, increments),
             tuple(self._doubts.values()),
             fault,
             has_drifted,
@@ -124,10 +124,10 @@ class _Walk:
     def _look(self, lengths: Array | list[float], row: Array | None = None) -> Sight:
         return self._probe(self._step, self._time, self._state, self._row if row is None else row, lengths)
 
-    def _keep(self, end: float, states: Array, growth: Array, row: Array | None = None) -> None:
+    def _keep(self, end: float, states: Array, increments: Array, row: Array | None = None) -> None:
         times = self._time + SHARES * (end - self._time)
         times[-1] = end
-        self._pieces.append((self._step, times, states, growth, (self._row if row is None else row).copy()))
+        self._pieces.append((self._step, times, states, increments, (self._row if row is None else row).copy()))
         self._time, self._state = end, states[-1]
 
     def _cross_step(self) -> None:
@@ -141,7 +141,7 @@ class _Walk:
             if (
                 reached is not None
                 or not is_clear.all()
-                or len(sight.grips[0])
+                or len(sight.sliding_conditions[0])
                 or (sight.triggers[0] != self._was_true).any()
             ):
                 self._settle(reached)
@@ -152,7 +152,7 @@ class _Walk:
             if reached is not None:
                 sight = self._look(SHARES * length)
             if length > _NO_TIME or reached is None:
-                self._keep(end if reached is None else self._time + length, sight.states, sight.growth[-1])
+                self._keep(end if reached is None else self._time + length, sight.states, sight.increments[-1])
             self._is_away |= (
                 (sight.measures > self._bands[0] + self._near) & (sight.measures < self._bands[1] - self._near)
             ).any(axis=0)
@@ -171,17 +171,17 @@ class _Walk:
             )
 
     def _first_event(self, sight: Sight, length: float) -> tuple[float, int | None]:
-        """How long the levels last, and the ladder that then ends them."""
+        """How long the levels last, and the switching function that then ends them."""
         sliding, (low, high) = np.flatnonzero(self._levels % 1 == SLIDING), self._bands.copy()
         low[sliding], high[sliding] = -np.inf, np.inf
         owners = np.concatenate([*[np.arange(len(low))] * 2, sliding, sliding])
-        holds = np.maximum(sight.grips[0], 0.0)
+        holds = np.maximum(sight.sliding_conditions[0], 0.0)
 
         def guards(seen: Sight) -> tuple[Array, Array]:
             excess = np.hstack(
-                [low - seen.measures, seen.measures - high, (seen.grips - holds) / self._structure.steps]
+                [low - seen.measures, seen.measures - high, (seen.sliding_conditions - holds) / self._structure.steps]
             )
-            return excess, np.hstack([-seen.speeds, seen.speeds, 0 * seen.grips])
+            return excess, np.hstack([-seen.speeds, seen.speeds, 0 * seen.sliding_conditions])
 
         (excess, speeds), near, moments = guards(sight), self._near[owners], SHARES * length
         tips = np.minimum(excess[:-1] + speeds[:-1] * moments[1], excess[1:] - speeds[1:] * moments[1])
@@ -216,7 +216,7 @@ class _Walk:
         return min(found) if found else (length, None)
 
     def _settle(self, reached: int | None, is_last: bool = False) -> None:
-        """Give each ladder its level for what comes next, and fire the resets that this brings about."""
+        """Give each switching function its level for what comes next, and fire the resets that this brings about."""
         fired, first, cause = np.zeros(len(self._was_true), dtype=bool), self._levels.copy(), reached
         self._is_away[[] if reached is None else reached] = True
         stood: dict[int, float] = {}
@@ -234,7 +234,7 @@ class _Walk:
             reached, self._levels[leaving], self._is_away[edges] = None, before[leaving], False
             firing = self._fire()
             self._levels[leaving] = [
-                self._ladders[index].nearest_edge(self._bands[0, index]) + RIDING for index in leaving
+                self._switching_functions[index].nearest_edge(self._bands[0, index]) + RIDING for index in leaving
             ]
             if not firing.any() and not is_last:
                 self._levels[(before % 1 == SLIDING) & (self._levels % 1 == RIDING)] += SLIDING - RIDING
@@ -250,29 +250,32 @@ class _Walk:
             self._count(self._structure.resets[int(firing.argmax())].span)
         changed = [*np.flatnonzero(self._levels != first)[: int(self._time > 0)], *([] if cause is None else [cause])]
         if changed and not fired.any():
-            self._count(self._structure.place_of(self._ladders[changed[0]].atoms[0][0]))
+            self._count(self._structure.place_of(self._switching_functions[changed[0]].atoms[0][0]))
         sight = self._look([0.0])
-        for index, (ladder, level) in enumerate(zip(self._ladders, self._levels, strict=True)):
-            ends = [sight.measures[0, index], *ladder.edge_above(np.array([level - (level % 1 == 0), level]))]
+        for index, (switching_function, level) in enumerate(zip(self._switching_functions, self._levels, strict=True)):
+            ends = [
+                sight.measures[0, index],
+                *switching_function.edge_above(np.array([level - (level % 1 == 0), level])),
+            ]
             self._bands[:, index] = np.nanmin(ends), np.nanmax(ends)
         if not is_last:
             self._doubt(edges, fired, sight)
 
     def _locate(self, reached: int | None, settled: list[int] | None = None) -> list[int]:
-        """Set the levels that the measures have now. Gives the ladders that stand on an edge."""
+        """Set the levels that the measures have now. Gives the switching functions that stand on an edge."""
         edges, values = [], self._look([0.0]).measures[0]
-        for index, ladder in enumerate(self._ladders):
+        for index, switching_function in enumerate(self._switching_functions):
             value, level, near = values[index], self._levels[index], self._near[index]
             if not np.isfinite(value) or index in (settled or ()):
                 continue
-            below, (low, high) = ladder.nearest_edge(value), self._bands[:, index]
-            is_on = abs(value - ladder.edge_above(np.float64(below))) <= near or index == reached
+            below, (low, high) = switching_function.nearest_edge(value), self._bands[:, index]
+            is_on = abs(value - switching_function.edge_above(np.float64(below))) <= near or index == reached
             if settled is None and (is_on or (level % 1 and low - near <= value <= high + near)):
                 edges.append(index)
                 self._levels[index], self._bands[:, index] = below + RIDING, value
             elif not low <= value <= high and not is_on:
-                self._levels[index] = ladder.level_at(value)
-            # A ladder's measure may hold the jumps of those before it.
+                self._levels[index] = switching_function.level_at(value)
+            # A switching function's measure may hold the jumps of those before it.
             values = values if self._levels[index] == level else self._look([0.0]).measures[0]
         return edges
 
@@ -287,12 +290,15 @@ class _Walk:
             row[self._columns[3]] = firing
             sight = self._look([0.0], row)
             self._keep(
-                self._time, np.vstack([np.tile(self._state, (len(SHARES) - 1, 1)), sight.states]), sight.growth[0], row
+                self._time,
+                np.vstack([np.tile(self._state, (len(SHARES) - 1, 1)), sight.states]),
+                sight.increments[0],
+                row,
             )
         return firing
 
     def _tendency(self, index: int, level: float) -> int:
-        """Which way a measure first moves by more than rounding, if its ladder has a level."""
+        """Which way a measure first moves by more than rounding, if its switching function has a level."""
         row, step = self._row.copy(), self._path.times[self._step + 1] - self._path.times[self._step]
         row[self._columns[1].start + index] = level
         values = self._look(_AHEAD * max(step, 1 / self._structure.steps), row).measures[:, index]
@@ -300,14 +306,14 @@ class _Walk:
         return int(np.sign(moves[0])) if len(moves) else 0
 
     def _way_on(self, index: int, below: float) -> float:
-        """The next level of a ladder that stands on the edge above the level `below`."""
+        """The next level of a switching function that stands on the edge above the level `below`."""
         lower = self._tendency(index, below)
-        upper = self._tendency(index, below + 1) if self._ladders[index].moves_states else lower
+        upper = self._tendency(index, below + 1) if self._switching_functions[index].moves_states else lower
         if lower > 0 > upper:
             return below + SLIDING
         # An edge with a case of its own can hold a state that both sides would carry across, as static friction does.
-        atoms, graph = self._ladders[index].atoms, self._structure.graph
-        may_hold = self._ladders[index].can_slide and (len(atoms) > 1 or graph[atoms[0][0]].op == "eq")
+        atoms, graph = self._switching_functions[index].atoms, self._structure.graph
+        may_hold = self._switching_functions[index].can_slide and (len(atoms) > 1 or graph[atoms[0][0]].op == "eq")
         own = lower if lower == upper != 0 and not may_hold else self._tendency(index, below + RIDING)
         if lower == upper != 0 != own:
             return below + (lower > 0)
@@ -318,14 +324,14 @@ class _Walk:
             hint = self._probe(
                 self._step, self._path.times[self._step + 1], self._path.states[self._step + 1], self._row, [0.0]
             )
-            offset = hint.measures[0, index] - self._ladders[index].edge_above(np.float64(below))
+            offset = hint.measures[0, index] - self._switching_functions[index].edge_above(np.float64(below))
             own = int(np.sign(offset)) if abs(offset) > self._near[index] else own
         if own == 0:
             return below + RIDING
         return below + (own > 0 if (upper if own > 0 else lower) == own else SLIDING)
 
     def _note_doubt(self, index: int, message: str) -> None:
-        span = self._structure.place_of(self._ladders[index].atoms[0][0])
+        span = self._structure.place_of(self._switching_functions[index].atoms[0][0])
         place = f"`{span.text}` (line {span.line})"
         self._doubts.setdefault(index, f"At t = {self._time * self._duration:.6g} {message.format(place)}.")
 
@@ -338,7 +344,9 @@ class _Walk:
             )
         graph = self._structure.graph
         for index in np.flatnonzero(self._levels % 1 == RIDING).tolist() if len(sliding) else ():
-            if graph.leaves([self._ladders[index].measure]) == graph.leaves([self._ladders[sliding[0]].measure]):
+            if graph.leaves([self._switching_functions[index].measure]) == graph.leaves(
+                [self._switching_functions[sliding[0]].measure]
+            ):
                 self._note_doubt(
                     index,
                     "the state slides along an edge that is also that of {}, whose sides were not mixed. "
@@ -360,10 +368,10 @@ class _Walk:
 
 
 def _measure_sizes(structure: Structure, path: Trajectory) -> Array:
-    graph, growth = structure.graph, np.zeros((len(path.controls), len(structure.integrands)))
-    along, sizes = on_steps(structure, path, at_given_times(structure, path, growth)), []
-    for ladder in structure.choices.ladders:
-        node = ladder.measure
+    graph, increments = structure.graph, np.zeros((len(path.controls), len(structure.integrands)))
+    along, sizes = on_steps(structure, path, at_given_times(structure, path, increments)), []
+    for switching_function in structure.choices.switching_functions:
+        node = switching_function.measure
         size = np.median(along.comparison_size(node) if graph[node].op in COMPARISONS else along.size(node))
-        sizes.append(min(size, 1e3) if ladder.edges is None else size)
+        sizes.append(min(size, 1e3) if switching_function.edges is None else size)
     return np.maximum(np.nan_to_num(sizes), 1e-290)

@@ -31,7 +31,7 @@ class Flow:
     """By piece and by look."""
     states: Array
     """By piece, by look and by state."""
-    growth: Array
+    increments: Array
     """Each step's share of each integral."""
 
     @property
@@ -45,7 +45,7 @@ class Flow:
         return np.repeat(self.steps, LOOKS + 1), self.times.ravel(), self.states.reshape(self.times.size, -1)
 
     def at(self, times: Array) -> tuple[NDArray[np.int_], Array, Array]:
-        """Likewise at any times, by the polynomial through the looks of each piece."""
+        """The steps, times and states at any times, by the polynomial through the looks of each piece."""
         pieces = np.clip(np.searchsorted(self.times[:, 0], times, side="right") - 1, 0, len(self.steps) - 1)
         shares = (times - self.times[pieces, 0]) / np.maximum(self.times[pieces, -1] - self.times[pieces, 0], 1e-300)
         return self.within(pieces, shares)
@@ -60,17 +60,17 @@ class Flow:
 def integrate(
     structure: Structure,
     trajectory: Trajectory,
-    growth: Array,
+    increments: Array,
     check: Callable[[], None],
     stepwise: bool = False,
     cuts: Array | None = None,
 ) -> Flow:
-    """From the first state, or each step from its own. `growth` sizes the integrals; pieces also end at `cuts`."""
+    """From the first state, or each step from its own. `increments` sizes the integrals; pieces also end at `cuts`."""
     count, grid = len(structure.states), trajectory.times
     marks = grid if cuts is None else np.union1d(grid, cuts)
     steps = np.searchsorted(grid, marks[:-1], side="right") - 1
-    states, shares = np.full((len(steps), LOOKS + 1, count), np.nan), np.zeros_like(growth)
-    scales, current = _scales(structure, trajectory, growth), trajectory.states[0]
+    states, shares = np.full((len(steps), LOOKS + 1, count), np.nan), np.zeros_like(increments)
+    scales, current = _scales(structure, trajectory, increments), trajectory.states[0]
     # Adams' method is quicker. BDF also takes what is stiff, and at last goes on without minding the integrals.
     ways = [("adams", scales), ("bdf", scales), ("bdf", np.where(np.arange(len(scales)) < count, scales, 1e150))]
     rates = [*(equation.node for equation in structure.dynamics), *structure.integrands]
@@ -98,12 +98,12 @@ def integrate(
     return Flow(steps, marks[:-1, None] + SHARES * np.diff(marks)[:, None], states, shares)
 
 
-def _scales(structure: Structure, trajectory: Trajectory, growth: Array) -> Array:
+def _scales(structure: Structure, trajectory: Trajectory, increments: Array) -> Array:
     values = np.where(np.isfinite(trajectory.states), np.abs(trajectory.states), 0.0)
     # States that have blown up must not set the integrator's tolerances.
     modest = 1e3 * np.percentile(values, 10, axis=0) + values[:3].max(axis=0)
     sizes = [size_of(structure, Node("state", (), index), path) for index, path in enumerate(trajectory.states.T)]
-    integrals = np.where(np.isfinite(growth), np.abs(growth), 0.0).max(axis=0, initial=1e-30)
+    integrals = np.where(np.isfinite(increments), np.abs(increments), 0.0).max(axis=0, initial=1e-30)
     return np.concatenate(
         [np.where(modest > 0, np.minimum(sizes, modest), sizes) + 1e-300, _INTEGRAL_SLACK * integrals]
     )

@@ -82,7 +82,7 @@ def _watched(structure: Structure) -> tuple[list[int], list[int]]:
         for op, args, data in (graph[node] for node in graph.below([root])):
             is_polynomial = (op == "mul" and min(data) > 0) or (op == "power" and data in (2, 3, 4))
             if (
-                op in ("add", "feed")
+                op in ("add", "profile")
                 or op in JUMPS
                 or op in COMPARISONS
                 or (is_polynomial and graph[root].op not in COMPARISONS)

@@ -53,20 +53,20 @@ def _nudged(structure: Structure, trajectory: Trajectory, sign: int) -> Trajecto
     )
 
 
-def _values(structure: Structure, node: int, trajectory: Trajectory, growth: Array) -> Evaluation:
+def _values(structure: Structure, node: int, trajectory: Trajectory, increments: Array) -> Evaluation:
     """An evaluation in which the node has a value: one, or one for each step."""
-    point = at_given_times(structure, trajectory, growth)
+    point = at_given_times(structure, trajectory, increments)
     if not structure.graph.holds[node] & RUNNING:
         return point
     return on_steps(structure, trajectory, point)
 
 
-def _cost_with(structure: Structure, node: int, factor: Array, trajectory: Trajectory, growth: Array) -> float:
+def _cost_with(structure: Structure, node: int, factor: Array, trajectory: Trajectory, increments: Array) -> float:
     """The cost if a node were a multiple of what it is, with each integral by left rectangles."""
-    value = _values(structure, node, trajectory, growth)[node] * factor
-    point = at_given_times(structure, trajectory, growth := growth.copy())
+    value = _values(structure, node, trajectory, increments)[node] * factor
+    point = at_given_times(structure, trajectory, increments := increments.copy())
     along = on_steps(structure, trajectory, point)
     point, along = point.assuming({node: value}), along.assuming({node: value})
     for index, integrand in enumerate(structure.integrands):
-        growth[:, index] = along[integrand] * np.diff(trajectory.times) * structure.duration(trajectory.variables)
+        increments[:, index] = along[integrand] * np.diff(trajectory.times) * structure.duration(trajectory.variables)
     return float(point[structure.cost])

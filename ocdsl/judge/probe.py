@@ -11,7 +11,7 @@ import numpy as np
 
 from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.structure import Structure
-from ocdsl.analysis.timetable import BEGIN, LENGTH, feed_columns, level_table
+from ocdsl.analysis.timetable import BEGIN, LENGTH, level_table, profile_columns
 from ocdsl.transcribe.cache import built_once
 from ocdsl.transcribe.simulation import call, step_data, step_function
 from ocdsl.transcribe.step import Step
@@ -23,11 +23,11 @@ class Sight(NamedTuple):
     """A row for each length of time."""
 
     states: Array
-    growth: Array
+    increments: Array
     measures: Array
     speeds: Array
     """Of the measures, for each share of the horizon."""
-    grips: Array
+    sliding_conditions: Array
     triggers: Array
     """Whether the condition of each reset holds."""
 
@@ -37,7 +37,7 @@ class Probe:
         """Only the scheme and the substeps of the grid are used."""
         self._structure, self._scheme = structure, (grid.scheme, grid.substeps)
         self._rows = step_data(structure, replace(path, levels=None), np.arange(len(path.controls)))
-        self._table = self._rows.shape[1] - feed_columns(structure)[1]
+        self._table = self._rows.shape[1] - profile_columns(structure)[1]
         self._known: dict[bytes, tuple[int, Array]] = {}
 
     def __call__(self, step: int, time: float, state: Array, levels: Array, lengths: Any) -> Sight:
@@ -63,14 +63,18 @@ def _watched(structure: Structure, scheme: tuple[str, int], slides: int, count: 
 def _watched_step(structure: Structure, scheme: tuple[str, int], slides: int) -> Any:
     step, choices = Step(structure, slides=slides), structure.choices
     motion, point = step.motion(step.state, 1.0), step.at(step.state, 1.0)
-    values, gradient, drift = step.gradients([ladder.measure for ladder in choices.ladders], step.state, 1.0)
+    values, gradient, drift = step.gradients(
+        [switching_function.measure for switching_function in choices.switching_functions], step.state, 1.0
+    )
     speeds = step.horizon * (gradient @ step.rates(motion) + drift)
-    grips = step.horizon * ca.vertcat(ca.SX(0, 1), *motion.grips)
+    sliding_conditions = step.horizon * ca.vertcat(ca.SX(0, 1), *motion.sliding_conditions)
     triggers = ca.vertcat(ca.SX(0, 1), *(point.value(reset.condition) for reset in choices.resets))
-    watch = ca.Function("watch", [step.state, step.rest], [ca.densify(o) for o in (values, speeds, grips, triggers)])
+    watch = ca.Function(
+        "watch", [step.state, step.rest], [ca.densify(o) for o in (values, speeds, sliding_conditions, triggers)]
+    )
     state, rest = ca.MX.sym("x", step.state.shape[0]), ca.MX.sym("r", step.rest.shape[0])
-    end, growth = step_function(structure, *scheme, slides)(state, rest)
-    return ca.Function("look", [state, rest], [end, growth, *watch(end, rest)])
+    end, increments = step_function(structure, *scheme, slides)(state, rest)
+    return ca.Function("look", [state, rest], [end, increments, *watch(end, rest)])
 
 
 def root_between(function: Callable[[float], float], low: tuple[float, float], high: tuple[float, float]) -> float:

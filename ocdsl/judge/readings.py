@@ -10,7 +10,7 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import ROUNDING, STANDING, Evaluation, Externals, relative_gap
 from ocdsl.analysis.graph import POINTWISE, Node
-from ocdsl.analysis.grid import Array, Grid, Place, Trajectory
+from ocdsl.analysis.grid import Array, Grid, StepPlace, Trajectory
 from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.levels import as_given, counted
 from ocdsl.analysis.structure import Structure
@@ -39,11 +39,11 @@ def size_of(structure: Structure, leaf: Node, values: Array) -> float:
 def at_given_times(
     structure: Structure,
     trajectory: Trajectory,
-    growth: Array,
+    increments: Array,
     externals: Externals | None = None,
     rounding: float = ROUNDING,
 ) -> Evaluation:
-    """Evaluates what depends on samples, variables and integrals. `growth` is each step's share of those."""
+    """Evaluates what depends on samples, variables and integrals. `increments` is each step's share of those."""
     grid = Grid(trajectory.times)
 
     def past(sample: Node) -> Array:
@@ -65,7 +65,7 @@ def at_given_times(
             return counted(structure.tallies[data], on_steps(structure, trajectory, point), np.diff(grid.times))
         if op == "peak":
             return np.max(along_path(structure.peaks[data])[structure.peaks[data]])
-        return growth[:, data].sum() if op == "integral" else trajectory.variables[data]
+        return increments[:, data].sum() if op == "integral" else trajectory.variables[data]
 
     def sizes(leaf: Node) -> Any:
         if leaf.op == "peak":
@@ -79,7 +79,7 @@ def at_given_times(
             return size_of(structure, leaf, past(leaf) if leaf.op == "sample" else trajectory.variables[[leaf.data]])
         durations = np.diff(grid.times) * structure.duration(trajectory.variables)
         along = on_steps(structure, trajectory, point)
-        return max(np.sum(durations * along.size(structure.integrands[leaf.data])), np.ptp(growth[:, leaf.data]))
+        return max(np.sum(durations * along.size(structure.integrands[leaf.data])), np.ptp(increments[:, leaf.data]))
 
     point = Evaluation(structure.graph, leaves, externals, rounding, sizes, discrete=structure.discrete_nodes)
     return point
@@ -125,7 +125,7 @@ def path_gaps(
     trajectory: Trajectory,
     point: Evaluation,
     looks: tuple[Any, Array, Array],
-    place: Place = Place.BEGINNING,
+    place: StepPlace = StepPlace.BEGINNING,
     strict: bool = True,
 ) -> Iterator[Gap]:
     """The gaps of the path constraints and the state bounds at some looks: (steps, times, states)."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import ROUNDING, TOLERANCE, Evaluation, Externals
 from ocdsl.analysis.graph import Node
-from ocdsl.analysis.grid import Array, Grid, Place, Trajectory
+from ocdsl.analysis.grid import Array, Grid, StepPlace, Trajectory
 from ocdsl.analysis.levels import step_levels
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.events import Passage, follow
@@ -34,7 +34,7 @@ _LEAST_LEAP = 1e-3
 class Verdict:
     grid: Grid
     trajectory: Trajectory
-    growth: Array
+    increments: Array
     """Each step's share of each integral."""
     point: Evaluation
     objective: float
@@ -88,15 +88,15 @@ def _verdict(
     structure: Structure,
     grid: Grid,
     trajectory: Trajectory,
-    growth: Array,
+    increments: Array,
     externals: Externals,
     stepwise: bool,
     passage: Passage | None = None,
 ) -> Verdict:
-    point = at_given_times(structure, trajectory, growth, externals)
+    point = at_given_times(structure, trajectory, increments, externals)
     gaps = [gap for c in structure.point_constraints for gap in worst_gap(c.span, *point.gap(c.node), None)]
-    for place, steps in {Place.BEGINNING: range(grid.steps), **structure.closings(grid)}.items():
-        nodes = (at := np.array(steps, dtype=int)) + (place != Place.BEGINNING)
+    for place, steps in {StepPlace.BEGINNING: range(grid.steps), **structure.closings(grid)}.items():
+        nodes = (at := np.array(steps, dtype=int)) + (place != StepPlace.BEGINNING)
         gaps += path_gaps(structure, trajectory, point, (at, grid.times[nodes], trajectory.states[nodes]), place)
     gaps += _without_value(structure, trajectory, point)
     gaps += bound_gaps(structure, "control", trajectory.controls, grid.times * structure.duration(trajectory.variables))
@@ -110,7 +110,7 @@ def _verdict(
     miss = max((gap.relative for gap in gaps), default=0.0)
     tolerance = min([TOLERANCE, *_beside_edges(structure, point, miss)]) if _NOISE < miss <= TOLERANCE else TOLERANCE
     return Verdict(
-        grid, trajectory, growth, point, objective, cost, tuple(worst.values()), stepwise, tolerance, passage
+        grid, trajectory, increments, point, objective, cost, tuple(worst.values()), stepwise, tolerance, passage
     )
 
 
@@ -184,8 +184,8 @@ def judge(structure: Structure, grid: Grid, candidate: Trajectory, externals: Ex
         candidate = with_levels(structure, candidate)
     if choices.has_events:
         return _with_events(structure, grid, candidate, externals)
-    replay, growth = simulate(structure, grid, candidate)
-    verdict = _verdict(structure, grid, replay, growth, externals, stepwise=False)
+    replay, increments = simulate(structure, grid, candidate)
+    verdict = _verdict(structure, grid, replay, increments, externals, stepwise=False)
     if verdict.feasible and np.all(np.abs(replay.states - states) <= _HARMLESS_DRIFT * np.ptp(states, axis=0)):
         return verdict
     with np.errstate(all="ignore"):
@@ -194,13 +194,13 @@ def judge(structure: Structure, grid: Grid, candidate: Trajectory, externals: Ex
         # A small drift across an edge is for the method to cure, with a wider margin.
         if drift <= (_HARMLESS_DRIFT if verdict.feasible else verdict.tolerance / 10):
             return verdict
-        ends, growth = step_by_step(structure, grid, candidate)
+        ends, increments = step_by_step(structure, grid, candidate)
         # A state that grows by many orders could be seeded for free, by a defect that is tiny only against its end.
         so_far = _GROWTH * np.maximum.accumulate(np.maximum(np.abs(states[1:]), 1.0))
         defect = (np.abs(ends - states[1:]) / np.minimum(size, so_far)).max(initial=0.0)
     if not defect <= min(_TINY_DEFECT, 1e-3 * drift):
         return verdict
-    stepwise = _verdict(structure, grid, candidate, growth, externals, stepwise=True)
+    stepwise = _verdict(structure, grid, candidate, increments, externals, stepwise=True)
     return stepwise if stepwise.rank < verdict.rank else verdict
 
 
@@ -218,7 +218,7 @@ def _with_events(structure: Structure, grid: Grid, candidate: Trajectory, extern
         passage = follow(structure, grid, candidate, _TINY_DEFECT * stepwise)
         path = passage.trajectory
         return _verdict(
-            structure, replace(grid, times=path.times), path, passage.flow.growth, externals, stepwise, passage
+            structure, replace(grid, times=path.times), path, passage.flow.increments, externals, stepwise, passage
         )
 
     verdict = judged(stepwise=False)

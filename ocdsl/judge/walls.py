@@ -19,7 +19,10 @@ _SHARES = np.linspace(0.0, 1.0, 17)
 def gaps_between_nodes(structure: Structure, path: Trajectory, point: Evaluation, flow: Flow) -> Iterator[Gap]:
     """A condition is worst where one of its parts turns round, or between two moments at which parts change sides."""
     choices, count = structure.choices, len(flow.steps)
-    watched = {fork.node: sorted({part for one in fork.alternatives for part in one}) for fork in choices.forks}
+    watched = {
+        disjunction.node: sorted({part for one in disjunction.alternatives for part in one})
+        for disjunction in choices.disjunctions
+    }
     watched |= {part: [part] for part in choices.throughout if structure.moves_in_steps(part)}
     if not watched:
         return

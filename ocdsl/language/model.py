@@ -39,7 +39,7 @@ class Unknown:
 
 
 @dataclass(frozen=True)
-class Reset:
+class ResetStatement:
     condition: Term
     """It fires when this becomes true."""
     changes: tuple[tuple[Term, Term], ...]
@@ -92,7 +92,7 @@ class Model:
     reversals: frozenset[Term] = field(compare=False)
     """The comparisons whose sides were swapped to make `<=` or `<` of them."""
     warnings: tuple[Diagnostic, ...] = field(compare=False)
-    resets: tuple[Reset, ...] = ()
+    resets: tuple[ResetStatement, ...] = ()
     matrices: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The params that are kept as NumPy arrays: matrices, and vectors made by `linspace` and the like."""
     data: Mapping[str, Any] = field(default_factory=dict, compare=False)

@@ -25,7 +25,7 @@ def at_rest(magnitudes: Magnitudes) -> Trajectory:
 
 
 def uncontrolled(run: Run) -> Account:
-    run.board.adopt(at_rest(Magnitudes(run.structure, run.grid, run.clock.check)))
+    run.incumbent.adopt(at_rest(Magnitudes(run.structure, run.grid, run.clock.check)))
     return Account("nothing was optimised")
 
 
@@ -41,7 +41,7 @@ def smoothed(run: Run) -> Account:
     run.workers.count()
     if outcome is None:
         return Account("IPOPT failed")
-    run.board.adopt(outcome.trajectory, outcome.duals if outcome.converged else None)
+    run.incumbent.adopt(outcome.trajectory, outcome.duals if outcome.converged else None)
     reason = "converged on the smoothed problem" if outcome.converged else f"ended with {outcome.status}"
     return Account(f"IPOPT {reason}")
 
@@ -68,12 +68,12 @@ def blackbox(run: Run) -> Account:
         states = start.states.copy()
         states[0, free] = first
         run.workers.count()
-        verdict = run.board.offer(
+        verdict = run.incumbent.offer(
             Trajectory(start.times, states, controls.reshape(start.controls.shape), variables), listed=False
         )
         return verdict.cost, 0.0 if verdict.feasible else verdict.violation or math.inf
 
-    problem = nomad.Search(
+    problem = nomad.NomadProblem(
         start=flat(start.states[0], start.controls, start.variables) / size,
         lower=lower / size,
         upper=upper / size,

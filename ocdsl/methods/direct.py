@@ -24,7 +24,7 @@ def solve(run: Run) -> Account:
         tree = Tree(run, run.grid, scales_near(run, run.task.start), is_final=True)
         tree.push(Job(Cell(), run.task.start, recipes.FINISH, hard=True, wanted=True))
         tree.grow()
-        if run.board.best.duals and run.board.best.verdict.feasible:
+        if run.incumbent.best.duals and run.incumbent.best.verdict.feasible:
             return _FROM_START
     search = Explorer(run)
     search.explore()
@@ -33,7 +33,7 @@ def solve(run: Run) -> Account:
 
 def resume(run: Run) -> Account | None:
     """One solve that goes on from an earlier answer, multipliers and all. None if that does not settle it."""
-    start, duals, board = run.task.start, run.task.duals, run.board
+    start, duals, incumbent = run.task.start, run.task.duals, run.incumbent
     if start is None or duals is None or duals.is_convex:
         return None
     form = Form(((run.structure.cost, 1),), run.structure.requirements)
@@ -45,6 +45,6 @@ def resume(run: Run) -> Account | None:
     run.workers.count()
     return (
         _FROM_START
-        if outcome and outcome.converged and board.offer(outcome.trajectory, outcome.duals).feasible
+        if outcome and outcome.converged and incumbent.offer(outcome.trajectory, outcome.duals).feasible
         else None
     )

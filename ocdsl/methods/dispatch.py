@@ -35,13 +35,13 @@ _IMPLICIT = "RK4 is unstable for this model on its grid, so the implicit scheme 
 
 
 def execute(run: Run) -> Ending:
-    """Run the method to its end, or until it is stopped. Afterwards the board is never empty."""
+    """Run the method to its end, or until it is stopped. Afterwards the incumbent is never empty."""
     supervisor = _Supervisor(run)
 
     def look_at_the_clock() -> None:
         if run.clock.is_overlooked:
             # A run cannot end before it has some answer to report.
-            with contextlib.suppress(*[Stop] * run.board.is_empty):
+            with contextlib.suppress(*[Stop] * run.incumbent.is_empty):
                 run.clock.check()
 
     try:
@@ -51,7 +51,7 @@ def execute(run: Run) -> Ending:
         ending = Ending(stop.status, stop.reason)
     except KeyboardInterrupt:
         ending = Ending("interrupted", "the search was interrupted")
-        if run.board.is_empty:
+        if run.incumbent.is_empty:
             raise
     finally:
         run.workers.close()
@@ -60,7 +60,7 @@ def execute(run: Run) -> Ending:
 
 class _Supervisor:
     def __init__(self, run: Run) -> None:
-        self._run, self._board, self._structure, self._check = run, run.board, run.structure, run.clock.check
+        self._run, self._incumbent, self._structure, self._check = run, run.incumbent, run.structure, run.clock.check
         self._options = run.task.options
         self._method = METHODS[self._options.method]
         self._first = run.task.start or _anything(run.structure, run.grid)
@@ -74,16 +74,16 @@ class _Supervisor:
                 if account := direct.resume(self._run):
                     return Ending("solved", account.reason, is_unchecked=True)
             finally:
-                if self._board.is_empty:
-                    self._board.offer(self._first, listed=False)
-        self._board.offer(self._first, listed=False)
+                if self._incumbent.is_empty:
+                    self._incumbent.offer(self._first, listed=False)
+        self._incumbent.offer(self._first, listed=False)
         if not self._method.is_baseline and (guess := _guess(self._run)):
-            self._board.offer(guess, listed=False)
+            self._incumbent.offer(guess, listed=False)
         return self._contradicted() or (self._attempt() if self._is_trusted else self._with_a_stable_scheme())
 
     def _contradicted(self) -> Ending | None:
         found = contradictions(self._structure)
-        if not found or math.isfinite(self._board.cost) or self._options.method == "uncontrolled":
+        if not found or math.isfinite(self._incumbent.cost) or self._options.method == "uncontrolled":
             return None
         spans = sorted({span for each in found for span in each.spans}, key=lambda span: (span.line, span.column))
         self._run.ledger.record(Bound(math.inf, "the presolve", None))
@@ -91,8 +91,8 @@ class _Supervisor:
 
     def _with_a_stable_scheme(self) -> Ending:
         """The method with the chosen scheme, and again with an implicit one if RK4 turns out to be unstable."""
-        may_switch = not self._method.is_baseline and self._board.grid.scheme == "rk4"
-        if not (may_switch and diagnosis.blows_up(self._structure, self._board.best.verdict, self._check)):
+        may_switch = not self._method.is_baseline and self._incumbent.grid.scheme == "rk4"
+        if not (may_switch and diagnosis.blows_up(self._structure, self._incumbent.best.verdict, self._check)):
             ending = self._attempt()
             if not self._defeats_rk4(ending):
                 return self._integrated_finely(ending)
@@ -102,7 +102,7 @@ class _Supervisor:
                 return failure if ending.status == "solved" else ending
         self.notes = [_IMPLICIT]
         self._run.workers.renew_budget()
-        self._board.start_over(replace(self._board.grid, scheme="radau"), self._first)
+        self._incumbent.start_over(replace(self._incumbent.grid, scheme="radau"), self._first)
         return self._integrated_finely(self._attempt())
 
     def _integrated_finely(self, ending: Ending) -> Ending:
@@ -129,14 +129,14 @@ class _Supervisor:
             self.notes = [note for note in self.notes if note == _IMPLICIT]
             self.notes.append(f"One step of the scheme was too coarse, so each step was integrated in {parts} parts.")
             run.workers.renew_budget()
-            self._board.start_over(replace(run.grid, substeps=parts), self._board.best.verdict.trajectory)
+            self._incumbent.start_over(replace(run.grid, substeps=parts), self._incumbent.best.verdict.trajectory)
             ending = self._attempt()
             if not (has_proof and run.ledger.standing()):
                 break
         return ending
 
     def _defeats_rk4(self, ending: Ending) -> bool:
-        structure, verdict = self._structure, self._board.best.verdict
+        structure, verdict = self._structure, self._incumbent.best.verdict
         if ending.accuracy and diagnosis.rests_on_instability(structure, verdict, ending.accuracy):
             return True
         if diagnosis.blows_up(structure, verdict, self._check):
@@ -173,7 +173,7 @@ class _Supervisor:
             ending = Ending("failed", "NOMAD finished no search; the answer is only the best point that was met")
         elif account.conflicts:
             ending = Ending("infeasible", account.reason, conflicts=account.conflicts)
-        elif not self._board.best.verdict.feasible:
+        elif not self._incumbent.best.verdict.feasible:
             ending = self._explained(ending)
         elif method.solves_subproblems and not (run.workers.converged or account.is_settled):
             ending = Ending("failed", "IPOPT solved no subproblem; the answer is only a feasible point")
@@ -190,7 +190,7 @@ class _Supervisor:
     def _measured(self, ending: Ending) -> Ending:
         if self._is_trusted:
             return replace(ending, is_unchecked=True)
-        return replace(ending, accuracy=accuracy_of(self._structure, self._board.best.verdict, self._check))
+        return replace(ending, accuracy=accuracy_of(self._structure, self._incumbent.best.verdict, self._check))
 
     def _name_invalid_number(self) -> bool:
         invalid = self._run.workers.invalid
@@ -201,12 +201,12 @@ class _Supervisor:
     def _explained(self, ending: Ending) -> Ending:
         self._run.clock.enter("looking for the conflict")
         spans = [] if self._method.is_baseline else conflicts(self._run)
-        verdict = self._board.best.verdict
+        verdict = self._incumbent.best.verdict
         if verdict.feasible:
             return ending
         if verdict.passage and verdict.passage.fault:
             return Ending("infeasible", "no trajectory that was tried could be followed to the end of the horizon")
-        self.notes += filter(None, [self._board.fault])
+        self.notes += filter(None, [self._incumbent.fault])
         if self._run.ledger.is_infeasible:
             return Ending(
                 "infeasible", "it is proven that no point on this grid meets the constraints", conflicts=tuple(spans)
@@ -234,13 +234,13 @@ def _search(run: Run, method: Method) -> Account:
         account = search_in_own_scales(run, method.search) or account
     # An answer that no solve has converged to may only live on the tolerance.
     if _is_unconfirmed(run, method) and not account.is_settled:
-        polish(run, run.board.best.verdict)
-        run.board.prefer_sound()
+        polish(run, run.incumbent.best.verdict)
+        run.incumbent.prefer_sound()
     return account
 
 
 def _is_unconfirmed(run: Run, method: Method) -> bool:
-    best = run.board.best
+    best = run.incumbent.best
     return best.verdict.feasible and not (best.duals or method.is_baseline or hybrid.hides_levels(run.task))
 
 

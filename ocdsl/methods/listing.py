@@ -32,7 +32,7 @@ def solve(run: Run) -> Account | None:
         run.clock.check()
         run.workers.count()
         steps = np.array(plan, float).reshape(grid.steps, len(controls))
-        verdict = run.board.offer(Trajectory(grid.times, states, steps, np.array(values, float)))
+        verdict = run.incumbent.offer(Trajectory(grid.times, states, steps, np.array(values, float)))
         least = min(least, verdict.cost if verdict.feasible else math.inf)
         is_determined &= not (verdict.passage and (verdict.passage.doubts or verdict.passage.fault))
     if is_determined:

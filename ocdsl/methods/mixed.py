@@ -16,7 +16,7 @@ from ocdsl.solvers import proofs
 from ocdsl.solvers.linear.highs import Limits
 from ocdsl.solvers.linear.programme import STOPPED, UNBOUNDED
 from ocdsl.transcribe.jumps import Form
-from ocdsl.transcribe.sheet import Sleeves
+from ocdsl.transcribe.sheet import PenalisedSlacks
 from ocdsl.transcribe.subproblem import Scales, Subproblem
 
 
@@ -37,7 +37,7 @@ def solve_mixed(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, from_
         found, bound = news
         if found is not None:
             run.workers.count()
-            run.board.offer(mixed.projected(own, found))
+            run.incumbent.offer(mixed.projected(own, found))
         run.ledger.record(Bound(bound, "HiGHS's branch and cut", run.grid, ("the mixed-integer form",)))
 
     request = _request(run, mixed, mixed.lifted(own, start.on(run.grid.times)), scales)
@@ -52,7 +52,7 @@ def solve_mixed(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, from_
         stop_unbounded(run, mixed.projected(own, outcome.trajectory))
     elif outcome:
         hear((outcome.trajectory if outcome.is_on_course else None, outcome.bound))
-    return run.ledger.is_closed or bool(outcome and outcome.status == STOPPED and math.isfinite(run.board.cost))
+    return run.ledger.is_closed or bool(outcome and outcome.status == STOPPED and math.isfinite(run.incumbent.cost))
 
 
 def plan_from_tangents(run: Run, mixed: Mixed, start: Trajectory, scales: Scales, nodes: int) -> Trajectory | None:
@@ -86,5 +86,5 @@ def _request(run: Run, mixed: Mixed, start: Trajectory, scales: Scales) -> Subpr
         return np.append(known, np.where((widths > 0) & (widths < math.inf), widths, 1.0))
 
     scales = Scales(scales.states, sizes("control", scales.controls), sizes("variable", scales.variables))
-    form = Form(((structure.cost, 1),), structure.requirements, sleeves=Sleeves.NONE)
+    form = Form(((structure.cost, 1),), structure.requirements, penalised_slacks=PenalisedSlacks.NONE)
     return Subproblem(form, run.grid, start, scales, structure.initial, margin=POLICY.proving.margin)

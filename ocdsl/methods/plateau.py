@@ -30,7 +30,7 @@ def solve(run: Run) -> Account:
     search.explore()
     was_cut_short = search.is_out_of_budget
     for _ in range(_POLICY.rounds):
-        before = run.board.cost
+        before = run.incumbent.cost
         if math.isinf(before):
             break
         levels = _Levels(run, search)
@@ -38,7 +38,7 @@ def solve(run: Run) -> Account:
             levels.show_runner_up(is_beaten=True)
             return Account("bounds rule out every other plateau")
         levels.search(thorough=was_cut_short)
-        if run.board.cost >= before - _POLICY.least_gain * abs(before):
+        if run.incumbent.cost >= before - _POLICY.least_gain * abs(before):
             break
     return Account("the work budget was spent" if was_cut_short else "no other level and no further start did better")
 
@@ -48,8 +48,8 @@ class _Levels:
 
     def __init__(self, run: Run, search: Explorer) -> None:
         self._search, self._run, self._tree = search, run, search.coarse
-        self.plateau = plateau = plateau_of(run.structure, run.board.best.verdict.point)
-        self._trajectory = run.board.best.verdict.trajectory
+        self.plateau = plateau = plateau_of(run.structure, run.incumbent.best.verdict.point)
+        self._trajectory = run.incumbent.best.verdict.trajectory
         graph = run.structure.graph
         self._view = view = CellView(run.structure, Cell(branches=plateau.branches))
         # A jump of other jumps follows from them, so the tree settles it.
@@ -79,7 +79,7 @@ class _Levels:
         self._search.extend_budget()
         self._leap()
         evaluations = min(_POLICY.most_polls, _POLICY.polls * count + 1)
-        problem = nomad.Search(
+        problem = nomad.NomadProblem(
             self._centre,
             self._lower,
             self._upper,
@@ -110,7 +110,7 @@ class _Levels:
                 level = float(self._centre[at] + side * distance)
                 low, high = (level, self._upper[at]) if side > 0 else (self._lower[at], level)
                 cell = base.within(self._floors[at], float(low), float(high))
-                if low <= high and self._tree.record(cell).view.bound < self._run.board.cost:
+                if low <= high and self._tree.record(cell).view.bound < self._run.incumbent.cost:
                     cells[at, side] = cell
                     self._tree.push(Job(cell, start, recipes.CLOSE), at_once=True)
             self._search.advance()
@@ -130,10 +130,10 @@ class _Levels:
             return None
         cells = [None if (point == self._centre).all() else self._cell(point) for point in points]
         for cell in cells:
-            if cell is not None and self._tree.record(cell).view.bound < self._run.board.cost:
+            if cell is not None and self._tree.record(cell).view.bound < self._run.incumbent.cost:
                 self._tree.push(Job(cell, self._trajectory, recipes.WARM), at_once=True)
         self._search.advance()
-        return [(self._run.board.cost, 0.0) if cell is None else self._outputs(cell) for cell in cells]
+        return [(self._run.incumbent.cost, 0.0) if cell is None else self._outputs(cell) for cell in cells]
 
     def _outputs(self, cell: Cell) -> tuple[float, float]:
         """The cost in a cell, and how far out of reach it is."""
@@ -141,11 +141,11 @@ class _Levels:
         found = [f.cost for f in self._tree.findings if f.is_reached and f.cell.refines(cell)]
         if found:
             return min(found), 0.0
-        return max(min(record.values, default=record.view.bound), self._run.board.cost), record.miss
+        return max(min(record.values, default=record.view.bound), self._run.incumbent.cost), record.miss
 
     def show_runner_up(self, is_beaten: bool) -> None:
         """Put the second-best plateau in the table, even if bounds have spared the search from solving it."""
-        if sum(candidate.duals is not None for candidate in self._run.board.plateaus.values()) > 1:
+        if sum(candidate.duals is not None for candidate in self._run.incumbent.plateaus.values()) > 1:
             return
         if not self._others() and (neighbours := list(self._neighbours())):
             cell = min(neighbours, key=lambda cell: self._tree.record(cell).view.bound)

@@ -17,14 +17,14 @@ from ocdsl.search.run import Account, Run
 
 def solve(run: Run) -> Account | None:
     """None if the problem is of another kind, or if the gap is still open, so that the search must go on."""
-    kind, board = kind_of(run.structure), run.board
+    kind, incumbent = kind_of(run.structure), run.incumbent
     if not kind.is_provable:
         return None
     prover = Prover(run)
     if kind.mixed:
         is_over = solve_mixed(run, kind.mixed, prover.start, prover.scales)
-        if board.best.verdict.feasible:
-            prover.polish(board.best.verdict)
+        if incumbent.best.verdict.feasible:
+            prover.polish(incumbent.best.verdict)
         if is_over or run.ledger.is_closed:
             _show_runner_up(run, prover)
             return Account(highs_account(run), is_settled=True)
@@ -43,8 +43,8 @@ def _has_convex_path(run: Run) -> bool:
 
 def _show_runner_up(run: Run, prover: Prover) -> None:
     """Put a second plateau in the table, even if bounds have spared the search from solving it."""
-    structure, best = run.structure, run.board.best.verdict
-    if not (structure.jumps and best.feasible) or sum(bool(c.duals) for c in run.board.plateaus.values()) > 1:
+    structure, best = run.structure, run.incumbent.best.verdict
+    if not (structure.jumps and best.feasible) or sum(bool(c.duals) for c in run.incumbent.plateaus.values()) > 1:
         return
     own = replace(plateau_of(structure, best.point), enforced=())
     ranges = CellView(structure, prover.root).ranges

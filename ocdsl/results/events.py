@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ocdsl.analysis.choices import SLIDING, Ladder
+from ocdsl.analysis.choices import SLIDING, SwitchingFunction
 from ocdsl.analysis.evaluation import TOLERANCE
 from ocdsl.analysis.graph import COMPARISONS
 from ocdsl.analysis.grid import Array, Grid, Trajectory
@@ -46,10 +46,12 @@ def events_of(structure: Structure, verdict: Verdict) -> list[dict[str, Any]]:
         for step, at in np.argwhere(firing).tolist()
         if not (reset := structure.resets[at]).is_hidden
     ]
-    for ladder, levels in zip(choices.ladders, path.levels[:, choices.columns[1]].T, strict=True):
-        found += _on_ladder(structure, verdict, ladder, levels)
-    for fork in choices.forks:
-        found += _at_fork(structure, verdict, fork.node, fork.alternatives)
+    for switching_function, levels in zip(
+        choices.switching_functions, path.levels[:, choices.columns[1]].T, strict=True
+    ):
+        found += _on_switching_function(structure, verdict, switching_function, levels)
+    for disjunction in choices.disjunctions:
+        found += _at_disjunction(structure, verdict, disjunction.node, disjunction.alternatives)
     for step, at in np.argwhere(firing).tolist():
         if structure.resets[at].is_hidden and not any(times[node] == times[step] for node, _, _ in found):
             found.append((step, structure.resets[at].span, f"{structure.resets[at].span.text} is read"))
@@ -57,11 +59,13 @@ def events_of(structure: Structure, verdict: Verdict) -> list[dict[str, Any]]:
     return [dict(zip(("time", "line", "text"), row, strict=True)) for row in sorted(rows, key=lambda row: row[0])]
 
 
-def _on_ladder(structure: Structure, verdict: Verdict, ladder: Ladder, levels: Array) -> Iterator[_Event]:
+def _on_switching_function(
+    structure: Structure, verdict: Verdict, switching_function: SwitchingFunction, levels: Array
+) -> Iterator[_Event]:
     path, graph = verdict.trajectory, structure.graph
     steps = np.flatnonzero(np.diff(path.times))
     values = over_time(structure, path, verdict.point, steps, path.times[steps], path.states[steps])
-    truths = np.array([values[atom] for atom, _, _ in ladder.atoms])
+    truths = np.array([values[atom] for atom, _, _ in switching_function.atoms])
     elsewhere = set(
         graph.below(
             [
@@ -73,14 +77,18 @@ def _on_ladder(structure: Structure, verdict: Verdict, ladder: Ladder, levels: A
     )
     for at in np.flatnonzero(np.diff(levels[steps], prepend=np.floor(levels[steps[:1]]))).tolist():
         node, old, new = int(steps[at]), levels[steps[max(at - 1, 0)]], levels[steps[at]]
-        tipped = [ladder.atoms[row][0] for row in np.flatnonzero(truths[:, at] != truths[:, max(at - 1, 0)])]
+        tipped = [
+            switching_function.atoms[row][0] for row in np.flatnonzero(truths[:, at] != truths[:, max(at - 1, 0)])
+        ]
         if at and node > steps[at - 1] + 1:
             # A reset's own condition needs no second entry.
             tipped = [atom for atom in tipped if atom in elsewhere]
         on_edge = [
-            atom for atom, edge, _ in ladder.atoms if ladder.edges is None or edge == np.floor(new if new % 1 else old)
+            atom
+            for atom, edge, _ in switching_function.atoms
+            if switching_function.edges is None or edge == np.floor(new if new % 1 else old)
         ]
-        holder = structure.holder_of((tipped or on_edge or [ladder.atoms[0][0]])[0])
+        holder = structure.holder_of((tipped or on_edge or [switching_function.atoms[0][0]])[0])
         span = structure.place_of(holder)
         if new % 1 == SLIDING or (at and old % 1 == SLIDING):
             yield node, span, f"a slide along the edge of {span.text} {'begins' if new % 1 == SLIDING else 'ends'}"
@@ -97,12 +105,12 @@ def _on_ladder(structure: Structure, verdict: Verdict, ladder: Ladder, levels: A
             )
 
 
-def _at_fork(
-    structure: Structure, verdict: Verdict, fork: int, alternatives: tuple[tuple[int, ...], ...]
+def _at_disjunction(
+    structure: Structure, verdict: Verdict, disjunction: int, alternatives: tuple[tuple[int, ...], ...]
 ) -> Iterator[_Event]:
     """Each alternative is kept as long as it lasts. Where two overlap, the change is put where the steps change."""
     assert verdict.passage
-    path, span = verdict.trajectory, structure.statement_of(fork)
+    path, span = verdict.trajectory, structure.statement_of(disjunction)
     values, lengths = over_time(structure, path, verdict.point, *verdict.passage.flow.looks), np.diff(path.times)
     gaps = [
         np.max(

@@ -49,7 +49,7 @@ def _along_path(structure: Structure) -> list[dict[str, Any]]:
     for reset in structure.resets:
         kind = "a chosen time" if reset.is_hidden else "a reset at a time" if reset.is_timed else "a triggered reset"
         note(reset.span, kind, reset.condition)
-    for node in (*choices.options, *(fork.node for fork in choices.forks)):
+    for node in (*choices.options, *(disjunction.node for disjunction in choices.disjunctions)):
         note(
             structure.statement_of(node),
             "a choice on each step" if node in choices.options else "alternatives along the path",
@@ -61,7 +61,7 @@ def _along_path(structure: Structure) -> list[dict[str, Any]]:
         for node in graph.below([*used, *structure.integrands, *structure.peaks])
         if graph[node].op in ("floor", "cases")
     ]
-    crossed = {atom for ladder in choices.ladders for atom, _, _ in ladder.atoms}
+    crossed = {atom for switching_function in choices.switching_functions for atom, _, _ in switching_function.atoms}
     for node in jumps:
         tests = graph.conditions(node) if graph[node].op == "cases" else (node,)
         parts, holder = set(graph.below(tests)), structure.holder_of(node)

@@ -109,7 +109,7 @@ class Replay:
         structure, path = self.structure, self.trajectory
         if structure.choices.has_events:
             passage = follow(structure, Grid(path.times, self._scheme, self._substeps), with_levels(structure, path))
-            return at_given_times(structure, passage.trajectory, passage.flow.growth)
+            return at_given_times(structure, passage.trajectory, passage.flow.increments)
         return at_given_times(
             structure, path, step_by_step(structure, Grid(path.times, self._scheme, self._substeps), path)[1]
         )

@@ -15,7 +15,11 @@ from ocdsl.rewrite.rewriting import Guarantee, Rewriting
 
 def alternatives_as_zones(structure: Structure) -> Rewriting | None:
     draft, graph = Draft(structure), structure.graph
-    limits = {fork.node: found for fork in structure.choices.forks if (found := _limits(draft, fork.node))}
+    limits = {
+        disjunction.node: found
+        for disjunction in structure.choices.disjunctions
+        if (found := _limits(draft, disjunction.node))
+    }
     if not limits:
         return None
     for constraint in structure.path_constraints:
@@ -26,11 +30,11 @@ def alternatives_as_zones(structure: Structure) -> Rewriting | None:
     return Rewriting("alternatives as zones", problem, Guarantee.EQUIVALENT)
 
 
-def _limits(draft: Draft, fork: int) -> list[int]:
+def _limits(draft: Draft, disjunction: int) -> list[int]:
     """The comparisons that say the same, or none if the controls' side is not one set of comparisons."""
     graph = draft.graph
-    zones = [arg for arg in graph[fork].args if "control" not in graph.holds[arg]]
-    others = [arg for arg in graph[fork].args if arg not in zones]
+    zones = [arg for arg in graph[disjunction].args if "control" not in graph.holds[arg]]
+    others = [arg for arg in graph[disjunction].args if arg not in zones]
     parts = graph.conjuncts(others)
     if not zones or len(others) != 1 or any(graph[part].op not in COMPARISONS for part in parts):
         return []

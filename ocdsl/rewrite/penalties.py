@@ -32,17 +32,17 @@ def with_outliers_apart(structure: Structure, ratio: float) -> Structure:
     draft, graph, known = Draft(structure), structure.graph, {}
     for term in priced_terms(structure):
         op, args, data = graph[term.atom]
-        for at, feed in enumerate(args if op == "mul" else ()):
-            if graph[feed].op != "feed" or graph[feed].data.degree or data[at] < 0:
+        for at, profile in enumerate(args if op == "mul" else ()):
+            if graph[profile].op != "profile" or graph[profile].data.degree or data[at] < 0:
                 continue
-            table = graph[feed].data
+            table = graph[profile].data
             sizes = np.unique(np.abs(table.values[table.values != 0]))
             if len(leaps := np.flatnonzero(sizes[1:] / ratio > sizes[:-1])):
                 is_huge = np.abs(table.values) > sizes[leaps[-1]]
                 parts = (Table("hold", table.axes, np.where(side, table.values, 0.0)) for side in (is_huge, ~is_huge))
-                feeds = (draft.graph.add("feed", graph[feed].args, part) for part in parts)
+                profiles = (draft.graph.add("profile", graph[profile].args, part) for part in parts)
                 known[term.atom] = draft.sum(
-                    draft.make("mul", (*args[:at], one, *args[at + 1 :]), data) for one in feeds
+                    draft.make("mul", (*args[:at], one, *args[at + 1 :]), data) for one in profiles
                 )
     if not known:
         return structure

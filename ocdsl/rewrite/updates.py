@@ -84,13 +84,13 @@ def _at_times(draft: Draft, layer: Sequence[tuple[float | None, Reset]]) -> dict
     knots = np.array([-1.0, *(time + side * _INSTANT for time, _ in due for side in (-1, 1))])
     values = np.array([0.0, *(value for _, kind in due for value in (kind, 0))])
     start = graph.add("step_start")
-    feed = graph.add(
-        "feed", (start, start), Table("hold", [knots * structure.duration(structure.variables.lower)], values)
+    profile = graph.add(
+        "profile", (start, start), Table("hold", [knots * structure.duration(structure.variables.lower)], values)
     )
     branches: dict[int, list[int]] = defaultdict(list)
     for kind, changes in enumerate(kinds, start=1):
         for index, new in changes:
-            branches[index] += [graph.add("eq", (feed, draft.number(kind))), new]
+            branches[index] += [graph.add("eq", (profile, draft.number(kind))), new]
     return {index: graph.add("cases", [*args, graph.add("state", (), index)]) for index, args in branches.items()}
 
 

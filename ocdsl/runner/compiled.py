@@ -18,7 +18,7 @@ from ocdsl.externals import Functions, supplied
 from ocdsl.judge.accuracy import accuracy_of
 from ocdsl.judge.ending import Ending
 from ocdsl.judge.verdict import Candidate
-from ocdsl.language.meaning.arrays.data import Columns, Shelf, columns_for
+from ocdsl.language.meaning.arrays.data import LoadedColumns, Shelf, columns_for
 from ocdsl.language.meaning.compiler import compile_model
 from ocdsl.language.model import Model
 from ocdsl.language.reading.data.arrays import as_numbers
@@ -57,7 +57,7 @@ class Definition:
         if not isinstance(params, Mapping | None):
             raise UsageError(f"params must map names to values, as in {{'k': 2}}, and not be a {type(params).__name__}")
         given = {key: columns_for(self.source, key, value) for key, value in copy.deepcopy(dict(params or {})).items()}
-        files = {key: value for key, value in given.items() if isinstance(value, Columns)}
+        files = {key: value for key, value in given.items() if isinstance(value, LoadedColumns)}
         # A single vector goes on top of a whole file.
         new = {
             name: values for key in sorted(files, key=str.isidentifier) for name, values in files[key].values.items()
@@ -173,25 +173,25 @@ class Compiled:
 
     def fields(self, run: Run, ending: Ending) -> dict[str, Any]:
         """Those of the record of a run's best answer."""
-        board, options, structure = run.board, run.task.options, run.structure
+        incumbent, options, structure = run.incumbent, run.task.options, run.structure
         claim = run.ledger.claim(ending.status, has_searched=options.method != "uncontrolled")
         ending = replace(ending, notes=(*run.ledger.warnings, *ending.notes))
-        described = describe(structure, board.best, ending, claim, board.plateaus.values())
+        described = describe(structure, incumbent.best, ending, claim, incumbent.plateaus.values())
         return {
             **described,
-            "estimate": None if board.estimate is None else structure.sign * board.estimate + 0.0,
+            "estimate": None if incumbent.estimate is None else structure.sign * incumbent.estimate + 0.0,
             "_memory": (
-                _form(structure, board.grid.scheme, board.best.duals),
-                board.best.duals if ending.status == "solved" else None,
+                _form(structure, incumbent.grid.scheme, incumbent.best.duals),
+                incumbent.best.duals if ending.status == "solved" else None,
             ),
             **self._identity(),
             "method": options.method,
-            "lambda_": with_events(described, board.grid.times[board.lambda_])
-            if board.best.verdict.passage
-            else board.lambda_,
+            "lambda_": with_events(described, incumbent.grid.times[incumbent.lambda_])
+            if incumbent.best.verdict.passage
+            else incumbent.lambda_,
             "seconds": run.clock.seconds,
             "evaluations": run.workers.evaluations,
-            "history": list(board.history),
+            "history": list(incumbent.history),
             "seed": options.seed,
             "options": files.plain(vars(options)),
         }

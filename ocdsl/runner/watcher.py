@@ -35,11 +35,11 @@ class Watcher(Generic[Answer]):
         self._next_save = 0.0
 
     def __call__(self, run: Run) -> bool:
-        clock, board = run.clock, run.board
+        clock, incumbent = run.clock, run.incumbent
         if (
             self._may_save(run)
-            and not board.is_empty
-            and board.best is not self._saved
+            and not incumbent.is_empty
+            and incumbent.best is not self._saved
             and (began := clock.seconds) >= self._next_save
         ):
             # A full disk is no reason to end the search. The last save reports it.
@@ -47,7 +47,7 @@ class Watcher(Generic[Answer]):
                 self._save(run, Ending("interrupted", "the search was still running when this was saved"))
             least, most = _SAVING_SECONDS
             self._next_save = clock.seconds + min(max(least, (clock.seconds - began) / _SAVING_SHARE), most)
-        objective = run.structure.sign * board.cost if math.isfinite(board.cost) else None
+        objective = run.structure.sign * incumbent.cost if math.isfinite(incumbent.cost) else None
         report = Progress(objective, run.workers.evaluations, clock.seconds, clock.stage, *run.ledger.bound_and_gap())
         return bool(self._progress and self._progress(report))
 
@@ -60,20 +60,20 @@ class Watcher(Generic[Answer]):
             except KeyboardInterrupt:
                 return self._save(run, replace(ending, status="interrupted"))
         except Exception as error:
-            if not run.board.is_empty:
+            if not run.incumbent.is_empty:
                 vars(error)["solution"] = self._rescue(run, error)
             raise
 
     def _may_save(self, run: Run) -> bool:
         # Until a run has done something, an earlier answer in the file is worth more than its first guess.
-        has_worked = bool(run.workers.evaluations or run.board.history[1:])
+        has_worked = bool(run.workers.evaluations or run.incumbent.history[1:])
         return self._checkpoint is not None and (self._checkpoint.is_new or has_worked)
 
     def _save(self, run: Run, ending: Ending) -> Answer:
         answer = self._record(run, ending)
         if self._checkpoint and (warning := self._checkpoint.save(answer)):
             answer = replace(answer, warnings=[*answer.warnings, warning])
-        self._saved = run.board.best
+        self._saved = run.incumbent.best
         return answer
 
     def _rescue(self, run: Run, error: Exception) -> Answer:

@@ -23,7 +23,7 @@ _NO_LOSS = 1e-8
 
 def calm(run: Run) -> None:
     """An idle control takes the values of its neighbours, and an angle no needless turns, if the judge sees no loss."""
-    structure, best = run.structure, run.board.best
+    structure, best = run.structure, run.incumbent.best
     verdict, path = best.verdict, best.verdict.trajectory
     if structure.is_linear or len(path.controls) < 2:
         return
@@ -39,7 +39,7 @@ def calm(run: Run) -> None:
         calmed = judge(structure, run.grid, replace(path, controls=controls), run.task.externals)
         is_as_exact = calmed.relative_violation <= max(verdict.relative_violation, _NO_LOSS)
         if calmed.feasible and is_as_exact and calmed.cost <= verdict.cost + _NO_LOSS * abs(verdict.cost):
-            run.board.restyle(calmed)
+            run.incumbent.restyle(calmed)
             return
 
 

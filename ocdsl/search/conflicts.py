@@ -20,12 +20,12 @@ from ocdsl.transcribe.subproblem import Duals, Scales, Subproblem
 _HOLDING = 1e-3
 """A bound holds the least infeasible point in place if its scaled multiplier is larger."""
 _SHARING = 1e-4
-"""Likewise a constraint, relative to the largest."""
+"""A constraint takes part in a conflict if its multiplier is above this share of the largest."""
 
 
 def conflicts(run: Run) -> list[Span]:
     """Look for the least infeasible point, and name the constraints and bounds that hold it there."""
-    structure, verdict = run.structure, run.board.best.verdict
+    structure, verdict = run.structure, run.incumbent.best.verdict
     if structure.has_externals or not verdict.trajectory.is_finite or (verdict.passage and verdict.passage.fault):
         return []
     # Within one plateau, a constraint on a jump is a constant, and pulls on nothing.
@@ -40,7 +40,7 @@ def _in_conflict(run: Run, request: Subproblem) -> list[Span]:
         outcome = run.workers.solve(proofs.least_infeasible, request)
     else:
         outcome = run.workers.solve(recipes.least_infeasible, request, recipes.FINISH)
-    if outcome is None or run.board.offer(outcome.trajectory).feasible or outcome.is_reached:
+    if outcome is None or run.incumbent.offer(outcome.trajectory).feasible or outcome.is_reached:
         return []
     if not outcome.converged and outcome.status not in ("Infeasible_Problem_Detected", programme.INFEASIBLE):
         return []

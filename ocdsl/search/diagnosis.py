@@ -104,8 +104,8 @@ def _without_slope(structure: Structure, values: Evaluation) -> str | None:
 def breakdown(structure: Structure, verdict: Verdict, check: Callable[[], None]) -> str | None:
     """Why the verdict holds something that is no number, if it does."""
     trajectory, duration = verdict.trajectory, structure.duration(verdict.trajectory.variables)
-    growth = simulate(structure, verdict.grid, trajectory)[1]
-    broken = ~(np.isfinite(trajectory.states[1:]).all(axis=1) & np.isfinite(growth).all(axis=1))
+    increments = simulate(structure, verdict.grid, trajectory)[1]
+    broken = ~(np.isfinite(trajectory.states[1:]).all(axis=1) & np.isfinite(increments).all(axis=1))
     if broken.any():
         step = int(broken.argmax())
         accurate = _true_flow(structure, trajectory, check).ends

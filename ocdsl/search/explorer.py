@@ -21,7 +21,7 @@ _BUDGETS = POLICY.budgets
 
 class Explorer:
     def __init__(self, run: Run) -> None:
-        self._run, self._clock, self._board = run, run.clock, run.board
+        self._run, self._clock, self._incumbent = run, run.clock, run.incumbent
         run.clock.enter("sampling")
         self._survey = Survey(run.task, run.grid, run.clock.check)
         self.coarse = Tree(run, self._survey.coarse, self._survey.scales, is_final=False)
@@ -52,15 +52,15 @@ class Explorer:
             self.coarse.push(Job(Cell(), start, recipes.WARM))
         self._restarts.launch(self.coarse, Cell(), POLICY.starts.first)
         self.advance()
-        if is_brief and self._promote(1) and self._board.best.duals:
+        if is_brief and self._promote(1) and self._incumbent.best.duals:
             return
         self._restart_until(_BUDGETS.usual, doubt=False)
         self._promote(POLICY.promotion.at_once)
         self.settle()
-        if math.isinf(self._board.cost):
+        if math.isinf(self._incumbent.cost):
             self._rescue()
-        elif not self._board.best.duals:
-            polish(self._run, self._board.best.verdict)
+        elif not self._incumbent.best.duals:
+            polish(self._run, self._incumbent.best.verdict)
 
     def settle(self) -> None:
         """Start again while a cell that could hold the answer is in doubt, then finish."""
@@ -105,17 +105,17 @@ class Explorer:
 
     def _sharpen(self) -> None:
         """Go on with a finer search grid, if this one misjudged the best cost."""
-        board, old, policy = self._board, self.coarse, POLICY.promotion
+        incumbent, old, policy = self._incumbent, self.coarse, POLICY.promotion
         grid = self._survey.finer()
-        if grid is None or self._promotion.shift <= policy.misjudged * abs(board.cost) < math.inf:
+        if grid is None or self._promotion.shift <= policy.misjudged * abs(incumbent.cost) < math.inf:
             return
         self.coarse = Tree(self._run, grid, self._survey.scales, is_final=False)
         self.coarse.allow(policy.carried_slack * old.slack)
         self._promotion = Promotion(self._run, self._survey, self.coarse, self._fine)
         self._restarts.blur_by(0.0)
         seeds = [(leader.cell, leader.trajectory) for leader in old.leaders(policy.carried_leaders)]
-        if board.best.verdict.trajectory.is_finite:
-            seeds.append((Cell(), board.best.verdict.trajectory))
+        if incumbent.best.verdict.trajectory.is_finite:
+            seeds.append((Cell(), incumbent.best.verdict.trajectory))
         for cell, trajectory in seeds:
             self.coarse.push(Job(cell, trajectory, recipes.WARM), at_once=True)
         self._restarts.launch(self.coarse, Cell(), POLICY.starts.first)
@@ -136,5 +136,5 @@ class Explorer:
                 start = self._survey.start(number, self._fine.grid)
                 self._fine.push(Job(Cell(), start, recipes.THOROUGH, hard=number == first), at_once=True)
             self._fine.grow(lambda: self._work > limit)
-            if math.isfinite(self._board.cost) or self._work > limit:
+            if math.isfinite(self._incumbent.cost) or self._work > limit:
                 return

@@ -25,7 +25,7 @@ class Job:
     """Whether to solve it even if it cannot win."""
     is_aside: bool = False
     """Whether one try will do, with nothing to follow from it."""
-    ladder: tuple[Grid, ...] = ()
+    coarser_grids: tuple[Grid, ...] = ()
     exact: bool = False
     """Whether to end on the constraints to the last digits, after the judge has refused less."""
 
@@ -44,7 +44,7 @@ class Finding:
 
 
 @dataclass
-class Record:
+class CellRecord:
     """What the solves of one cell have given."""
 
     view: CellView

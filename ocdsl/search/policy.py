@@ -61,7 +61,7 @@ class Starts(NamedTuple):
     blur_share: float = 1 / 3
     """Of that misjudgement, within which optima are one."""
     alike_distance: float = 0.1
-    """Likewise for how far starts stay from a cell that they miss."""
+    """Starts that miss a cell by distances this close, relatively, ended at one point."""
     rivals: int = 6
     """Cells of levels, beside the best plateau, that get further starts."""
     leaders: int = 4
@@ -112,7 +112,7 @@ class Branching(NamedTuple):
     """Rounding a relaxation gives an early answer to cut against. More often, it costs more than it cuts."""
 
 
-class Promotion(NamedTuple):
+class Promoting(NamedTuple):
     """Which coarse answers are solved on the full grid."""
 
     at_once: int = 2
@@ -134,7 +134,7 @@ class Promotion(NamedTuple):
     shift_allowance: float = 2.0
     """What the full grid changed on the best answer, it may change twice over on others."""
     gain_allowance: float = 3.0
-    """Likewise for what it gained on a beaten one."""
+    """Times what the full grid gained on a beaten plateau: how much dearer a cell may look and still be explored."""
     misjudged: float = 0.01
     """A rugged search moves to a finer grid if the best cost shifted by more."""
     carried_leaders: int = 8
@@ -226,7 +226,7 @@ class Levels(NamedTuple):
     """NOMAD's evaluations for each level, if the tree was cut short."""
 
 
-class Hybrid(NamedTuple):
+class Pinning(NamedTuple):
     coarse_work: float = 14.0
     one_search: float = 14.0 / 3
     fine_work: float = 5.0
@@ -368,7 +368,7 @@ class Switching(NamedTuple):
     """On longer grids the beam narrows with the root of their length: small steps need less foresight."""
     most_modes: int = 32
     """With more on one step, a plan changes one group of controls at a time."""
-    outlooks: tuple[tuple[float, float], ...] = ((1.0, 1.0), (0.1, 10.0), (3.0, 0.0), (0.01, 100.0))
+    cost_to_go_weights: tuple[tuple[float, float], ...] = ((1.0, 1.0), (0.1, 10.0), (3.0, 0.0), (0.01, 100.0))
     """For each beam, how much the curvature weighs, and how well later controls are trusted to correct an error."""
     stretches: tuple[float, ...] = (1.03, 1.08, 1.15, 1.25, 1.4, 1.7)
     """Of a free horizon. A schedule needs longer than its relaxation."""
@@ -386,7 +386,7 @@ class Switching(NamedTuple):
     miss_toll: float = 0.1
     """What a constraint costs, in the cost's scale: for each of its own scales that it is missed by, and at all."""
     spring: float = 30.0
-    """Likewise for the square of a miss, where continuous controls can make up for it."""
+    """The penalty on a squared violation, in the cost's scale, where continuous controls can make up for it."""
     moves: int = 1200
     """Changes to a schedule that are simulated at once."""
     longest_window: int = 3
@@ -494,11 +494,11 @@ class Policy(NamedTuple):
     budgets: Budgets = Budgets()
     starts: Starts = Starts()
     branching: Branching = Branching()
-    promotion: Promotion = Promotion()
+    promotion: Promoting = Promoting()
     sampling: Sampling = Sampling()
     sizing: Sizing = Sizing()
     levels: Levels = Levels()
-    hybrid: Hybrid = Hybrid()
+    hybrid: Pinning = Pinning()
     baselines: Baselines = Baselines()
     refinement: Refinement = Refinement()
     rewriting: Rewritten = Rewritten()

@@ -21,7 +21,7 @@ class Promotion:
     """From one coarse tree to the fine one."""
 
     def __init__(self, run: Run, survey: Survey, coarse: Tree, fine: Tree) -> None:
-        self._board, self._workers, self._survey = run.board, run.workers, survey
+        self._incumbent, self._workers, self._survey = run.incumbent, run.workers, survey
         self._coarse, self._fine = coarse, fine
         self._promoted: list[Finding] = []
         self.shift = 0.0
@@ -37,7 +37,9 @@ class Promotion:
         for finding in chosen:
             job = Job(finding.cell, finding.trajectory, recipes.FINISH, wanted=True)
             if finding.is_reached:
-                job = replace(job, effort=recipes.POLISH, hard=True, ladder=self._survey.ladder(self._coarse.grid))
+                job = replace(
+                    job, effort=recipes.POLISH, hard=True, coarser_grids=self._survey.coarser_grids(self._coarse.grid)
+                )
             self._fine.push(job)
         self._grow()
         for finding in chosen:
@@ -49,9 +51,9 @@ class Promotion:
 
     def show(self, finding: Finding, is_beaten: bool) -> None:
         """Give a plateau that seems beaten a short solve on the full grid, for the table of plateaus."""
-        if is_beaten and self._survey.ladder(self._survey.coarse):
+        if is_beaten and self._survey.coarser_grids(self._survey.coarse):
             # The full grid is far finer, and no solve on it is short.
-            self._board.offer(finding.trajectory)
+            self._incumbent.offer(finding.trajectory)
             return
         effort = replace(recipes.POLISH, tolerance=recipes.WARM.tolerance, iterations=_POLICY.aside_iterations)
         self._fine.push(Job(finding.cell, finding.trajectory, effort, hard=True, wanted=True, is_aside=True))
@@ -64,12 +66,12 @@ class Promotion:
         self._grow()
 
     def _compare(self, finding: Finding) -> None:
-        board, same = self._board, _POLICY.same * abs(finding.cost)
+        incumbent, same = self._incumbent, _POLICY.same * abs(finding.cost)
         # A polish can stray to a worse optimum. One that keeps closer to its start is slower, but safer.
-        if self._polished(finding) > finding.cost + same and finding.cost < board.cost:
+        if self._polished(finding) > finding.cost + same and finding.cost < incumbent.cost:
             self._fine.push(Job(finding.cell, finding.trajectory, recipes.FINISH, wanted=True))
             self._grow()
-        if self._polished(finding) <= board.cost + _POLICY.same * abs(board.cost) < math.inf:
+        if self._polished(finding) <= incumbent.cost + _POLICY.same * abs(incumbent.cost) < math.inf:
             self.shift = abs(finding.cost - self._polished(finding))
             self._coarse.allow(_POLICY.shift_allowance * (self.shift + same))
         elif all(other is finding or other.cell != finding.cell for other in self._promoted):
@@ -77,7 +79,7 @@ class Promotion:
 
     def _allow_for(self, finding: Finding) -> None:
         """What the full grid gained on one trajectory, it may gain on others that the coarse grid ranks behind."""
-        candidate = self._board.plateaus.get(replace(finding.cell, enforced=()))
+        candidate = self._incumbent.plateaus.get(replace(finding.cell, enforced=()))
         if candidate and candidate.duals:
             self._coarse.allow(_POLICY.gain_allowance * (finding.cost - candidate.verdict.cost))
 

@@ -26,7 +26,7 @@ from ocdsl.search.starts.survey import Survey, scales_near
 from ocdsl.solvers import proofs, recipes
 from ocdsl.solvers.ipopt import Effort
 from ocdsl.solvers.linear import programme
-from ocdsl.transcribe.sheet import Sleeves
+from ocdsl.transcribe.sheet import PenalisedSlacks
 from ocdsl.transcribe.subproblem import Outcome, Scales, Subproblem
 
 _POLICY = POLICY.proving
@@ -50,7 +50,7 @@ class _Branch:
 
 class Prover:
     def __init__(self, run: Run) -> None:
-        self._run, self._board, self._structure = run, run.board, run.structure
+        self._run, self._incumbent, self._structure = run, run.incumbent, run.structure
         self._ledger, start = run.ledger, run.task.start
         if start is None:
             survey = Survey(run.task, run.grid, run.clock.check, is_brief=True)
@@ -70,7 +70,7 @@ class Prover:
         self.root = self._reach()
         self._push(_Branch(self.root, self.start, -math.inf, recipes.RESUME if run.task.duals else recipes.CONVEX))
         # A solve on the full grid is dear, so few are begun before there is an answer to cut against.
-        self._loop.run(width=lambda: POLICY.branching.in_flight if self._board.best.duals else 2)
+        self._loop.run(width=lambda: POLICY.branching.in_flight if self._incumbent.best.duals else 2)
         if self._runs_off:
             return False
         self._record_bound()
@@ -79,7 +79,7 @@ class Prover:
 
     def _begin(self, branch: _Branch) -> Solve | None:
         is_dropped = self._run.workers.work > self._work_limit and not branch.is_second_try
-        if is_dropped or (branch.bound >= self._ledger.cutoff and self._board.best.duals):
+        if is_dropped or (branch.bound >= self._ledger.cutoff and self._incumbent.best.duals):
             self._divide(branch, [])
         elif not (view := CellView(self._structure, branch.cell)).is_solvable:
             self._divide(branch, view.divide(None, {}))
@@ -114,7 +114,7 @@ class Prover:
 
     def _bound_rivals(self) -> None:
         """Give the ledger the bounds of the best plateau and of the others, as far as they were told apart."""
-        structure, best = self._structure, self._board.best.verdict
+        structure, best = self._structure, self._incumbent.best.verdict
         if not (structure.jumps and best.feasible and self._ledger.is_closed):
             return
         plateau = replace(plateau_of(structure, best.point), enforced=())
@@ -142,7 +142,7 @@ class Prover:
             outcome = self._run.workers.outcome(self._submit(_Branch(cell, start, -math.inf), view, relaxation))
             if outcome and outcome.converged and outcome.is_reached:
                 self._ledger.record(Bound(outcome.bound, _SOURCE, self._run.grid, (), Covers.ITS_PLATEAU, cell))
-                return self._board.offer(outcome.trajectory, outcome.duals).feasible
+                return self._incumbent.offer(outcome.trajectory, outcome.duals).feasible
         return False
 
     def _push(self, branch: _Branch) -> None:
@@ -160,7 +160,7 @@ class Prover:
     def _dives(self, relaxation: Relaxation) -> bool:
         """Until there is an answer to cut against, solving a range of levels tells nothing that matters."""
         return (
-            not self._board.best.duals
+            not self._incumbent.best.duals
             and math.isfinite(relaxation.rest)
             and self._run.workers.evaluations < _POLICY.dives
         )
@@ -182,7 +182,7 @@ class Prover:
             edges=relaxation.edges,
             ignored=relaxation.ignored,
             bands=relaxation.bands,
-            sleeves=Sleeves.NONE,
+            penalised_slacks=PenalisedSlacks.NONE,
         )
         return replace(request, form=form, duals=self._run.task.duals if branch.effort.resumes else None)
 
@@ -225,8 +225,8 @@ class Prover:
 
     def _is_also_ran(self, bound: float) -> bool:
         """Whether enough plateaus are known to be cheaper. The judge can take longer than the solve."""
-        cheaper = sum(candidate.verdict.cost < bound for candidate in self._board.plateaus.values())
-        return bool(self._board.best.duals) and cheaper >= _RUNNERS_UP
+        cheaper = sum(candidate.verdict.cost < bound for candidate in self._incumbent.plateaus.values())
+        return bool(self._incumbent.best.duals) and cheaper >= _RUNNERS_UP
 
     def _learn(self, branch: _Branch, view: CellView, relaxation: Relaxation, outcome: Outcome | None) -> None:
         if outcome is None:
@@ -238,7 +238,7 @@ class Prover:
         branch = replace(branch, bound=bound, start=start if outcome.converged else branch.start)
         if bound >= self._ledger.cutoff and self._is_also_ran(bound):
             return self._divide(branch, [])
-        verdict = self._board.offer(start, listed=is_solved)
+        verdict = self._incumbent.offer(start, listed=is_solved)
         tie = POLICY.branching.same_value * (abs(outcome.cost) + POLICY.branching.fine_scale_share * outcome.cost_scale)
         tie = min(
             tie, POLICY.branching.same_value * abs(outcome.cost) + POLICY.branching.tie_of_grain * self._ledger.grain
@@ -247,8 +247,8 @@ class Prover:
         # A relaxed level may happen to end on an edge. Only a solve within the plateau keeps clear of it.
         is_leaf = is_leaf and not (verdict.point.rounded and any(low < high for low, high in view.ranges.values()))
         if is_leaf:
-            self._board.confirm(verdict, outcome.duals)
-        if bound >= self._ledger.cutoff and (self._board.best.duals or not is_solved):
+            self._incumbent.confirm(verdict, outcome.duals)
+        if bound >= self._ledger.cutoff and (self._incumbent.best.duals or not is_solved):
             return self._divide(branch, [])
         if relaxation.loose_floors:
             return self._halve(replace(branch, solved=(relaxation.terms, outcome.bound)), view, relaxation)
@@ -269,7 +269,7 @@ class Prover:
 
 def stop_unbounded(run: Run, path: Trajectory) -> None:
     """End the run at a point from which a linear programme has a proven ray, if the judge finds the point feasible."""
-    if run.board.offer(path).feasible:
+    if run.incumbent.offer(path).feasible:
         raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
 
 

@@ -25,7 +25,7 @@ def refine(run: Run, tolerance: float, solve_again: Solver) -> bool:
     """Whether the tolerance was reached."""
     run.clock.enter("refining")
     _refine_grid(run, tolerance, solve_again)
-    verdict = run.board.best.verdict
+    verdict = run.incumbent.best.verdict
     accuracy = accuracy_of(run.structure, verdict, run.clock.check)
     if accuracy and accuracy.changed_jumps and verdict.feasible and not run.structure.has_externals:
         _step_off_edges(run, verdict)
@@ -35,7 +35,7 @@ def refine(run: Run, tolerance: float, solve_again: Solver) -> bool:
 def polish_again(run: Run, old: Verdict) -> None:
     for effort in (recipes.FINISH, recipes.THOROUGH):
         polish(run, old, effort, hard=True)
-        if run.board.best.duals and run.board.best.verdict.feasible:
+        if run.incumbent.best.duals and run.incumbent.best.verdict.feasible:
             return
 
 
@@ -48,14 +48,14 @@ def _step_off_edges(run: Run, verdict: Verdict) -> None:
             return
         inside = judge(run.structure, run.grid, outcome.trajectory, run.task.externals)
         if inside.feasible and not measure(run.structure, inside, run.clock.check).changed_jumps:
-            run.board.adopt(outcome.trajectory, outcome.duals)
+            run.incumbent.adopt(outcome.trajectory, outcome.duals)
             return
 
 
 def _refine_grid(run: Run, tolerance: float, solve_again: Solver) -> None:
-    gain, board, least_gain = math.inf, run.board, max(tolerance, _POLICY.finest_gain)
+    gain, incumbent, least_gain = math.inf, run.incumbent, max(tolerance, _POLICY.finest_gain)
     for _ in range(_POLICY.rounds):
-        old = board.best
+        old = incumbent.best
         if (accuracy := accuracy_of(run.structure, old.verdict, run.clock.check)) is None:
             return
         is_accurate = accuracy.error <= tolerance and old.verdict.feasible
@@ -75,11 +75,13 @@ def _refine_grid(run: Run, tolerance: float, solve_again: Solver) -> None:
             _POLICY.most_with_events if old.verdict.passage else _POLICY.most_steps
         ):
             return
-        with board.moving_to(run.grid.split(pieces), old.verdict.trajectory):
+        with incumbent.moving_to(run.grid.split(pieces), old.verdict.trajectory):
             solve_again(run, old.verdict)
-        if board.best is old:
+        if incumbent.best is old:
             return
-        gain = abs(board.cost - old.verdict.cost) / (abs(board.cost) or 1.0) if old.verdict.feasible else math.inf
+        gain = (
+            abs(incumbent.cost - old.verdict.cost) / (abs(incumbent.cost) or 1.0) if old.verdict.feasible else math.inf
+        )
 
 
 def _pieces(excess: Array, order: float) -> Array:

@@ -34,7 +34,7 @@ def search_in_own_scales(run: Run, search: Callable[[Run], Account]) -> Account 
     structure = with_outliers_apart(run.structure, _POLICY.penalty_ratio)
     account, reaches, ratios, is_paid = None, None, list(_POLICY.lowered_ratios), True
     for turn in range(_POLICY.rounds):
-        verdict, before = run.board.best.verdict, run.board.cost
+        verdict, before = run.incumbent.best.verdict, run.incumbent.cost
         if run.ledger.is_closed or not verdict.trajectory.is_finite:
             break
         found = penalties(structure, verdict.trajectory, _paid(structure, verdict), _POLICY.penalty_ratio)
@@ -50,7 +50,7 @@ def search_in_own_scales(run: Run, search: Callable[[Run], Account]) -> Account 
             search_through(run, held, search, _narrowed(held.problem, own))
         is_paid = not is_upheld
         ratios = ratios[is_paid:]
-        account = latest if run.board.cost < before or run.ledger.is_closed else account
+        account = latest if run.incumbent.cost < before or run.ledger.is_closed else account
     return account
 
 

@@ -16,8 +16,8 @@ from ocdsl.errors import Span
 from ocdsl.options import Options
 from ocdsl.proof.ledger import Ledger
 from ocdsl.rewrite.rewriting import Rewriting
-from ocdsl.search.board import Board
 from ocdsl.search.clock import Clock
+from ocdsl.search.incumbent import Incumbent
 from ocdsl.search.workers import Workers
 from ocdsl.transcribe.subproblem import Duals
 
@@ -46,7 +46,7 @@ class Run:
     task: Task
     clock: Clock
     workers: Workers
-    board: Board
+    incumbent: Incumbent
 
     @classmethod
     def of(cls, task: Task, lambda_: list[int], watch: Callable[[Run], object] | None = None) -> Run:
@@ -62,7 +62,9 @@ class Run:
         grid = replace(
             (task.rewriting.problem if task.rewriting else structure).grid(options.scheme), substeps=task.substeps
         )
-        run: Run = cls(task, clock, workers, Board(structure, task.externals, grid, lambda_, stamp, options.gap or 0.0))
+        run: Run = cls(
+            task, clock, workers, Incumbent(structure, task.externals, grid, lambda_, stamp, options.gap or 0.0)
+        )
         return run
 
     @contextmanager
@@ -77,7 +79,7 @@ class Run:
 
         task = Task(structure, self.task.options, self.task.externals, **task_fields)
         workers, gap = Workers(structure, task.options, self.clock), task.options.gap or 0.0
-        aside: Run = Run(task, self.clock, workers, Board(structure, task.externals, self.grid, [], stamp, gap))
+        aside: Run = Run(task, self.clock, workers, Incumbent(structure, task.externals, self.grid, [], stamp, gap))
         try:
             yield aside
         finally:
@@ -90,11 +92,11 @@ class Run:
 
     @property
     def grid(self) -> Grid:
-        return self.board.grid
+        return self.incumbent.grid
 
     @property
     def ledger(self) -> Ledger:
-        return self.board.ledger
+        return self.incumbent.ledger
 
 
 @dataclass(frozen=True)

@@ -32,35 +32,37 @@ def search_through(
     def pass_on(aside: Run) -> None:
         nonlocal next_turn
         if (began := run.clock.seconds) >= next_turn:
-            _offer(run, rewriting, aside.board.best)
+            _offer(run, rewriting, aside.incumbent.best)
             adopt_bounds(aside)
             next_turn = began + (run.clock.seconds - began) / _POLICY.judging_share
 
     start = run.task.start and replace(run.task.start, levels=None)
     with run.aside(rewriting.problem, sizing=sizing or run.task.sizing, start=start, on_gain=pass_on) as aside:
-        aside.board.offer(run.board.best.verdict.trajectory, listed=False)
+        aside.incumbent.offer(run.incumbent.best.verdict.trajectory, listed=False)
         try:
             account = search(aside)
         finally:
-            for rival in sorted(aside.board.plateaus.values(), key=lambda one: one.verdict.cost)[: _POLICY.plateaus]:
+            for rival in sorted(aside.incumbent.plateaus.values(), key=lambda one: one.verdict.cost)[
+                : _POLICY.plateaus
+            ]:
                 _offer(run, rewriting, rival)
-            is_upheld = _offer(run, rewriting, aside.board.best) or math.isinf(aside.board.cost)
+            is_upheld = _offer(run, rewriting, aside.incumbent.best) or math.isinf(aside.incumbent.cost)
             adopt_bounds(aside)
             run.workers.take_note_of(aside.workers)
-            if aside.board.estimate is not None:
-                run.board.expect(aside.board.estimate)
+            if aside.incumbent.estimate is not None:
+                run.incumbent.expect(aside.incumbent.estimate)
     return account, is_upheld
 
 
 def _offer(run: Run, rewriting: Rewriting, candidate: Candidate) -> bool:
     """Whether it is feasible, and costs what it did."""
     theirs = candidate.verdict
-    verdict = run.board.offer(rewriting.back(theirs.trajectory))
+    verdict = run.incumbent.offer(rewriting.back(theirs.trajectory))
     is_same = verdict.feasible and abs(verdict.cost - theirs.cost) <= _POLICY.same * max(
         abs(verdict.cost), run.ledger.grain
     )
     if is_same and candidate.duals:
-        run.board.confirm(verdict, _duals_on(verdict.trajectory, theirs.trajectory, candidate.duals, rewriting))
+        run.incumbent.confirm(verdict, _duals_on(verdict.trajectory, theirs.trajectory, candidate.duals, rewriting))
     return is_same
 
 

@@ -22,7 +22,7 @@ from ocdsl.judge.poles import bottomless
 from ocdsl.judge.readings import at_given_times
 from ocdsl.search.assignment import Assignment
 from ocdsl.search.clock import Stop
-from ocdsl.search.jobs import Finding, Job, Record, subproblem_of
+from ocdsl.search.jobs import CellRecord, Finding, Job, subproblem_of
 from ocdsl.search.loop import Loop, Solve
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Run
@@ -39,9 +39,9 @@ _OVERFLOWING = 1e200
 class Tree:
     def __init__(self, run: Run, grid: Grid, scales: Scales, is_final: bool) -> None:
         self.structure, self.grid, self.is_final = run.structure, grid, is_final
-        self._clock, self._workers, self._board = run.clock, run.workers, run.board
+        self._clock, self._workers, self._incumbent = run.clock, run.workers, run.incumbent
         self._scales = self._sampled_scales = scales
-        self.records: dict[Cell, Record] = {}
+        self.records: dict[Cell, CellRecord] = {}
         self.findings: list[Finding] = []
         self._best_cost = math.inf
         self.slack = 0.0
@@ -54,13 +54,13 @@ class Tree:
     @property
     def least_cost(self) -> float:
         """Of what this tree has found, and of the run's answer."""
-        return min(self._best_cost, self._board.cost)
+        return min(self._best_cost, self._incumbent.cost)
 
     @property
     def cutoff(self) -> float:
         best = self.least_cost
         # An answer that no solve has converged to does not cut off the solve that would confirm it.
-        tie = _POLICY.tie if self.is_final and not self._board.best.duals else -_POLICY.least_gain
+        tie = _POLICY.tie if self.is_final and not self._incumbent.best.duals else -_POLICY.least_gain
         return best + self.slack + tie * abs(best) if math.isfinite(best) else best
 
     def allow(self, slack: float) -> None:
@@ -78,9 +78,9 @@ class Tree:
         """The cheapest trajectories found."""
         return heapq.nsmallest(count, (f for f in self.findings if f.is_reached), key=lambda finding: finding.cost)
 
-    def record(self, cell: Cell) -> Record:
+    def record(self, cell: Cell) -> CellRecord:
         if cell not in self.records:
-            self.records[cell] = Record(CellView(self.structure, cell))
+            self.records[cell] = CellRecord(CellView(self.structure, cell))
         return self.records[cell]
 
     def push(self, job: Job, at_once: bool = False) -> None:
@@ -96,7 +96,7 @@ class Tree:
 
     def _begin(self, job: Job) -> Solve | None:
         view = self.record(job.cell).view
-        if not job.wanted and (job.bound >= self.cutoff or view.bound >= self._board.cost):
+        if not job.wanted and (job.bound >= self.cutoff or view.bound >= self._incumbent.cost):
             return None
         if not view.is_solvable:
             for cell in view.divide(None, {}):
@@ -108,7 +108,7 @@ class Tree:
         margin = _POLICY.fine_margin if self.is_final else _POLICY.coarse_margin
         request = subproblem_of(view, self.grid, job.start, scales, margin * job.widening)
         persist = self.is_final and not job.is_aside
-        plan = recipes.Plan(job.effort, job.hard, self.cutoff, persist, job.ladder, job.exact)
+        plan = recipes.Plan(job.effort, job.hard, self.cutoff, persist, job.coarser_grids, job.exact)
         future = self._workers.submit(recipes.polish if self.is_final else recipes.explore, request, plan)
         return Solve(future, partial(self._learn, job, request))
 
@@ -158,12 +158,12 @@ class Tree:
         # The exact jumps must bear out what the relaxed ones promise.
         is_true = holds and cost <= outcome.cost + abs(outcome.cost) / 2
         if is_true and (outcome.status == recipes.UNBOUNDED or cost < -_OVERFLOWING):
-            self._board.offer(outcome.trajectory)
+            self._incumbent.offer(outcome.trajectory)
             raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
         if view.is_bottomless or (holds and not outcome.converged and self.structure.poles):
-            verdict = self._board.offer(outcome.trajectory)
+            verdict = self._incumbent.offer(outcome.trajectory)
             if verdict.holds and (reason := bottomless(self.structure, verdict)):
-                self._board.adopt(outcome.trajectory)
+                self._incumbent.adopt(outcome.trajectory)
                 raise Stop("unbounded", reason)
 
     def _sidestep(self, job: Job, point: Evaluation) -> None:
@@ -177,10 +177,12 @@ class Tree:
         """The exact jumps at an outcome, and whether it meets the constraints as well as this grid can tell."""
         structure, trajectory = self.structure, outcome.trajectory
         if self.is_final and outcome.status not in _RUNNING_OFF:
-            verdict = self._board.offer(trajectory, outcome.duals if outcome.converged and outcome.is_reached else None)
+            verdict = self._incumbent.offer(
+                trajectory, outcome.duals if outcome.converged and outcome.is_reached else None
+            )
             return verdict.point, verdict.feasible
-        ends, growth = step_by_step(structure, self.grid, trajectory)
-        point = at_given_times(structure, trajectory, growth, rounding=_POLICY.coarse_rounding)
+        ends, increments = step_by_step(structure, self.grid, trajectory)
+        point = at_given_times(structure, trajectory, increments, rounding=_POLICY.coarse_rounding)
         sizes = np.maximum(self._scales.states, np.abs(trajectory.states[1:]))
         holds = outcome.converged or bool((np.abs(ends - trajectory.states[1:]) <= _POLICY.coarse_defect * sizes).all())
         holds = holds and np.array_equal(
@@ -192,7 +194,7 @@ class Tree:
             if not outcome.converged or graph.holds[part] & {"floor", "cases", "or"}:
                 holds = holds and (point[part] or (graph[part].op != "lt" and least < point.gap(part)[1] < most))
         if holds and outcome.converged and point[structure.cost] < self._best_cost:
-            self._board.offer(trajectory)
+            self._incumbent.offer(trajectory)
         return point, holds
 
     def _divide(self, job: Job, request: Subproblem, outcome: Outcome, point: Evaluation, value: float) -> None:

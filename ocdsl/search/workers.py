@@ -66,7 +66,7 @@ class Workers:
         return future.result()
 
     def outcome(self, future: Future[Any]) -> Outcome | None:
-        """Likewise for a solve, which is counted. One that ended on no numbers at all is None too."""
+        """A solve's outcome, which is counted. None if its worker crashed or hung, or if it ended on no numbers."""
         return self._counted(self.wait(future))
 
     def _counted(self, outcome: Outcome | None) -> Outcome | None:
@@ -100,7 +100,7 @@ class Workers:
             self._clock.check()
         return self.outcome(future)
 
-    def poll(self, search: nomad.Search, blackbox: nomad.Blackbox) -> None:
+    def poll(self, search: nomad.NomadProblem, blackbox: nomad.Blackbox) -> None:
         """One run of NOMAD."""
         self._polls.append(nomad.minimise(search, blackbox, self._clock.check, self._verbose))
 

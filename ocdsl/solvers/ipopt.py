@@ -16,11 +16,11 @@ from ocdsl.transcribe.assembly import Nlp
 from ocdsl.transcribe.instance import Instance
 from ocdsl.transcribe.subproblem import Outcome
 
-_SLEEVE_WIDTH = 0.3
+_PENALISED_SLACK_WIDTH = 0.3
 """Relative to the kink's operands."""
-_SLEEVE_PRICES = (1.0, 1e1, 1e2, 1e3, 1e5, 1e7)
-"""What the sleeves cost in turn, relative to the cost's scale."""
-_ROUGH_PLAY, _FINE_PLAY = 3e-4, 1e-8
+_PENALISED_SLACK_PRICES = (1.0, 1e1, 1e2, 1e3, 1e5, 1e7)
+"""What the penalised slacks cost in turn, relative to the cost's scale."""
+_ROUGH_COMPLEMENTARITY, _FINE_COMPLEMENTARITY = 3e-4, 1e-8
 _SLIVER = 1e-10
 """The width, relative to its scale, of the band that stands in for an equality that may repeat others."""
 _RESUMING_PUSH = 1e-9
@@ -110,17 +110,17 @@ def solve(instance: Instance, effort: Effort, prices: Prices, start: Array | Non
     # A rough solve only has to rank the starts.
     is_rough, work = effort.tolerance >= 1e-7, 0.0
     warm = replace(effort, barrier=1e-4, push=1e-4, iterations=100, is_warm=True)
-    for price in _SLEEVE_PRICES[effort.is_warm :]:
-        instance.set_sleeves(_SLEEVE_WIDTH, price * (prices.size or instance.cost_size))
+    for price in _PENALISED_SLACK_PRICES[effort.is_warm :]:
+        instance.set_penalised_slacks(_PENALISED_SLACK_WIDTH, price * (prices.size or instance.cost_size))
         outcome, start = _solve(instance, warm if work else effort, prices, start)
         work += outcome.work
-        play = instance.play(start)
-        if not outcome.converged or play <= (_ROUGH_PLAY if is_rough else _FINE_PLAY):
+        complementarity = instance.complementarity(start)
+        if not outcome.converged or complementarity <= (_ROUGH_COMPLEMENTARITY if is_rough else _FINE_COMPLEMENTARITY):
             break
-        if len(instance.layout.sides) and (play <= _ROUGH_PLAY or price > 1e2):
+        if len(instance.layout.sides) and (complementarity <= _ROUGH_COMPLEMENTARITY or price > 1e2):
             sided, point = _solve(instance, warm, prices, start, hold_sides=True)
             work += sided.work
-            if sided.converged and instance.play(point) <= _FINE_PLAY:
+            if sided.converged and instance.complementarity(point) <= _FINE_COMPLEMENTARITY:
                 outcome, start = sided, point
                 break
     assert start is not None

@@ -29,7 +29,7 @@ _Message = list[list[float]] | str | None
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class NomadProblem:
     """Variables should be scaled so that `step` is a sensible first move."""
 
     start: Array
@@ -47,7 +47,7 @@ class Search:
 
 
 def minimise(
-    search: Search,
+    search: NomadProblem,
     blackbox: Blackbox,
     check: Callable[[], None],
     verbose: bool = False,
@@ -112,7 +112,9 @@ def _next_message(inbox: queue.SimpleQueue[_Message], check: Callable[[], None])
             return inbox.get(timeout=_POLL_SECONDS)
 
 
-def _parameters(search: Search, lower: Array, upper: Array, step: Array, whole: Array, verbose: bool) -> list[str]:
+def _parameters(
+    search: NomadProblem, lower: Array, upper: Array, step: Array, whole: Array, verbose: bool
+) -> list[str]:
     def vector(values: Array) -> str:
         return "( " + " ".join(repr(float(value)) if abs(value) < _HUGE else "-" for value in values) + " )"
 

@@ -25,7 +25,7 @@ _HELD = Prices(upper=0.0)
 _BALANCED = 0.1
 """Where the multipliers leave less than this share of a price, the rest is taken for IPOPT's tolerance."""
 _NOISE = 1e-6
-"""Likewise for a slope of the constraints alone, against its terms."""
+"""A slope of the constraints alone that is below this share of its terms is taken for IPOPT's tolerance."""
 _LEVEL = 1e-12
 """A direction that curves by less than this share of what its columns do alone is a valley."""
 _FURTHER, _NO_FALL = 1e4, 1e-7

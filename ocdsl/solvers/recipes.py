@@ -14,7 +14,7 @@ from ocdsl.analysis.structure import Structure
 from ocdsl.solvers.ipopt import Effort, Prices, solve
 from ocdsl.solvers.projection import project
 from ocdsl.transcribe.instance import Instance
-from ocdsl.transcribe.sheet import Sleeves
+from ocdsl.transcribe.sheet import PenalisedSlacks
 from ocdsl.transcribe.subproblem import Outcome, Scales, Subproblem
 
 COLD = Effort(tolerance=1e-6, iterations=100, barrier=1e-1, push=1e-2)
@@ -35,7 +35,7 @@ EXACTING = Effort(tolerance=1e-11, iterations=100, barrier=1e-5, push=1e-5, is_w
 SKETCH = Effort(tolerance=1e-2, iterations=8, barrier=1e-3, push=1e-3, is_warm=True)
 
 _RUNG_ITERATIONS = 60
-"""A polish that takes more on a rung of its ladder has lost its way, and is tried with a smaller barrier."""
+"""A polish that takes more on one of its coarser grids has lost its way, and is tried with a smaller barrier."""
 _PRICE = 10.0
 """Of a miss as large as its row's scale, in units of the cost's scale."""
 _HELD = Prices(upper=0.0)
@@ -60,7 +60,7 @@ class Plan:
     """An answer that costs more than this is of no interest."""
     persist: bool = True
     """Whether to go on, with misses allowed, if that first try fails."""
-    ladder: tuple[Grid, ...] = ()
+    coarser_grids: tuple[Grid, ...] = ()
     """Coarser grids for a polish to pass through, where iterations are cheap."""
     exact: bool = False
     """Whether to end on the constraints to the last digits, and not only to IPOPT's tolerance."""
@@ -71,8 +71,8 @@ def minimise(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
     outcome = solved(Instance(structure, request), plan)[0]
     if not outcome.converged and outcome.status != DIVERGING and _rests_on_bare_kink(structure, request, outcome):
         # IPOPT cannot come to rest on a kink that is left as it was written.
-        sleeved = replace(request, form=replace(request.form, sleeves=Sleeves.ALL))
-        again = solved(Instance(structure, sleeved), plan)[0]
+        with_slacks = replace(request, form=replace(request.form, penalised_slacks=PenalisedSlacks.ALL))
+        again = solved(Instance(structure, with_slacks), plan)[0]
         outcome = replace(again if again.converged else outcome, work=outcome.work + again.work)
     return outcome
 
@@ -193,7 +193,7 @@ def _pursued(structure: Structure, request: Subproblem, plan: Plan, outcome: Out
 def polish(structure: Structure, request: Subproblem, plan: Plan) -> Outcome:
     """`minimise`, and again in the answer's own scales if it shows that the first ones were far off."""
     work = 0.0
-    for grid in plan.ladder:
+    for grid in plan.coarser_grids:
         for effort in (plan.effort, FINISH):
             rough = Plan(replace(effort, tolerance=1e-6, iterations=_RUNG_ITERATIONS), hard=True, persist=False)
             outcome = minimise(structure, replace(request, grid=grid), rough)

@@ -22,7 +22,7 @@ Keywords = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Row(Generic[Answer]):
+class ComparisonRow(Generic[Answer]):
     label: str
     method: str
     solution: Answer | None
@@ -34,7 +34,7 @@ class Row(Generic[Answer]):
 class Comparison(Generic[Answer]):
     """A row for each method. An interrupted solve gives the last one."""
 
-    rows: list[Row[Answer]]
+    rows: list[ComparisonRow[Answer]]
     _inputs: tuple[str, ...] = ()
 
     @property
@@ -75,10 +75,12 @@ def compare(
     methods = _standard_methods(compiled) if methods is None else methods
     if not isinstance(methods, Mapping) or not all(isinstance(own, Mapping) for own in methods.values()):
         raise UsageError("methods must map labels to keywords of solve, as in {'fast': {'method': 'plateau'}}")
-    rows: list[Row[Answer]] = []
+    rows: list[ComparisonRow[Answer]] = []
     for label, own in methods.items():
         keywords = {**shared, **own, "progress": _labelled(progress, label)}
-        rows.append(_row(compiled, solve, Row(label, own.get("method", "auto"), None), smooth_omitted, keywords))
+        rows.append(
+            _row(compiled, solve, ComparisonRow(label, own.get("method", "auto"), None), smooth_omitted, keywords)
+        )
         if Comparison(rows).status == "interrupted":
             break
     return Comparison(rows)
@@ -99,8 +101,12 @@ def _labelled(progress: Callable[[Progress], object] | None, label: str) -> Call
 
 
 def _row(
-    compiled: Compiled, solve: Callable[..., Answer], row: Row[Answer], smooth_omitted: bool, keywords: Keywords
-) -> Row[Answer]:
+    compiled: Compiled,
+    solve: Callable[..., Answer],
+    row: ComparisonRow[Answer],
+    smooth_omitted: bool,
+    keywords: Keywords,
+) -> ComparisonRow[Answer]:
     if _omits_part_of_omega(compiled, keywords):
         if compiled.structure.has_externals:
             return replace(row, note="Λ leaves out part of Ω, and an external function cannot be smoothed")

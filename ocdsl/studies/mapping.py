@@ -188,11 +188,11 @@ def _measured(structure: Structure, request: Subproblem, outcome: Outcome) -> Po
     """From a replay of the controls: step by step if IPOPT converged, since the open loop may be unstable."""
     trajectory, form = outcome.trajectory, request.form
     if outcome.converged:
-        ends, growth = step_by_step(structure, request.grid, trajectory)
+        ends, increments = step_by_step(structure, request.grid, trajectory)
         trajectory = replace(trajectory, states=np.vstack([trajectory.states[:1], ends]))
     else:
-        trajectory, growth = simulate(structure, request.grid, trajectory)
-    point, states = at_given_times(structure, trajectory, growth), [pin.data[0] for pin, _ in form.pins]
+        trajectory, increments = simulate(structure, request.grid, trajectory)
+    point, states = at_given_times(structure, trajectory, increments), [pin.data[0] for pin, _ in form.pins]
     misses = trajectory.states[-1, states] - request.targets
     infeasibility = float(misses @ misses + sum(point.gap(part)[0] ** 2 for part in form.conditions))
     if not outcome.converged:

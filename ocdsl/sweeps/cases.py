@@ -15,7 +15,7 @@ import cloudpickle
 import numpy as np
 
 from ocdsl.errors import ModelError, UsageError
-from ocdsl.language.meaning.arrays.data import Columns
+from ocdsl.language.meaning.arrays.data import LoadedColumns
 from ocdsl.options import Options
 from ocdsl.problem import Problem, as_solution, compiled_of, inputs_of
 from ocdsl.runner.compiled import Definition
@@ -47,7 +47,7 @@ class Cases:
         settings = Options(**options, workers=1)
         start, compiled = None if start is None else as_solution(start), compiled_of(problem)
         compiled.run(settings, start)
-        files = {value.file for case in grid for value in case.values() if isinstance(value, Columns)}
+        files = {value.file for case in grid for value in case.values() if isinstance(value, LoadedColumns)}
         return cls(compiled.definition, asdict(settings), start, (*inputs_of(problem), *map(os.path.realpath, files)))
 
     def __reduce__(self) -> tuple[Any, ...]:

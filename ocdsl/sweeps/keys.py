@@ -21,7 +21,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ocdsl.language.meaning.arrays.data import Columns
+from ocdsl.language.meaning.arrays.data import LoadedColumns
 from ocdsl.options import Options
 from ocdsl.sweeps.cases import Case, Cases
 
@@ -36,7 +36,9 @@ _FORMAT_1_VERSIONS = ("0.1.0", "")
 
 def keys(cases: Cases, grid: list[Case]) -> list[str]:
     """A value that every case replaces has no effect, and so has no part in them."""
-    swept = {name for key, value in grid[0].items() for name in (value.values if isinstance(value, Columns) else [key])}
+    swept = {
+        name for key, value in grid[0].items() for name in (value.values if isinstance(value, LoadedColumns) else [key])
+    }
     params = {name: value for name, value in cases.definition.params.items() if name not in swept}
     return _keys(replace(cases, definition=replace(cases.definition, params=params)), grid)
 
@@ -103,7 +105,7 @@ def _essence(value: Any, holders: tuple[int, ...]) -> Any:
         return {_digest(inner(key)): inner(item) for key, item in value.items()}
     if isinstance(value, set | frozenset):
         return sorted(_digest(inner(item)) for item in value)
-    if isinstance(value, Columns):
+    if isinstance(value, LoadedColumns):
         return inner([value.file, value.values])
     if isinstance(value, types.ModuleType):
         return ["module", value.__name__]

@@ -18,7 +18,7 @@ from ocdsl.errors import UsageError
 from ocdsl.language import limits
 from ocdsl.language.reading.tokens import is_name
 from ocdsl.language.vocabulary import DECLARABLE_WORDS, OPERATOR_WORDS, TIME, builtin_name, statement_keyword
-from ocdsl.symbolic.declarations import Declaration
+from ocdsl.symbolic.declarations import DeclaredText
 from ocdsl.symbolic.lookups import LOOKUPS, Held, Index, Numbers
 from ocdsl.symbolic.model import Symbolic, limits_of
 from ocdsl.symbolic.operations import FUNCTIONS, Inside, Length, Members, Rate, Region, runs, symbol
@@ -54,8 +54,8 @@ class Builder:
 
     def __init__(self, model: Symbolic | None = None) -> None:
         """It starts empty, or with the whole of a `problem.symbolic`."""
-        self._lines: list[str | Declaration] = []
-        self._declarations: dict[str, Declaration] = {}
+        self._lines: list[str | DeclaredText] = []
+        self._declarations: dict[str, DeclaredText] = {}
         """By their own names, and by those of an unknown's parts."""
         self._horizon: Any = sympy.Dummy("T")
         self._arrays: dict[Numbers, str] = {}
@@ -183,7 +183,7 @@ class Builder:
         self._reset("at", scalar(time), changes)
 
     def reset_when(self, trigger: Any, *changes: tuple[Any, Any]) -> None:
-        """Likewise at each instant when a condition becomes true."""
+        """Change states at each instant when a condition becomes true."""
         self._reset("when", condition(trigger), changes)
 
     def guess(self, unknown: Any, value: Any) -> None:
@@ -384,7 +384,7 @@ class Builder:
         if size is None and _PART.fullmatch(word):
             declaration, declared = self._declaration(keyword, name), symbol(word)
         else:
-            declaration, declared = Declaration(keyword, word), self._declare(name, size, False)
+            declaration, declared = DeclaredText(keyword, word), self._declare(name, size, False)
         names = [part.name for part in parts(declared)]
         declaration.add_unknowns(names, sides)
         self._enter(declaration, names)
@@ -395,16 +395,16 @@ class Builder:
                 declaration.restrict(part, domain)
         return declared
 
-    def _declaration(self, keyword: str, part: Name) -> Declaration:
+    def _declaration(self, keyword: str, part: Name) -> DeclaredText:
         """The declaration that a part such as `q[1]` joins, or begins."""
         whole = str(part).partition("[")[0]
         known = self._declarations.get(whole)
         if known and known.keyword == keyword and known.parts != [whole] and str(part) not in self._names:
             return known
         self._check_name(whole if isinstance(part, str) else symbol(whole))
-        return Declaration(keyword, whole)
+        return DeclaredText(keyword, whole)
 
-    def _enter(self, declaration: Declaration, names: list[str]) -> None:
+    def _enter(self, declaration: DeclaredText, names: list[str]) -> None:
         if declaration.name not in self._declarations:
             self._declarations[declaration.name] = declaration
             self._lines.append(declaration)

@@ -10,7 +10,7 @@ from ocdsl.language.writing.printing import format_value, format_vector
 
 
 @dataclass
-class Declaration:
+class DeclaredText:
     """All that it holds of expressions is their text."""
 
     keyword: str

@@ -119,7 +119,7 @@ class Index(Lookup):
         return rf"{{{vector}}}_{{{position}}}" + (f"^{{{exp}}}" if exp else "")
 
 
-class Curve(Lookup):
+class ContinuousLookup(Lookup):
     """A continuous look-up, whose last arguments are the point, the axes and the values."""
 
     def _eval_derivative(self, by: Any) -> Any:
@@ -148,15 +148,15 @@ def _on_curve(degree: float, orders: Any, point: Any, axes: Any, values: Any) ->
     return np.vectorize(at)(*(point if len(table.axes) == 2 else [point]))[()]
 
 
-class interp(Curve):
+class interp(ContinuousLookup):
     _imp_ = staticmethod(lambda *args: _on_curve(1, (0, 0), *args))
 
 
-class spline(Curve):
+class spline(ContinuousLookup):
     _imp_ = staticmethod(lambda *args: _on_curve(3, (0, 0), *args))
 
 
-class slope(Curve):
+class slope(ContinuousLookup):
     """slope(degree, order along each axis, point, axes, values) is a derivative of an `interp` or a `spline`."""
 
     _imp_ = staticmethod(_on_curve)

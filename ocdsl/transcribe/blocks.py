@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from ocdsl.analysis.graph import Node
-from ocdsl.analysis.grid import Place
+from ocdsl.analysis.grid import StepPlace
 from ocdsl.analysis.structure import Structure
 from ocdsl.transcribe.assembly import Block
 from ocdsl.transcribe.cache import built_once
 from ocdsl.transcribe.jumps import Form, JumpLowering
-from ocdsl.transcribe.sheet import Row, Sheet, Sleeves
+from ocdsl.transcribe.sheet import PenalisedSlacks, Row, Sheet
 from ocdsl.transcribe.step import Step
 from ocdsl.transcribe.symbolic import OVER, UNDER
 from ocdsl.transcribe.timeline import SHORTEST_ARC
@@ -63,27 +63,29 @@ def step_block(
     substeps: int,
     running: tuple[Integral, ...],
     lifted: tuple[Integral, ...],
-    sleeves: Sleeves,
+    penalised_slacks: PenalisedSlacks,
     slides: int | None,
 ) -> Block:
     """Unknowns: state, `Step.held`, next state. Data: its row of the timetable, and the weights of `running`.
 
     Rows: the defects, its share of each lifted integral, and those of its auxiliaries.
     """
-    step = Step(structure, sleeves, slides)
-    end, growth = step.advance(scheme, substeps, running + lifted)
+    step = Step(structure, penalised_slacks, slides)
+    end, increments = step.advance(scheme, substeps, running + lifted)
     weights = ca.SX.sym("c", len(running))
-    cost = sum(weights[index] * growth[index] for index in range(len(running)))
-    equalities = [*(end[i] - step.next_state[i] for i in range(end.shape[0])), *growth[len(running) :]]
+    cost = sum(weights[index] * increments[index] for index in range(len(running)))
+    equalities = [*(end[i] - step.next_state[i] for i in range(end.shape[0])), *increments[len(running) :]]
     rows = [Row(expr, is_equality=True) for expr in equalities] + step.sheet.rows
     unknowns = ca.vertcat(step.state, step.held, step.next_state)
     return Block(unknowns, ca.vertcat(step.data, weights), structure.running_params, step.sheet, cost, rows)
 
 
 @built_once(16)
-def path_block(structure: Structure, place: Place, sleeves: Sleeves, slides: int | None) -> PathBlock:
+def path_block(
+    structure: Structure, place: StepPlace, penalised_slacks: PenalisedSlacks, slides: int | None
+) -> PathBlock:
     """The path constraints that hold at a place."""
-    step, fraction, reader = Step(structure, sleeves, slides), ca.SX.sym("fraction"), Reader()
+    step, fraction, reader = Step(structure, penalised_slacks, slides), ca.SX.sym("fraction"), Reader()
     point = step.at(step.state, fraction, reader)
     for comparison in structure.path_requirements:
         if structure.holds_at(place, comparison):
@@ -97,13 +99,15 @@ def _along_path(step: Step, fraction: Any, reader: Reader, rows: list[Row]) -> P
 
 
 @built_once(16)
-def peak_block(structure: Structure, index: int, direction: int, sleeves: Sleeves, slides: int | None) -> PathBlock:
+def peak_block(
+    structure: Structure, index: int, direction: int, penalised_slacks: PenalisedSlacks, slides: int | None
+) -> PathBlock:
     """An upper estimate of a peak lies above each value. A lower one is a weighted mean of the values.
 
     Rows: for a lower estimate, the terms of the mean and of the sum of the weights; for an upper one, the value
     less the peak; and those of its auxiliaries.
     """
-    step, fraction, reader = Step(structure, sleeves, slides), ca.SX.sym("fraction"), Reader()
+    step, fraction, reader = Step(structure, penalised_slacks, slides), ca.SX.sym("fraction"), Reader()
     value, rows = step.at(step.state, fraction).value(structure.peaks[index], direction), []
     if direction != OVER:
         weight = step.sheet.auxiliary(step.length, (0.0, math.inf))
@@ -115,7 +119,9 @@ def peak_block(structure: Structure, index: int, direction: int, sleeves: Sleeve
 
 @built_once(256)
 def point_block(structure: Structure, form: Form) -> PointBlock:
-    sheet = Sheet(ca.SX.sym("k", len(structure.graph.values)), Sleeves.NONE if form.sharpness else form.sleeves)
+    sheet = Sheet(
+        ca.SX.sym("k", len(structure.graph.values)), PenalisedSlacks.NONE if form.sharpness else form.penalised_slacks
+    )
     reader, data = Reader(), ca.SX.sym("d", 1 + len(form.frozen + form.fixed))
     lowering = JumpLowering(structure, sheet, reader, form, ca.vertsplit(data)[1:])
     cost = data[0] * sum((sign * lowering.value(term, sign * OVER) for term, sign in form.cost), ca.SX(0))
@@ -148,7 +154,7 @@ def miss_block(structure: Structure) -> Block:
 
 
 @built_once(256)
-def fence_block(structure: Structure, measure: int) -> Block:
+def node_guard_block(structure: Structure, measure: int) -> Block:
     """One side of an edge, at a node. Data: as a `PathBlock`'s, and then the side's sign and the edge."""
     step, (fraction, sign, edge) = Step(structure, slides=0), ca.vertsplit(more := ca.SX.sym("f", 3))
     row = _beyond(sign * (step.gradients([measure], step.state, fraction)[0] - edge), measure, structure)
@@ -157,8 +163,8 @@ def fence_block(structure: Structure, measure: int) -> Block:
 
 
 @built_once(256)
-def bulge_block(structure: Structure, measure: int, slides: int) -> Block | None:
-    """Likewise inside a step: the two inner control points of the measure's cubic, whose hull holds it (Bernstein).
+def step_guard_block(structure: Structure, measure: int, slides: int) -> Block | None:
+    """A guard inside a step: the two inner control points of the measure's cubic, whose hull holds it (Bernstein).
 
     Unknowns: state, `Step.held`, next state. None if the measure moves in a straight line.
     """
@@ -183,10 +189,13 @@ def _beyond(excess: Any, measure: int, structure: Structure) -> Row:
 
 
 @built_once(8)
-def grip_block(structure: Structure, slides: int) -> Block:
+def sliding_condition_block(structure: Structure, slides: int) -> Block:
     """That both sides point at each edge that a step slides along. Unknowns and data as a `PathBlock`'s."""
     step, fraction = Step(structure, slides=slides), ca.SX.sym("fraction")
-    rows = [Row(grip, is_edge=True) for grip in step.motion(step.state, fraction).grips]
+    rows = [
+        Row(sliding_condition, is_edge=True)
+        for sliding_condition in step.motion(step.state, fraction).sliding_conditions
+    ]
     return _along_path(step, fraction, Reader(), rows).block
 
 

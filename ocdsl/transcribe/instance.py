@@ -18,7 +18,7 @@ from ocdsl.transcribe.assembly import Placement
 from ocdsl.transcribe.layout import layout_for
 from ocdsl.transcribe.simulation import call
 from ocdsl.transcribe.subproblem import Duals, Subproblem
-from ocdsl.transcribe.timeline import Fence, Timeline
+from ocdsl.transcribe.timeline import NodeGuard, Timeline
 
 _PROBE = 0.1
 """How far, in units of the scales, the start is moved to see how large things get."""
@@ -87,20 +87,23 @@ class Instance:
             data[path] = np.column_stack([steps[at], np.full(len(at), closing)])
         data[layout.point] = point
         if timeline:
-            for measure, placement in layout.fences.items():
-                rows = np.array(timeline.fences[measure], dtype=float).reshape(-1, len(Fence._fields))
+            for measure, placement in layout.node_guards.items():
+                rows = np.array(timeline.node_guards[measure], dtype=float).reshape(-1, len(NodeGuard._fields))
                 data[placement] = np.hstack([steps[rows[:, 0].astype(int)], rows[:, [1, -2, -1]]])
-            for measure, placement in layout.bulges.items():
-                bulges = timeline.bulges[measure]
+            for measure, placement in layout.step_guards.items():
+                step_guards = timeline.step_guards[measure]
                 data[placement] = np.hstack(
-                    [sliding[[bulge.step for bulge in bulges]], [bulge[-2:] for bulge in bulges]]
+                    [
+                        sliding[[step_guard.step for step_guard in step_guards]],
+                        [step_guard[-2:] for step_guard in step_guards],
+                    ]
                 )
-            for closing, placement in enumerate(layout.grips):
+            for closing, placement in enumerate(layout.sliding_conditions):
                 data[placement] = np.column_stack([sliding[timeline.sliding], np.full(placement.count, closing)])
         return data
 
-    def set_sleeves(self, width: float, price: float) -> None:
-        """Set the width of each kink's sleeve as a share of its size, and the price of using all sleeves that far."""
+    def set_penalised_slacks(self, width: float, price: float) -> None:
+        """Set each penalised slack's width as a share of its kink's size, and the penalty if all go that far."""
         start, scales = self.request.start, self.request.scales
         sizes = {"state": scales.states, "control": scales.controls, "variable": scales.variables}
         values = {"state": start.states, "control": start.controls, "variable": start.variables[None]}
@@ -121,11 +124,11 @@ class Instance:
             count = self.request.grid.steps if graph.holds[kink] & RUNNING else 1
             self._params[slot], self._kink_prices[slot + 1] = width * size, price / size**2 / count
 
-    def with_true_kinks(self, point: Array, sleeved_only: bool = False) -> Array:
+    def with_true_kinks(self, point: Array, with_slacks_only: bool = False) -> Array:
         """The point with the slacks of kinks at the values that they stand for."""
         exact = point.copy()
         for placement in self._with_auxiliaries:
-            chosen = [a.is_sleeved if sleeved_only else a.is_kink for a in placement.block.auxiliaries]
+            chosen = [a.is_with_slacks if with_slacks_only else a.is_kink for a in placement.block.auxiliaries]
             # Each may rest on those before it.
             for _ in range(sum(chosen)):
                 before, columns = exact.copy(), placement.auxiliary_columns[:, chosen]
@@ -134,11 +137,11 @@ class Instance:
                     break
         return exact
 
-    def play(self, point: Array) -> float:
-        """By how much the room in the sleeves changes the cost and the rows at a point, relative to their scales."""
+    def complementarity(self, point: Array) -> float:
+        """By how much the penalised slacks change the cost and the rows at a point, relative to their scales."""
         (cost, rows), (exact_cost, exact_rows) = self.evaluate(point), self.evaluate(self.with_true_kinks(point, True))
         changes = np.abs(rows - exact_rows) / self.row_size
-        return abs(cost - exact_cost) / self.cost_size + changes[~self.layout.is_sleeve].sum()
+        return abs(cost - exact_cost) / self.cost_size + changes[~self.layout.is_penalised_slack].sum()
 
     def _starts(self, placement: Placement, point: Array) -> Array:
         inputs = (

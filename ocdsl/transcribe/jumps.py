@@ -11,7 +11,7 @@ import casadi as ca
 
 from ocdsl.analysis.graph import COMPARISONS, JUMPS, Node
 from ocdsl.analysis.structure import Structure
-from ocdsl.transcribe.sheet import Demand, Row, Sheet, Sleeves
+from ocdsl.transcribe.sheet import Demand, PenalisedSlacks, Row, Sheet
 from ocdsl.transcribe.symbolic import EXACT, OVER, UNDER, Lowering
 
 
@@ -24,7 +24,7 @@ class Form:
     conditions: tuple[int, ...]
     """Imposed, apart from any `or` in them."""
     edges: tuple[int, ...] = ()
-    """Likewise, but held with a margin, because the cost or the feasibility jumps right behind them."""
+    """Comparisons that are held with a margin, because the cost or the feasibility jumps right behind them."""
     branches: tuple[tuple[int, int], ...] = ()
     frozen: tuple[int, ...] = ()
     """Jumps that the subproblem takes as given numbers."""
@@ -36,7 +36,7 @@ class Form:
     """Whether path constraints may be missed too."""
     fixed: tuple[int, ...] = ()
     """Floors that keep their bands, but whose levels are given numbers, so that nothing is differentiated by them."""
-    sleeves: Sleeves = Sleeves.USUAL
+    penalised_slacks: PenalisedSlacks = PenalisedSlacks.USUAL
     ignored: tuple[int, ...] = ()
     """Comparisons that are not imposed, although a condition or a branch holds them."""
     bands: tuple[tuple[int, int], ...] = ()

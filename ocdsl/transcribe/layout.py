@@ -7,25 +7,25 @@ from functools import cached_property
 import numpy as np
 
 from ocdsl.analysis.graph import Node
-from ocdsl.analysis.grid import Array, Grid, Place
+from ocdsl.analysis.grid import Array, Grid, StepPlace
 from ocdsl.analysis.landmarks import key_of
 from ocdsl.analysis.structure import Structure
 from ocdsl.transcribe.assembly import Block, Indices, Nlp, Placement
 from ocdsl.transcribe.blocks import (
     PathBlock,
-    bulge_block,
-    fence_block,
-    grip_block,
     miss_block,
+    node_guard_block,
     order_block,
     path_block,
     peak_block,
     point_block,
+    sliding_condition_block,
     step_block,
+    step_guard_block,
 )
 from ocdsl.transcribe.cache import built_once
 from ocdsl.transcribe.jumps import Form
-from ocdsl.transcribe.sheet import Sleeves
+from ocdsl.transcribe.sheet import PenalisedSlacks
 from ocdsl.transcribe.step import knot_count
 from ocdsl.transcribe.symbolic import OVER, UNDER
 from ocdsl.transcribe.timeline import Timeline
@@ -57,7 +57,7 @@ class Layout:
         self.knots = self._columns(1, len(timeline.knots) if timeline else 0)[0]
         self.variables = self._columns(1, len(structure.variables))
         self.point_block = point = point_block(structure, form)
-        paths = [path_block(structure, place, form.sleeves, self._slides) for place in Place]
+        paths = [path_block(structure, place, form.penalised_slacks, self._slides) for place in StepPlace]
         reads = sorted({read for read in (*point.reads, *paths[0].reads) if read[0].op != "sample"})
         lifted = tuple((leaf.data, direction) for leaf, direction in reads if leaf.op == "integral")
         self.totals, self.total_rows = self._columns(1, len(lifted))[0], self._rows(1, len(lifted))[0]
@@ -69,7 +69,7 @@ class Layout:
 
         self.tallies = {self._extra(read): read[0].data for read in reads if read[0].op == "tally"}
         block = step_block(
-            structure, scheme, substeps, point.running, lifted, form.sleeves, timeline and timeline.slides
+            structure, scheme, substeps, point.running, lifted, form.penalised_slacks, timeline and timeline.slides
         )
         self.defects = self._rows(steps, len(structure.states))
         earlier = self.controls[self._steps_before][:, structure.remembered]
@@ -87,21 +87,28 @@ class Layout:
         """By the column of a peak, the rows that hold it above each value."""
         for leaf, direction in reads:
             if leaf.op == "peak":
-                self._place_peak(structure, leaf, direction, form.sleeves)
-        self.paths = [self._place_along(paths[place], place) for place in Place]
+                self._place_peak(structure, leaf, direction, form.penalised_slacks)
+        self.paths = [self._place_along(paths[place], place) for place in StepPlace]
         self.point = self._place(point.block, 1, [self._read(point.reads)])
-        self.fences: dict[int, Placement] = {}
-        self.bulges: dict[int, Placement] = {}
-        self.grips: list[Placement] = []
+        self.node_guards: dict[int, Placement] = {}
+        self.step_guards: dict[int, Placement] = {}
+        self.sliding_conditions: list[Placement] = []
         self.orders: list[Placement] = []
         if timeline:
             self._place_levels(structure, timeline)
-        walls = [*self.fences.values(), *self.bulges.values()]
-        self.placements = placements = [self.step, *self.along, self.point, *walls, *self.grips, *self.orders]
+        walls = [*self.node_guards.values(), *self.step_guards.values()]
+        self.placements = placements = [
+            self.step,
+            *self.along,
+            self.point,
+            *walls,
+            *self.sliding_conditions,
+            *self.orders,
+        ]
         self.kinks = sorted({kink for p in placements for kink in p.block.kinks})
         self.has_bare_kinks = any(p.block.has_bare_kinks for p in placements)
 
-        self.is_equality, self.is_edge, self.is_open, self.is_sleeve = np.zeros((4, self.height), dtype=bool)
+        self.is_equality, self.is_edge, self.is_open, self.is_penalised_slack = np.zeros((4, self.height), dtype=bool)
         is_side, self.row_nodes = np.zeros(self.height, dtype=bool), np.full(self.height, -1)
         for placement in placements:
             for rows, row in zip(placement.rows.T, placement.block.rows, strict=True):
@@ -110,16 +117,16 @@ class Layout:
                     row.is_edge,
                     row.is_open,
                 )
-                self.is_sleeve[rows], is_side[rows] = row.is_sleeve, row.is_side
+                self.is_penalised_slack[rows], is_side[rows] = row.is_penalised_slack, row.is_side
                 self.row_nodes[rows] = -1 if row.node is None else row.node
         self.sides = np.flatnonzero(is_side).reshape(-1, 2)
-        """For each sleeve, the rows that hold its slack above its two pieces."""
+        """For each penalised slack, the rows that hold it above its kink's two pieces."""
         self.is_equality[self.total_rows] = True
         soft = np.concatenate([p.rows.ravel() for p in (self.point, *(self.paths if form.soft_path else ()))])
-        junctions = self._mark_fences(timeline) if timeline else np.zeros(0, dtype=int)
+        junctions = self._mark_node_guards(timeline) if timeline else np.zeros(0, dtype=int)
         self.pin_rows = self.point.rows[0, len(point.block.rows) - len(form.pins) :]
-        fenced = [np.setdiff1d(wall.rows, junctions) for wall in walls if form.soft_path]
-        soft = np.concatenate([soft[self.row_nodes[soft] >= 0], junctions, *fenced, self.pin_rows])
+        guarded = [np.setdiff1d(wall.rows, junctions) for wall in walls if form.soft_path]
+        soft = np.concatenate([soft[self.row_nodes[soft] >= 0], junctions, *guarded, self.pin_rows])
         self.miss_rows = np.concatenate([soft, soft[self.is_equality[soft]]])
         """An inequality can be missed on one side, and an equality on both."""
         self.miss_signs = np.where(np.arange(len(self.miss_rows)) < len(soft), -1.0, 1.0)
@@ -155,21 +162,21 @@ class Layout:
         return least
 
     def _place_levels(self, structure: Structure, timeline: Timeline) -> None:
-        for measure, fences in timeline.fences.items():
-            steps, closing = np.array([fence[:2] for fence in fences], dtype=int).reshape(-1, 2).T
-            self.fences[measure] = self._place(
-                fence_block(structure, measure), len(steps), [self.states[steps + closing], self._held[steps]]
+        for measure, node_guards in timeline.node_guards.items():
+            steps, closing = np.array([node_guard[:2] for node_guard in node_guards], dtype=int).reshape(-1, 2).T
+            self.node_guards[measure] = self._place(
+                node_guard_block(structure, measure), len(steps), [self.states[steps + closing], self._held[steps]]
             )
-        for measure, bulges in timeline.bulges.items():
-            steps = np.array([bulge.step for bulge in bulges])
-            if block := bulge_block(structure, measure, timeline.slides):
-                self.bulges[measure] = self._place(
+        for measure, step_guards in timeline.step_guards.items():
+            steps = np.array([step_guard.step for step_guard in step_guards])
+            if block := step_guard_block(structure, measure, timeline.slides):
+                self.step_guards[measure] = self._place(
                     block, len(steps), [self.states[steps], self._held[steps], self.states[steps + 1]]
                 )
         for closing in (0, 1) if len(steps := timeline.sliding) else ():
-            self.grips.append(
+            self.sliding_conditions.append(
                 self._place(
-                    grip_block(structure, timeline.slides),
+                    sliding_condition_block(structure, timeline.slides),
                     len(steps),
                     [self.states[steps + closing], self._held[steps]],
                 )
@@ -177,39 +184,41 @@ class Layout:
         if len(moving := np.flatnonzero(~(timeline.is_fixed[:-1] & timeline.is_fixed[1:]))):
             self.orders.append(self._place(order_block(structure), len(moving), [self.knots[moving[:, None] + (0, 1)]]))
 
-    def _mark_fences(self, timeline: Timeline) -> Indices:
+    def _mark_node_guards(self, timeline: Timeline) -> Indices:
         """Gives the rows that pin a node to an edge."""
         junctions = [np.zeros(0, dtype=int)]
-        for measure, placement in self.fences.items():
-            rows, fences = placement.rows[:, 0], timeline.fences[measure]
-            self.is_equality[rows] = [fence.is_pin for fence in fences]
-            self.is_edge[rows] = self.is_open[rows] = [fence.has_margin for fence in fences]
+        for measure, placement in self.node_guards.items():
+            rows, node_guards = placement.rows[:, 0], timeline.node_guards[measure]
+            self.is_equality[rows] = [node_guard.is_pin for node_guard in node_guards]
+            self.is_edge[rows] = self.is_open[rows] = [node_guard.has_margin for node_guard in node_guards]
             junctions.append(rows[self.is_equality[rows]])
-        for measure, placement in self.bulges.items():
-            self.is_edge[placement.rows] = [bulge.has_margins for bulge in timeline.bulges[measure]]
+        for measure, placement in self.step_guards.items():
+            self.is_edge[placement.rows] = [step_guard.has_margins for step_guard in timeline.step_guards[measure]]
         return np.concatenate(junctions)
 
     def _extra(self, read: tuple[Node, int]) -> int:
         self._extras[read] = self._columns(1, 1)[0, 0]
         return self._extras[read]
 
-    def _place_along(self, path: PathBlock, place: Place, rows: list[Indices] | None = None) -> Placement:
-        at, closing = self._path_steps[place], int(place != Place.BEGINNING)
+    def _place_along(self, path: PathBlock, place: StepPlace, rows: list[Indices] | None = None) -> Placement:
+        at, closing = self._path_steps[place], int(place != StepPlace.BEGINNING)
         placement = self._place(
             path.block, len(at), [self.states[at + closing], self._held[at], self._read(path.reads)], rows
         )
         self.along[placement] = at, closing
         return placement
 
-    def _place_peak(self, structure: Structure, peak: Node, direction: int, sleeves: Sleeves) -> None:
+    def _place_peak(self, structure: Structure, peak: Node, direction: int, penalised_slacks: PenalisedSlacks) -> None:
         column, shared = self._extra((peak, direction)), self._rows(1, 2 * (direction != OVER))[0]
         if direction != OVER:
             self.weight_sums.append(self._columns(1, 1)[0, 0])
             self.totals = np.append(self.totals, [column, self.weight_sums[-1]])
             self.total_rows = np.append(self.total_rows, shared)
         placed = [
-            self._place_along(peak_block(structure, peak.data, direction, sleeves, self._slides), place, [shared])
-            for place in Place
+            self._place_along(
+                peak_block(structure, peak.data, direction, penalised_slacks, self._slides), place, [shared]
+            )
+            for place in StepPlace
             if structure.holds_at(place, structure.peaks[peak.data])
         ]
         if direction != UNDER:

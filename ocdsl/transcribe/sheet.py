@@ -18,8 +18,8 @@ _SAME_DEPTH = 3
 """How deep two expressions are compared to see that they are one."""
 
 
-class Sleeves(IntEnum):
-    """Which of the kinks that have no exact rewriting get a sleeve."""
+class PenalisedSlacks(IntEnum):
+    """Which of the kinks that have no exact rewriting get a penalised slack."""
 
     NONE = 0
     """A simulation needs them as they are."""
@@ -38,7 +38,7 @@ class Auxiliary(NamedTuple):
     """The jump that it stands for, whose range the subproblem gives."""
     is_kink: bool = False
     """Whether `start` is the true value that it estimates."""
-    is_sleeved: bool = False
+    is_with_slacks: bool = False
     least: float = -math.inf
     """A bound that its rows imply. IPOPT is better off without it, and HiGHS with it."""
 
@@ -54,9 +54,9 @@ class Row(NamedTuple):
     """Whether a jump lies right behind it, so that it needs a margin."""
     is_open: bool = False
     """Whether the edge itself is left out, so that the margin cannot be given up."""
-    is_sleeve: bool = False
+    is_penalised_slack: bool = False
     is_side: bool = False
-    """Whether it is one of a sleeve's two rows, next to each other, of which one must end up as an equality."""
+    """Whether it is one of a penalised slack's two adjacent rows, of which one must end up as an equality."""
 
 
 @dataclass
@@ -64,20 +64,20 @@ class Sheet:
     """The auxiliaries and rows of one block."""
 
     params: Any
-    sleeves: Sleeves = Sleeves.NONE
-    feeds: Mapping[int, Any] = field(default_factory=dict)
-    """The knot and the powers of each feed's piece."""
+    penalised_slacks: PenalisedSlacks = PenalisedSlacks.NONE
+    profiles: Mapping[int, Any] = field(default_factory=dict)
+    """The knot and the powers of each profile's piece."""
     auxiliaries: list[Auxiliary] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
     steady: dict[Demand, Any] = field(default_factory=dict)
     """The values that stay the same over a step; its stages share their slacks."""
     kinks: set[int] = field(default_factory=set)
-    """Those that have a sleeve."""
+    """Those that have a penalised slack."""
     has_bare_kinks: bool = False
     """Whether any was left as it was written."""
     penalty: Any = 0
-    """What the sleeves cost."""
-    sleeved: list[tuple[Any, Any]] = field(default_factory=list)
+    """What the penalised slacks cost."""
+    with_slacks: list[tuple[Any, Any]] = field(default_factory=list)
     """Each a with the slack of |a|, so that kinks at one place share it."""
 
     def params_at(self, indices: list[int]) -> Any:
@@ -94,25 +94,25 @@ class Sheet:
         self.has_bare_kinks = True
 
     def magnitude(self, a: Any, kink: int, slot: int) -> Any:
-        """A slack for |a|, in a sleeve whose width is the param `slot`."""
-        for other, symbol in self.sleeved:
+        """A penalised slack for |a|, whose width is the param `slot`."""
+        for other, symbol in self.with_slacks:
             if ca.is_equal(a, other, _SAME_DEPTH) or ca.is_equal(-a, other, _SAME_DEPTH):
                 return symbol
-        symbol = self._sleeve(ca.fabs(a), a**2, ANYTHING, kink, slot)
-        self.add(*(Row(side - symbol, is_sleeve=True, is_side=True) for side in (a, -a)))
-        self.sleeved.append((a, symbol))
+        symbol = self._penalised_slack(ca.fabs(a), a**2, ANYTHING, kink, slot)
+        self.add(*(Row(side - symbol, is_penalised_slack=True, is_side=True) for side in (a, -a)))
+        self.with_slacks.append((a, symbol))
         return symbol
 
     def length(self, parts: list[Any], kink: int, slot: int) -> Any:
-        """Likewise for a norm."""
+        """A penalised slack for a norm, whose width is the param `slot`."""
         squares = ca.sumsqr(ca.vertcat(*parts))
-        symbol = self._sleeve(norm(parts), squares, (0.0, math.inf), kink, slot)
-        self.add(Row(squares / (symbol + 1e-30) - symbol, is_sleeve=True))
+        symbol = self._penalised_slack(norm(parts), squares, (0.0, math.inf), kink, slot)
+        self.add(Row(squares / (symbol + 1e-30) - symbol, is_penalised_slack=True))
         return symbol
 
-    def _sleeve(self, exact: Any, squares: Any, bounds: Interval, kink: int, slot: int) -> Any:
-        symbol = self.auxiliary(exact, bounds, is_kink=True, is_sleeved=True)
-        self.add(Row(symbol**2 - squares - self.params[slot] ** 2, is_sleeve=True))
+    def _penalised_slack(self, exact: Any, squares: Any, bounds: Interval, kink: int, slot: int) -> Any:
+        symbol = self.auxiliary(exact, bounds, is_kink=True, is_with_slacks=True)
+        self.add(Row(symbol**2 - squares - self.params[slot] ** 2, is_penalised_slack=True))
         self.penalty += self.params[slot + 1] * (symbol**2 - squares)
         self.kinks.add(kink)
         return symbol

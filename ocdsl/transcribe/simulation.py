@@ -43,9 +43,9 @@ def call(function: Any, *arguments: Any) -> list[Array]:
 def step_function(structure: Structure, scheme: str, substeps: int, slides: int | None) -> Any:
     """(state, `Step.rest`) -> (end, integrals)."""
     step = Step(structure, slides=slides)
-    end, growth = step.advance(scheme, substeps, [(index, EXACT) for index in range(len(structure.integrands))])
+    end, increments = step.advance(scheme, substeps, [(index, EXACT) for index in range(len(structure.integrands))])
     rest = step.rest
-    outputs = [ca.densify(end), ca.densify(ca.vertcat(ca.SX(0, 1), *growth))]
+    outputs = [ca.densify(end), ca.densify(ca.vertcat(ca.SX(0, 1), *increments))]
     if not step.sheet.auxiliaries:
         return ca.Function("step", [step.state, rest], outputs, {"cse": True})
     stages = ca.vertcat(*(auxiliary.symbol for auxiliary in step.sheet.auxiliaries))
@@ -95,8 +95,8 @@ def _run(
     function = _repeated(
         structure, grid.scheme, grid.substeps, structure.choices.most_slides(trajectory.levels), count, chained
     )
-    states, growth = call(function, trajectory.states[0 if chained else steps], rest)
-    return states.reshape(count, len(structure.states)), growth.reshape(count, len(structure.integrands))
+    states, increments = call(function, trajectory.states[0 if chained else steps], rest)
+    return states.reshape(count, len(structure.states)), increments.reshape(count, len(structure.integrands))
 
 
 def advance(structure: Structure, grid: Grid, trajectory: Trajectory, steps: Any, times: Array) -> Array:
@@ -117,12 +117,12 @@ def step_many(structure: Structure, grid: Grid, states: Array, held: Array, row:
     """
     count, shared = len(states), row[held.shape[1] :]
     if count > _MANY and (quick := _vectorised(structure, grid.scheme, grid.substeps)):
-        ends, growth = quick(count, list(states.T.copy()), [*held.T.copy(), *shared])
-        return ends, growth
+        ends, increments = quick(count, list(states.T.copy()), [*held.T.copy(), *shared])
+        return ends, increments
     rows = np.arange(1 << (count - 1).bit_length() if count < _MANY else -(-count // _MANY) * _MANY) % count
     function = _repeated(structure, grid.scheme, grid.substeps, None, len(rows), False)
-    ends, growth = call(function, states[rows], np.hstack([held[rows], np.tile(shared, (len(rows), 1))]))
-    return ends.reshape(len(rows), -1)[:count], growth.reshape(len(rows), -1)[:count]
+    ends, increments = call(function, states[rows], np.hstack([held[rows], np.tile(shared, (len(rows), 1))]))
+    return ends.reshape(len(rows), -1)[:count], increments.reshape(len(rows), -1)[:count]
 
 
 @built_once(4)
@@ -133,11 +133,11 @@ def _expansion(structure: Structure, scheme: str, substeps: int) -> Any:
         ca.MX.sym("r", step.size1_in(1)),
         ca.MX.sym("p", step.size1_out(0) + step.size1_out(1)),
     )
-    end, growth = step(state, rest)
+    end, increments = step(state, rest)
     found = (
         ca.jacobian(end, state),
         ca.jacobian(end, rest)[:, : len(structure.controls)],
-        ca.hessian(ca.dot(prices, ca.vertcat(end, growth)), state)[0],
+        ca.hessian(ca.dot(prices, ca.vertcat(end, increments)), state)[0],
     )
     return ca.Function("expansion", [state, rest, prices], [ca.densify(matrix.T) for matrix in found])
 
@@ -156,9 +156,9 @@ def expansions(structure: Structure, grid: Grid, trajectory: Trajectory, prices:
 
 def simulate(structure: Structure, grid: Grid, trajectory: Trajectory) -> tuple[Trajectory, Array]:
     """Replay the controls from the first state. Also gives each step's share of each integral."""
-    ends, growth = _run(structure, grid, trajectory, np.arange(grid.steps), grid.times[1:], chained=True)
+    ends, increments = _run(structure, grid, trajectory, np.arange(grid.steps), grid.times[1:], chained=True)
     states = np.vstack([trajectory.states[:1], ends])
-    return replace(trajectory, times=grid.times, states=states), growth
+    return replace(trajectory, times=grid.times, states=states), increments
 
 
 def step_by_step(structure: Structure, grid: Grid, trajectory: Trajectory) -> tuple[Array, Array]:

@@ -12,9 +12,9 @@ from ocdsl.analysis.graph import COMPARISONS, Node
 from ocdsl.analysis.grid import SAME_TIME
 from ocdsl.analysis.levels import as_given
 from ocdsl.analysis.structure import Structure
-from ocdsl.analysis.timetable import BEGIN, LENGTH, MIDDLE, PACE, feed_columns, level_widths
+from ocdsl.analysis.timetable import BEGIN, LENGTH, MIDDLE, PACE, level_widths, profile_columns
 from ocdsl.transcribe.schemes import SCHEMES
-from ocdsl.transcribe.sheet import Sheet, Sleeves
+from ocdsl.transcribe.sheet import PenalisedSlacks, Sheet
 from ocdsl.transcribe.symbolic import EXACT, Lowering
 
 Leaves = Callable[[Node, int], Any]
@@ -28,9 +28,11 @@ def knot_count(structure: Structure) -> int:
 class Motion:
     """The values at one point. On edges that it slides along, those of the sides are mixed so as to stay (Filippov)."""
 
-    def __init__(self, sides: list[Lowering], weights: Sequence[Any] = (), grips: Sequence[Any] = ()) -> None:
+    def __init__(
+        self, sides: list[Lowering], weights: Sequence[Any] = (), sliding_conditions: Sequence[Any] = ()
+    ) -> None:
         self._sides, self._weights = sides, weights
-        self.grips = list(grips)
+        self.sliding_conditions = list(sliding_conditions)
         """How fast each side moves away from its edge. The slide lasts while none is positive."""
 
     def value(self, node: int, direction: int = EXACT) -> Any:
@@ -41,7 +43,9 @@ class Motion:
 class Step:
     """The symbols of one shooting interval."""
 
-    def __init__(self, structure: Structure, sleeves: Sleeves = Sleeves.NONE, slides: int | None = None) -> None:
+    def __init__(
+        self, structure: Structure, penalised_slacks: PenalisedSlacks = PenalisedSlacks.NONE, slides: int | None = None
+    ) -> None:
         """`slides` is how many edges it may slide along at once. With None it takes no levels."""
         self.structure = structure
         self.state = ca.SX.sym("x", len(structure.states))
@@ -52,7 +56,7 @@ class Step:
         knots = ca.SX.sym("s", knot_count(structure))
         self.held = ca.vertcat(self.control, *self._previous.values(), self.variables, knots)
         """The unknowns that stay the same over the interval."""
-        columns, width = feed_columns(structure)
+        columns, width = profile_columns(structure)
         parts = [ca.SX.sym("d", length) for length in (width, *level_widths(structure, slides))]
         self.data = ca.vertcat(*parts)
         """Its row of the timetable, and of the table of levels. Its times are shares of its arc."""
@@ -63,8 +67,8 @@ class Step:
         self._pace = (
             ca.if_else(self.data[PACE], self.data[PACE] / (earlier[1] - earlier[0]), 0) if earlier else self.data[PACE]
         )
-        feeds = {feed: self.data[place] for feed, place in columns.items()}
-        self.sheet = Sheet(ca.SX.sym("k", len(structure.graph.values)), sleeves, feeds)
+        profiles = {profile: self.data[place] for profile, place in columns.items()}
+        self.sheet = Sheet(ca.SX.sym("k", len(structure.graph.values)), penalised_slacks, profiles)
         self.rest = ca.vertcat(self.held, self.sheet.params_at(structure.running_params), self.data)
         """All but the state that a simulation needs."""
         self.horizon = ca.SX(0)
@@ -83,7 +87,7 @@ class Step:
 
     def _as_written(self, leaves: Leaves) -> Lowering:
         """With its kinks bare, so that it adds no unknowns."""
-        return Lowering(self.structure, Sheet(self.sheet.params, feeds=self.sheet.feeds), leaves, self._atoms(0))
+        return Lowering(self.structure, Sheet(self.sheet.params, profiles=self.sheet.profiles), leaves, self._atoms(0))
 
     def motion(self, state: Any, fraction: Any) -> Motion:
         if len(self._levels) <= 2:
@@ -91,19 +95,24 @@ class Step:
         leaves, parts = self._leaves(state, fraction), (2, *range(3, len(self._levels), 2))
         sides = [Lowering(self.structure, self.sheet, leaves, self._atoms(part)) for part in parts]
         chosen = ca.horzcat(*(ca.vertcat(*row) for row in self._levels[4::2])).T
-        ladders = self.structure.choices.ladders
+        switching_functions = self.structure.choices.switching_functions
         _, gradient, drift = self.gradients(
-            [ladder.measure for ladder in ladders], state, fraction, [not ladder.can_slide for ladder in ladders]
+            [switching_function.measure for switching_function in switching_functions],
+            state,
+            fraction,
+            [not switching_function.can_slide for switching_function in switching_functions],
         )
         speeds = [gradient @ self.rates(side) + drift for side in sides]
-        # A ladder that is not chosen may have no slope here.
+        # A switching function that is not chosen may have no slope here.
         below, *above = (ca.sum2(ca.if_else(chosen, ca.repmat(speed.T, chosen.shape[0]), 0)) for speed in speeds)
         effects = ca.horzcat(*(speed - below for speed in above))
         own = ca.diag(effects)
         weights = ca.solve(effects + ca.diag(own == 0), -below)
         lower = below + (effects - ca.diag(own)) @ weights
-        grips = [ca.if_else(ca.sum2(chosen), grip, -1) for grip in (-lower, lower + own)]
-        return Motion(sides, ca.vertsplit(weights), ca.vertsplit(ca.vertcat(*grips)))
+        sliding_conditions = [
+            ca.if_else(ca.sum2(chosen), sliding_condition, -1) for sliding_condition in (-lower, lower + own)
+        ]
+        return Motion(sides, ca.vertsplit(weights), ca.vertsplit(ca.vertcat(*sliding_conditions)))
 
     def gradients(
         self, measures: Sequence[int], state: Any, fraction: Any, as_speeds: Sequence[bool] = ()
@@ -122,10 +131,17 @@ class Step:
     def _blunt(self, point: Lowering, measure: int) -> Any:
         """A measure. If it is a distance against radii, its tip is rounded off well inside the smallest of them."""
         graph = self.structure.graph
-        ladder = next((ladder for ladder in self.structure.choices.ladders if ladder.measure == measure), None)
+        switching_function = next(
+            (
+                switching_function
+                for switching_function in self.structure.choices.switching_functions
+                if switching_function.measure == measure
+            ),
+            None,
+        )
         pairs = (
-            [graph[atom].args for atom, _, _ in ladder.atoms]
-            if ladder and ladder.edges is not None
+            [graph[atom].args for atom, _, _ in switching_function.atoms]
+            if switching_function and switching_function.edges is not None
             else [graph[measure].args]
         )
         tip = next((side for side in pairs[0] if graph[side].op in ("norm", "abs")), None)

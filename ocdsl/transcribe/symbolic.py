@@ -3,8 +3,8 @@
 A node is asked for in a direction. OVER means that the problem only gains from a smaller value, so that any
 upper estimate which it can push down will do: `abs(a)` becomes a slack s with s >= a and s >= -a. UNDER is the
 mirror image, and where neither holds, the node is asked for EXACT. A kink that a control can sit on then gets such a
-slack too, in a sleeve: it pays a price on (s - a)(s + a), which is zero only where the slack is the kink's true value.
-The solver raises the price until that holds.
+slack too, with a penalty on (s - a)(s + a), which is zero only where the slack is the kink's true value.
+The solver raises the penalty until that holds.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from ocdsl.analysis.intervals import ANYTHING
 from ocdsl.analysis.structure import Structure
 from ocdsl.heartbeat import beat
 from ocdsl.lookups import horner
-from ocdsl.transcribe.sheet import Demand, Row, Sheet, Sleeves, norm
+from ocdsl.transcribe.sheet import Demand, PenalisedSlacks, Row, Sheet, norm
 from ocdsl.transcribe.tables import looked_up
 
 OVER, EXACT, UNDER = 1, 0, -1
@@ -87,7 +87,7 @@ class Lowering:
 
     def _needs(self, node: int, direction: int) -> list[Demand]:
         op, args, _ = self.graph[node]
-        if op == "feed":
+        if op == "profile":
             return [(args[0], EXACT)] * self.graph[node].data.degree
         if direction == EXACT or not args:
             return [(arg, EXACT) for arg in args]
@@ -105,8 +105,8 @@ class Lowering:
             return self._leaves(node, direction)
         if node.op in ("const", "param"):
             return ca.SX(node.data) if node.op == "const" else self.sheet.params[node.data]
-        if node.op == "feed":
-            knot, *powers = ca.vertsplit(self.sheet.feeds[number])
+        if node.op == "profile":
+            knot, *powers = ca.vertsplit(self.sheet.profiles[number])
             return horner(powers, parts[0] - knot if parts else 0)
         if node.op == "interp" and number in self.structure.kink_slots:
             return self._interp(number, direction, parts)
@@ -118,8 +118,8 @@ class Lowering:
             return self._envelope(number, OVER, [parts[0], -parts[1]] if node.op == "abs" else parts)
         if direction == UNDER and node.op == "min":
             return self._envelope(number, UNDER, parts)
-        if self._needs_sleeve(number, direction):
-            return self._sleeved(number, node.op, parts)
+        if self._needs_penalised_slack(number, direction):
+            return self._with_slacks(number, node.op, parts)
         if number in self.structure.kink_slots:
             self.sheet.note_bare_kink()
         if is_root(node):
@@ -131,11 +131,13 @@ class Lowering:
             return (-parts[0]) ** parts[1] * ca.cos(math.pi * parts[1])
         return operate(node, parts)
 
-    def _needs_sleeve(self, node: int, direction: int) -> bool:
+    def _needs_penalised_slack(self, node: int, direction: int) -> bool:
         is_usual = direction == EXACT and self.graph.holds[node] & UNKNOWNS - {"state"}
-        return node in self.structure.kink_slots and self.sheet.sleeves >= (Sleeves.USUAL if is_usual else Sleeves.ALL)
+        return node in self.structure.kink_slots and self.sheet.penalised_slacks >= (
+            PenalisedSlacks.USUAL if is_usual else PenalisedSlacks.ALL
+        )
 
-    def _sleeved(self, node: int, op: str, parts: list[Any]) -> Any:
+    def _with_slacks(self, node: int, op: str, parts: list[Any]) -> Any:
         sheet, slot = self.sheet, self.structure.kink_slots[node]
         if op == "norm":
             return sheet.length(parts, node, slot)
@@ -154,15 +156,15 @@ class Lowering:
 
         if span and (not count or (direction and table.bend(span) == direction)):
             return self._envelope(node, direction, lines()) if count else lines()[0]
-        is_sleeved = self._needs_sleeve(node, direction if span else EXACT)
-        if not is_sleeved:
+        is_with_slacks = self._needs_penalised_slack(node, direction if span else EXACT)
+        if not is_with_slacks:
             sheet.note_bare_kink()
-        if count > _MOST_SLACKS or not (is_sleeved or (direction and span)):
+        if count > _MOST_SLACKS or not (is_with_slacks or (direction and span)):
             return looked_up(table, point)
 
         def magnitude(a: Any, weight: float = 0.0) -> Any:
             if weight * direction <= 0:
-                return sheet.magnitude(a, node, self.structure.kink_slots[node]) if is_sleeved else ca.fabs(a)
+                return sheet.magnitude(a, node, self.structure.kink_slots[node]) if is_with_slacks else ca.fabs(a)
             slack = sheet.auxiliary(ca.fabs(a), is_kink=True, least=0.0)
             sheet.add(Row(a - slack), Row(-a - slack))
             return slack

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocdsl.analysis.choices import RIDING, Ladder
+from ocdsl.analysis.choices import RIDING, SwitchingFunction
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import SAME_TIME, Array, Grid, Trajectory
 from ocdsl.analysis.levels import as_given, counted
@@ -20,7 +20,7 @@ SHORTEST_ARC = 1e-7
 """Of the horizon. Only a reset's step is empty."""
 
 
-class Fence(NamedTuple):
+class NodeGuard(NamedTuple):
     """sign * (measure - edge) <= 0, where a step begins or closes."""
 
     step: int
@@ -31,8 +31,8 @@ class Fence(NamedTuple):
     edge: float
 
 
-class Bulge(NamedTuple):
-    """Likewise between a step's ends."""
+class StepGuard(NamedTuple):
+    """sign * (measure - edge) <= 0, all the way between a step's ends."""
 
     step: int
     has_margins: tuple[bool, bool]
@@ -73,8 +73,8 @@ class Timeline:
         self.slides = choices.most_slides(path.levels) or 0
         self.is_empty = choices.firing(path.levels)
         self.sliding = np.flatnonzero(choices.sliding(path.levels).any(axis=1) & ~self.is_empty)
-        self.fences: dict[int, list[Fence]] = defaultdict(list)
-        self.bulges: dict[int, list[Bulge]] = defaultdict(list)
+        self.node_guards: dict[int, list[NodeGuard]] = defaultdict(list)
+        self.step_guards: dict[int, list[StepGuard]] = defaultdict(list)
         self.limits: list[Limit] = []
         self.knots, self.is_fixed, self.arcs = np.zeros(0), np.zeros(0, bool), np.zeros((self._count, 0), int)
         """The times at which arcs meet, whether each must stay, and for each step the knots at the ends of its arc."""
@@ -82,11 +82,15 @@ class Timeline:
             self._hold_atom(atom, self._levels[:, column])
         if choices.has_events:
             self._find_arcs()
-            self._fence_in()
-        fences = [(measure, tuple(fence[:4] for fence in found)) for measure, found in self.fences.items()]
-        bulges = [(measure, tuple(bulge[:2] for bulge in found)) for measure, found in self.bulges.items()]
+            self._place_guards()
+        node_guards = [
+            (measure, tuple(node_guard[:4] for node_guard in found)) for measure, found in self.node_guards.items()
+        ]
+        step_guards = [
+            (measure, tuple(step_guard[:2] for step_guard in found)) for measure, found in self.step_guards.items()
+        ]
         arrays = (part.tobytes() for part in (self.is_empty, self.sliding, self.is_fixed, self.arcs))
-        self._shape: Hashable = (self.slides, *arrays, tuple(fences), tuple(bulges))
+        self._shape: Hashable = (self.slides, *arrays, tuple(node_guards), tuple(step_guards))
 
     def __hash__(self) -> int:
         return hash(self._shape)
@@ -148,8 +152,8 @@ class Timeline:
                     )
                     continue
                 rows = np.column_stack(np.broadcast_arrays(steps, edge, side, is_open)).tolist()
-                self.fences[measure] += [
-                    Fence(int(step), 0, not way, bool(margin), -way or 1.0, at) for step, at, way, margin in rows
+                self.node_guards[measure] += [
+                    NodeGuard(int(step), 0, not way, bool(margin), -way or 1.0, at) for step, at, way, margin in rows
                 ]
 
     def _is_free(self, leaf: int) -> bool:
@@ -167,13 +171,15 @@ class Timeline:
             [np.searchsorted(self.knots, times[:-1], "right") - 1, np.searchsorted(self.knots, times[1:])]
         )
 
-    def _fence_in(self) -> None:
+    def _place_guards(self) -> None:
         choices, graph = self._structure.choices, self._structure.graph
-        for ladder, levels in zip(choices.ladders, self._levels[:, choices.columns[1]].T, strict=True):
-            self._hold_ladder(ladder, levels)
-        for fork, levels in zip(choices.forks, self._levels[:, choices.columns[2]].T, strict=True):
-            for part in dict.fromkeys(part for alternative in fork.alternatives for part in alternative):
-                holders = [at for at, alternative in enumerate(fork.alternatives) if part in alternative]
+        for switching_function, levels in zip(
+            choices.switching_functions, self._levels[:, choices.columns[1]].T, strict=True
+        ):
+            self._hold_switching_function(switching_function, levels)
+        for disjunction, levels in zip(choices.disjunctions, self._levels[:, choices.columns[2]].T, strict=True):
+            for part in dict.fromkeys(part for alternative in disjunction.alternatives for part in alternative):
+                holders = [at for at, alternative in enumerate(disjunction.alternatives) if part in alternative]
                 self._hold(part, np.isin(levels, holders), with_begins=True)
         for part in choices.throughout:
             if graph[part].op != "eq":
@@ -201,21 +207,21 @@ class Timeline:
             goes_on = step + 1 < self._count and is_held[step + 1] and not (leaps[step + 1] or self.is_empty[step + 1])
             margins = self._is_inner(step), self._is_inner(step + 1)
             for closing in [0] * with_begins + [1] * (not goes_on):
-                self.fences[comparison].append(
-                    Fence(step, closing, op == "eq", op == "lt" and margins[closing], 1.0, 0.0)
+                self.node_guards[comparison].append(
+                    NodeGuard(step, closing, op == "eq", op == "lt" and margins[closing], 1.0, 0.0)
                 )
             if op != "eq":
-                self.bulges[comparison].append(Bulge(step, margins, 1.0, 0.0))
+                self.step_guards[comparison].append(StepGuard(step, margins, 1.0, 0.0))
 
-    def _hold_ladder(self, ladder: Ladder, levels: Array) -> None:
-        fences, leaps = self.fences[ladder.measure], self._leaps(ladder.measure)
-        lows, highs = ladder.edge_above(levels - 1), ladder.edge_above(levels)
+    def _hold_switching_function(self, switching_function: SwitchingFunction, levels: Array) -> None:
+        node_guards, leaps = self.node_guards[switching_function.measure], self._leaps(switching_function.measure)
+        lows, highs = switching_function.edge_above(levels - 1), switching_function.edge_above(levels)
         pins = dict(self._pins(levels, lows, highs, leaps))
         for node, edge in pins.items():
             is_after = (
                 node == 0 or self.is_empty[node - 1] or (leaps[node] and node < self._count and not self.is_empty[node])
             )
-            fences.append(Fence(node - (not is_after), int(not is_after), True, False, 1.0, edge))
+            node_guards.append(NodeGuard(node - (not is_after), int(not is_after), True, False, 1.0, edge))
         for step in np.flatnonzero((levels % 1 == 0) & ~self.is_empty).tolist():
             goes_on = step + 1 < self._count and not (leaps[step + 1] or self.is_empty[step + 1])
             for sign, edge in ((-1.0, float(lows[step])), (1.0, float(highs[step]))):
@@ -228,8 +234,10 @@ class Timeline:
                     if (step + closing not in pins or (leaps[step + closing] and closing)) and (
                         closing or not is_exit or leaps[step] or self.is_empty[step - 1]
                     ):
-                        fences.append(Fence(step, closing, False, margins[closing], sign, edge))
-                self.bulges[ladder.measure].append(Bulge(step, (margins[0], margins[1]), sign, edge))
+                        node_guards.append(NodeGuard(step, closing, False, margins[closing], sign, edge))
+                self.step_guards[switching_function.measure].append(
+                    StepGuard(step, (margins[0], margins[1]), sign, edge)
+                )
 
     def _pins(self, levels: Array, lows: Array, highs: Array, leaps: Array) -> Iterator[tuple[int, float]]:
         """The nodes that lie on an edge."""

@@ -29,7 +29,7 @@ def two_phases(text, pins, lambda_=None):
     try:
         with np.errstate(all="ignore"):
             survey = Survey(run.task, run.grid, run.clock.check)
-            splitting = Splitting(run.structure, run.grid, run.board.lambda_, is_exact=True, tau=75)
+            splitting = Splitting(run.structure, run.grid, run.incumbent.lambda_, is_exact=True, tau=75)
             point = (splitting, np.array(pins, dtype=float), survey.start(0))
             (trial,) = Blackbox(run, survey).evaluate([point], recipes.THOROUGH)
     finally:

@@ -22,7 +22,7 @@ def search(is_integer=(False, False), step=1.0, finest=1e-3, meddle=lambda: None
         return outputs
 
     ones = np.ones(len(is_integer))
-    problem = nomad.Search(0 * ones, -5000 * ones, 5000 * ones, step * ones, is_integer, 0, 1000, 0, finest)
+    problem = nomad.NomadProblem(0 * ones, -5000 * ones, 5000 * ones, step * ones, is_integer, 0, 1000, 0, finest)
     return nomad.minimise(problem, blackbox, lambda: None, verbose), len(distances), min(distances, default=None)
 
 

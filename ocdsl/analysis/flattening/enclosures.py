@@ -72,7 +72,7 @@ def _combine(node: Node, parts: list[Ends]) -> Ends:
         case "atan2":
             is_whole = (lows[0] > 0) | (highs[0] < 0) | (lows[1] > 0)
             return _hull([np.arctan2(y, x) for y in parts[0] for x in parts[1]], is_whole)
-        case "feed" | "interp" | "spline" if len(data.axes) == 1:
+        case "profile" | "interp" | "spline" if len(data.axes) == 1:
             return _looked_up(data, *parts[0])
     if op in BUILTINS and BUILTINS[op].slope:
         return _hull([apply(node, [np.clip(end, *BUILTINS[op].domain)]) for end in parts[0]], True)

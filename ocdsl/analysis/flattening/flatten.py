@@ -38,7 +38,7 @@ class Flattener(Algebra):
         self.shares: set[int] = set()
         """The time over the horizon."""
         self.picks: dict[int, int] = {}
-        """For each feed that is an index into a vector, the vector's length."""
+        """For each profile that is an index into a vector, the vector's length."""
         self._instant_numbers: dict[float, int] = {}
         self.spans: dict[int, Span] = {}
         self.nodes: dict[Any, int] = {model.time: self.graph.add("time")}
@@ -138,7 +138,7 @@ class Flattener(Algebra):
             if expr in changes:
                 values[graph[node].data] = changes[expr]
             elif expr.head in ("lookup", "pick") and (table := changes.get(expr.args[0])):
-                if graph[node].op != "feed":
+                if graph[node].op != "profile":
                     return None
                 tables[graph[node].data] = _from_both_ends(table) if expr.head == "pick" else table
         with np.errstate(all="ignore"):
@@ -303,9 +303,11 @@ class Flattener(Algebra):
         if not is_timed:
             return self._staircase(x, table, is_pick)
         anchor, count = self._within_step(x, is_share=True), len(table.values)
-        feed = graph.add("feed", (x if table.degree else anchor, anchor), _from_both_ends(table) if is_pick else table)
-        self.picks |= {feed: count} if is_pick else {}
-        return feed
+        profile = graph.add(
+            "profile", (x if table.degree else anchor, anchor), _from_both_ends(table) if is_pick else table
+        )
+        self.picks |= {profile: count} if is_pick else {}
+        return profile
 
     def _staircase(self, x: int, table: Table, is_pick: bool) -> int:
         """A `hold` as `cases` that halve its range, so that a search over them is one by bisection."""

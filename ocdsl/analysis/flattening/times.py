@@ -46,15 +46,15 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> Times:
     def is_foreseen(part: int) -> bool:
         return "step_time" in graph.holds[part] and not graph.holds[part] & (UNKNOWNS | {"time"})
 
-    nodes = [n for n in graph.below(running) if graph[n].op in JUMPS | {"feed"} and n not in flattener.windows]
-    nodes = [n for n in nodes if graph[n].op == "feed" or any(map(is_foreseen, _deciding(graph, n)))]
+    nodes = [n for n in graph.below(running) if graph[n].op in JUMPS | {"profile"} and n not in flattener.windows]
+    nodes = [n for n in nodes if graph[n].op == "profile" or any(map(is_foreseen, _deciding(graph, n)))]
     if model.horizon is None or not nodes:
         return Times()
     horizon, forms = graph.constant(flattener.nodes[model.horizon]) or 1.0, graph.affine_forms()
     switches, bends, unsure, moments = [np.zeros(0)], [np.zeros(0)], [], []
     for node in nodes:
         op, args, table = graph[node]
-        if op == "feed" and (args[1] in flattener.shares or args[1] in forms):
+        if op == "profile" and (args[1] in flattener.shares or args[1] in forms):
             knots = table.axes[0]
             found = (
                 knots
@@ -65,7 +65,7 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> Times:
         else:
             most = (
                 limits.STEPS
-                if any(graph[part].op == "feed" for part in graph.below(_deciding(graph, node)))
+                if any(graph[part].op == "profile" for part in graph.below(_deciding(graph, node)))
                 else MAX_SWITCHES
             )
             found, alone, is_sure = _switching_times(graph, _deciding(graph, node), horizon, most)
@@ -75,7 +75,7 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> Times:
                 hint = "Each switch needs a grid point: use its average instead."
                 raise model.source.error(message, _span_near(flattener, node), hint)
             unsure += [] if is_sure else [_span_near(flattener, node)]
-        (bends if op == "feed" and table.degree else switches).append(found)
+        (bends if op == "profile" and table.degree else switches).append(found)
     times = np.unique(np.concatenate(switches))
     _check_indices(flattener, running, np.concatenate([[0.0], times, [1.0]]) * horizon)
     # A step is read at its middle, which must not be such a moment.
@@ -86,7 +86,7 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> Times:
 def trigger_times(graph: Graph, condition: int, horizon: float) -> tuple[float, ...]:
     """Where the parts of a reset's condition that hold no unknown switch. As grid points, they hide no pulse."""
     timed = timed_parts(graph, condition)
-    watched = [node for node in graph.below(timed) if graph[node].op in COMPARISONS | {"floor", "feed"}]
+    watched = [node for node in graph.below(timed) if graph[node].op in COMPARISONS | {"floor", "profile"}]
     return tuple(_switching_times(graph, watched, horizon, MAX_SWITCHES).switches.tolist()) if watched else ()
 
 
@@ -110,7 +110,7 @@ def timed_parts(graph: Graph, root: int) -> list[int]:
 
 
 def _deciding(graph: Graph, jump: int) -> list[int]:
-    """What tips a jump: a floor or a feed itself, and of a `cases` the largest conditions that hold no unknown."""
+    """What tips a jump: a floor or a profile itself, and of a `cases` the largest conditions that hold no unknown."""
     if graph[jump].op != "cases":
         return [jump]
 
@@ -150,12 +150,12 @@ def _check_indices(flattener: Flattener, running: list[int], times: Array) -> No
 
 
 def _switching_times(graph: Graph, deciding: list[int], horizon: float, most: int) -> _Found:
-    """Where some floors, conditions or feeds switch, as fractions of the horizon, and whether those are all.
+    """Where some floors, conditions or profiles switch, as fractions of the horizon, and whether those are all.
 
     A stretch is halved until interval arithmetic shows that nothing in it switches, so no pulse is too narrow to find.
     The search ends early once it has seen too many.
     """
-    watched = [node for node in graph.below(deciding) if graph[node].op in COMPARISONS | {"floor", "feed"}]
+    watched = [node for node in graph.below(deciding) if graph[node].op in COMPARISONS | {"floor", "profile"}]
 
     def at(fractions: Array) -> Evaluation:
         return Evaluation(graph, lambda _: fractions * horizon, rounding=0.0)
@@ -200,10 +200,10 @@ def at_instants(graph: Graph, times: Array) -> Evaluation:
 
 def _may_switch(graph: Graph, node: int, ranges: dict[int, Ends]) -> Any:
     op, args, table = graph[node]
-    low, high = map(table.piece, ranges[args[1]]) if op == "feed" else ranges[node]
+    low, high = map(table.piece, ranges[args[1]]) if op == "profile" else ranges[node]
     return low != high
 
 
 def _level(point: Evaluation, node: int) -> Any:
     op, args, table = point.graph[node]
-    return table.piece(point[args[1]]) if op == "feed" else np.nan_to_num(point[node])
+    return table.piece(point[args[1]]) if op == "profile" else np.nan_to_num(point[node])

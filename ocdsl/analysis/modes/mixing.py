@@ -49,7 +49,9 @@ class Mixing:
             if part not in structure.choices.options
         ]
         changes = [new for reset in structure.resets for _, new in reset.changes]
-        tests = [part for fork in structure.choices.forks for one in fork.alternatives for part in one]
+        tests = [
+            part for disjunction in structure.choices.disjunctions for one in disjunction.alternatives for part in one
+        ]
         roots = [*(e.node for e in structure.motion), *structure.integrands, *structure.peaks, *changes, *tests]
         for root in (*roots, *(part for part, _ in self._path if graph[part].op != "or")):
             self.grouping.note(root)

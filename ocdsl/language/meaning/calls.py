@@ -11,7 +11,7 @@ from ocdsl.language.meaning import regions
 from ocdsl.language.meaning.arrays.algebra import computed, elementwise, is_numbers
 from ocdsl.language.meaning.arrays.makers import MAKERS
 from ocdsl.language.meaning.arrays.tables import call_lookup
-from ocdsl.language.meaning.graph import Graph, Node
+from ocdsl.language.meaning.graph import Node, ScalarGraph
 from ocdsl.language.meaning.values import Operand, Shaped, Value, aligned, parts, shape_hint, shape_of, size_of
 from ocdsl.language.reading.places import Mistake
 from ocdsl.language.vocabulary import FUNCTIONS
@@ -30,7 +30,7 @@ _FORM_ARITIES: dict[str, tuple[int, ...]] = {
 _REDUCTIONS: dict[str, Any] = {"sum": np.sum, "min": np.min, "max": np.max, "norm": np.linalg.norm}
 
 
-def check_arity(graph: Graph, name: str, expected: Sequence[int], given: int, hint: str) -> None:
+def check_arity(graph: ScalarGraph, name: str, expected: Sequence[int], given: int, hint: str) -> None:
     """Where nothing is `expected`, one argument or more will do."""
     if given not in expected and (expected or not given):
         wanted = " or ".join(map(str, expected)) or "at least 1"
@@ -38,12 +38,12 @@ def check_arity(graph: Graph, name: str, expected: Sequence[int], given: int, hi
         raise Mistake(message, hint=shape_hint(graph.place, hint))
 
 
-def check_builtin_arity(graph: Graph, name: str, given: int) -> None:
+def check_builtin_arity(graph: ScalarGraph, name: str, given: int) -> None:
     arity = BUILTINS[name].arity if name in BUILTINS else None
     check_arity(graph, name, _FORM_ARITIES.get(name, (arity,) if arity else ()), given, FUNCTIONS[name])
 
 
-def call_builtin(graph: Graph, name: str, operands: Sequence[Operand]) -> Value:
+def call_builtin(graph: ScalarGraph, name: str, operands: Sequence[Operand]) -> Value:
     if name in ("box", "ball"):
         return regions.box(*operands) if name == "box" else regions.ball(*operands)
     if name == "polygon":
@@ -62,7 +62,7 @@ def call_builtin(graph: Graph, name: str, operands: Sequence[Operand]) -> Value:
     return elementwise(graph, lambda *args: graph.written(graph.make(name, *args)), values)
 
 
-def _reduced(graph: Graph, name: str, values: Sequence[Shaped]) -> Shaped:
+def _reduced(graph: ScalarGraph, name: str, values: Sequence[Shaped]) -> Shaped:
     if is_numbers(values):
         graph.budget.borrow(sum(map(size_of, values)))
         return computed(graph, lambda *arrays: _REDUCTIONS[name](np.hstack([a.ravel() for a in arrays])), values)
@@ -73,7 +73,7 @@ def _reduced(graph: Graph, name: str, values: Sequence[Shaped]) -> Shaped:
     return graph.written(graph.make("add" if name == "sum" else name, *flat))
 
 
-def _dot(graph: Graph, operands: Sequence[Operand]) -> Shaped:
+def _dot(graph: ScalarGraph, operands: Sequence[Operand]) -> Shaped:
     values = [operand.shaped() for operand in operands]
     if is_numbers(values) and shape_of(values[0]) == shape_of(values[1]) and len(shape_of(values[0])) == 1:
         return computed(graph, np.dot, values)
@@ -81,7 +81,7 @@ def _dot(graph: Graph, operands: Sequence[Operand]) -> Shaped:
     return graph.written(graph.join("add", [graph.make("mul", *pair) for pair in pairs]))
 
 
-def cases(graph: Graph, conditions: Sequence[Node], values: Sequence[Shaped]) -> Shaped:
+def cases(graph: ScalarGraph, conditions: Sequence[Node], values: Sequence[Shaped]) -> Shaped:
     """`values` has one entry more than `conditions`: the value otherwise."""
 
     def choice(*row: Node) -> Node:

@@ -16,7 +16,7 @@ from ocdsl.language.meaning.constants import snap
 from ocdsl.language.meaning.declarations import Bounds, Sets, declared_bounds, define_all
 from ocdsl.language.meaning.equations import Assignments, rate_constraints
 from ocdsl.language.meaning.evaluator import Evaluator
-from ocdsl.language.meaning.graph import CONTROL, EXTERNAL, RUNNING, STATE, VARIABLE, Graph, Node, below
+from ocdsl.language.meaning.graph import CONTROL, EXTERNAL, RUNNING, STATE, VARIABLE, Node, ScalarGraph, below
 from ocdsl.language.meaning.names import Declaration, Names, has_prime, mentions
 from ocdsl.language.meaning.overrides import read_overrides
 from ocdsl.language.meaning.revaluation import Revaluation
@@ -25,7 +25,7 @@ from ocdsl.language.model import Formula, Model, Param, Unknown
 from ocdsl.language.reading.disguises import warn_of_disguises
 from ocdsl.language.reading.parser import parse_document, parse_expression
 from ocdsl.language.reading.places import Mistake, Place, Report, in_order
-from ocdsl.language.reading.syntax import Statement, Tree
+from ocdsl.language.reading.syntax import Statement, SyntaxTree
 from ocdsl.language.terms import Term
 
 
@@ -77,7 +77,7 @@ class _Compilation:
         names = Names(document, report)
         self.overrides = read_overrides(params, names, report)
         check_outline(document, report)
-        self.graph = Graph(Budget(len(source.text)))
+        self.graph = ScalarGraph(Budget(len(source.text)))
         self.evaluator = Evaluator(self.graph, names, report, self._rate_of)
         self._free_rates: dict[Node, Node] = {}
         postponed = define_all(self.evaluator, self.overrides, shelf)
@@ -219,7 +219,7 @@ class _Compilation:
                     with self.evaluator.within(scope):
                         self._read_constraint(statement, tree)
 
-    def _read_constraint(self, statement: Statement, tree: Tree) -> None:
+    def _read_constraint(self, statement: Statement, tree: SyntaxTree) -> None:
         if statement.region:
             bounds, sets, conditions = declared_bounds(self.evaluator, statement)
             self._sets |= sets

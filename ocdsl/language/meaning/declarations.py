@@ -16,7 +16,7 @@ from ocdsl.language.meaning.values import (
     Numeric,
     Operand,
     Pair,
-    Region,
+    RegionValue,
     Value,
     aligned,
     check_length,
@@ -26,7 +26,7 @@ from ocdsl.language.meaning.values import (
     shape_hint,
 )
 from ocdsl.language.reading.places import AlreadyReported, Mistake
-from ocdsl.language.reading.syntax import Statement, Tree
+from ocdsl.language.reading.syntax import Statement, SyntaxTree
 
 _HOLDS = {"state": STATE, "control": CONTROL, "variable": VARIABLE, "horizon": VARIABLE}
 
@@ -74,7 +74,7 @@ def _value(evaluator: Evaluator, declaration: Declaration, overrides: list[Overr
     if declaration.target.kind == "index":
         graph.budget.allow_for(_length(operand))
         return tuple(_unknown(evaluator, declaration, f"{name}[{i}]") for i in range(_length(operand)))
-    if isinstance(operand.value, Region):
+    if isinstance(operand.value, RegionValue):
         raise Mistake(f"`{name}` cannot be a region", operand.place, "A region is named with `let`.")
     default = operand.shaped()
     evaluator.forbid(definition, default, ~0, "a constant")
@@ -96,7 +96,7 @@ def _unknown(evaluator: Evaluator, declaration: Declaration, name: str) -> Node:
     return node
 
 
-def _is_whole_number(tree: Tree) -> bool:
+def _is_whole_number(tree: SyntaxTree) -> bool:
     return (
         _is_whole_number(tree.children[0])
         if tree.kind == "sign"
@@ -157,7 +157,7 @@ def declared_bounds(evaluator: Evaluator, statement: Statement) -> tuple[Bounds,
     return bounds, sets, conditions
 
 
-def _bounded(evaluator: Evaluator, statement: Statement, region: Region) -> list[Operand]:
+def _bounded(evaluator: Evaluator, statement: Statement, region: RegionValue) -> list[Operand]:
     """Each name listed; or all as one point, where only that fits, as in `state x, y in box(a, b)`."""
     targets = []
     for target in statement.targets:

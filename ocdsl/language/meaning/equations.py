@@ -12,7 +12,7 @@ from ocdsl.language.reading.syntax import Statement
 
 
 @dataclass(frozen=True, eq=False)
-class Assignment:
+class Equation:
     """An equation or a guess, or one round of its loops."""
 
     statement: Statement
@@ -25,13 +25,13 @@ class Assignments:
 
     def __init__(self, evaluator: Evaluator, found: list[Statement]) -> None:
         self._evaluator = evaluator
-        self.claimed: dict[Node, Assignment] = {}
+        self.claimed: dict[Node, Equation] = {}
         self.is_understood = True
         """Whether every left side could be read."""
         self.values: dict[Node, Node] = {}
-        self._all: list[Assignment] = []
-        self._done: set[Assignment] = set()
-        self._under_way: set[Assignment] = set()
+        self._all: list[Equation] = []
+        self._done: set[Equation] = set()
+        self._under_way: set[Equation] = set()
         for statement in found:
             was_understood, self.is_understood = self.is_understood, False
             with evaluator.report.attempt(statement.place):
@@ -43,7 +43,7 @@ class Assignments:
         read = statements.differentiated if is_equation else statements.guessed
         for scope in evaluator.scopes(statement.loops):
             with evaluator.within(scope):
-                assignment = Assignment(statement, scope, read(evaluator, statement.targets[0]))
+                assignment = Equation(statement, scope, read(evaluator, statement.targets[0]))
             self._all.append(assignment)
             for unknown in parts(assignment.target.value):
                 if earlier := self.claimed.get(unknown):
@@ -73,7 +73,7 @@ class Assignments:
             if assignment.statement not in failed and not self._work_out(assignment):
                 failed.add(assignment.statement)
 
-    def _work_out(self, assignment: Assignment) -> bool:
+    def _work_out(self, assignment: Equation) -> bool:
         evaluator = self._evaluator
         if assignment not in self._done:
             self._under_way.add(assignment)

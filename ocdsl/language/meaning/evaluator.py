@@ -8,7 +8,18 @@ from ocdsl.language.meaning.arrays.algebra import elementwise
 from ocdsl.language.meaning.arrays.indexing import as_slice, indexed
 from ocdsl.language.meaning.arrays.tables import held_over_horizon
 from ocdsl.language.meaning.calls import call_builtin, cases, check_arity, check_builtin_arity
-from ocdsl.language.meaning.graph import AT, CONTROL, EXTERNAL, INTEGRAL, RUNNING, STATE, TIME, VARIABLE, Graph, Node
+from ocdsl.language.meaning.graph import (
+    AT,
+    CONTROL,
+    EXTERNAL,
+    INTEGRAL,
+    RUNNING,
+    STATE,
+    TIME,
+    VARIABLE,
+    Node,
+    ScalarGraph,
+)
 from ocdsl.language.meaning.names import Declaration, Names, mentions
 from ocdsl.language.meaning.operators import OPERATORS
 from ocdsl.language.meaning.placement import refuse
@@ -30,7 +41,7 @@ from ocdsl.language.meaning.values import (
     written_out,
 )
 from ocdsl.language.reading.places import AlreadyReported, Mistake, Report, TooMuchWork
-from ocdsl.language.reading.syntax import Tree, too_deep
+from ocdsl.language.reading.syntax import SyntaxTree, too_deep
 from ocdsl.language.reading.syntax_errors import CASES_HINT
 from ocdsl.language.vocabulary import FUNCTIONS, builtin_name
 
@@ -44,7 +55,7 @@ Scope = Mapping[str, Value]
 class Evaluator:
     """Works out expressions in the scope of one model."""
 
-    def __init__(self, graph: Graph, names: Names, report: Report, rate_of: Callable[[Node], Node]) -> None:
+    def __init__(self, graph: ScalarGraph, names: Names, report: Report, rate_of: Callable[[Node], Node]) -> None:
         """`rate_of` gives the right side of a state's equation."""
         self._rate_of = rate_of
         self._postponed: dict[Declaration, Callable[[], None]] = {}
@@ -92,7 +103,7 @@ class Evaluator:
         finally:
             self._arguments, self._is_in_function = outer
 
-    def scopes(self, loops: Sequence[Tree]) -> Iterator[Scope]:
+    def scopes(self, loops: Sequence[SyntaxTree]) -> Iterator[Scope]:
         """One for each round of some nested loops."""
         scopes, bound, budget = [self._arguments], set[str](), self.graph.budget
         for name, values in (loop.children for loop in loops):
@@ -107,7 +118,7 @@ class Evaluator:
             bound.add(name.word)
         return budget.paced(scopes)
 
-    def _members(self, name: Tree, values: Tree, scope: Scope) -> tuple[Sequence[Value], int]:
+    def _members(self, name: SyntaxTree, values: SyntaxTree, scope: Scope) -> tuple[Sequence[Value], int]:
         """What a loop runs over, and how many numbers that is."""
         with self.within(scope, self._is_in_function):
             operand = self.operand(values)
@@ -116,7 +127,7 @@ class Evaluator:
         members = written_out(operand.shaped(may_be_empty=True))
         return members.rows if isinstance(members, Matrix) else parts(members), size_of(members)
 
-    def operand(self, tree: Tree) -> Operand:
+    def operand(self, tree: SyntaxTree) -> Operand:
         self._depth += 1
         try:
             self.graph.budget.spend(1)
@@ -134,7 +145,7 @@ class Evaluator:
         finally:
             self._depth -= 1
 
-    def forbid(self, tree: Tree, value: Value, barred: int, role: str) -> None:
+    def forbid(self, tree: SyntaxTree, value: Value, barred: int, role: str) -> None:
         """Refuse the smallest part of `tree` that brings in something which `role` may not hold."""
         found = holds(value) & barred
         if not found:
@@ -144,7 +155,7 @@ class Evaluator:
             tree = inner
         raise refuse(self.operand(tree), flag, role, self.horizon)
 
-    def _parts(self, tree: Tree) -> list[Tree]:
+    def _parts(self, tree: SyntaxTree) -> list[SyntaxTree]:
         """The children that have a value of their own."""
         if tree.kind != "call":
             return [] if tree.kind in ("index", "prime", "generator") else list(tree.children)
@@ -156,7 +167,7 @@ class Evaluator:
             for part in (argument.children if argument.kind in ("branch", "otherwise") else [argument])
         ]
 
-    def _operands(self, parent: Tree, trees: tuple[Tree, ...]) -> list[Operand]:
+    def _operands(self, parent: SyntaxTree, trees: tuple[SyntaxTree, ...]) -> list[Operand]:
         operands = []
         for tree in trees:
             if tree.kind in ("branch", "otherwise"):
@@ -166,14 +177,14 @@ class Evaluator:
         self.graph.move_to(parent.place)
         return operands
 
-    def _warn_of_vector_product(self, tree: Tree, operands: list[Operand]) -> None:
+    def _warn_of_vector_product(self, tree: SyntaxTree, operands: list[Operand]) -> None:
         for token, left, right in zip(tree.tokens, operands, operands[1:], strict=False):
             are_vectors = isinstance(left.value, tuple) and isinstance(right.value, tuple)
             if are_vectors and token.place.written in "·⋅∙×":
                 message = f"{token.place.quoted} multiplies these vectors part by part"
                 self.report.warn(message, token.place, "Write * for that, or dot(a, b) for a scalar product.")
 
-    def _meaning(self, name: Tree) -> Declaration | str:
+    def _meaning(self, name: SyntaxTree) -> Declaration | str:
         meaning = self.names.meanings.get(name)
         if isinstance(meaning, Declaration):
             self.catch_up(meaning)
@@ -181,7 +192,7 @@ class Evaluator:
             raise AlreadyReported
         return meaning
 
-    def _name(self, name: Tree) -> Value:
+    def _name(self, name: SyntaxTree) -> Value:
         if name.word in self._arguments:
             return self._arguments[name.word]
         meaning = self._meaning(name)
@@ -192,7 +203,7 @@ class Evaluator:
             return {"pi": self.graph.pi, "inf": self.graph.infinity, "t": self.time}[meaning]
         raise Mistake(f"`{name.word}` is a function, and needs arguments", hint=f"Write {name.word}(...).")
 
-    def _index(self, tree: Tree) -> Value:
+    def _index(self, tree: SyntaxTree) -> Value:
         operand = self.operand(tree.head)
         subscripts = [
             as_slice([None if bound.kind == "blank" else self.operand(bound) for bound in child.children])
@@ -203,7 +214,7 @@ class Evaluator:
         self.graph.move_to(tree.place)
         return indexed(self.graph, operand, subscripts)
 
-    def _generator(self, tree: Tree) -> Value:
+    def _generator(self, tree: SyntaxTree) -> Value:
         body, *loops = tree.children
         members = []
         for scope in self.scopes(loops):
@@ -211,7 +222,7 @@ class Evaluator:
                 members.append(self.operand(body).shaped())
         return stacked(members)
 
-    def _prime(self, tree: Tree) -> Value:
+    def _prime(self, tree: SyntaxTree) -> Value:
         (operand,) = self._operands(tree, tree.children)
 
         def rate(part: Node) -> Node:
@@ -226,7 +237,7 @@ class Evaluator:
 
         return elementwise(self.graph, rate, [operand.shaped()], folds=False)
 
-    def _call(self, tree: Tree) -> Value:
+    def _call(self, tree: SyntaxTree) -> Value:
         head = tree.head
         if head.kind == "name" and head.word not in self._arguments:
             meaning = self._meaning(head)
@@ -241,12 +252,12 @@ class Evaluator:
                 return self._builtin(tree, meaning)
         return self._at_time(tree)
 
-    def _builtin(self, tree: Tree, name: str) -> Value:
+    def _builtin(self, tree: SyntaxTree, name: str) -> Value:
         if name == "cases":
             return self._cases(tree)
         arguments = list(tree.children[1:])
         if name in ("interp", "spline") and len(arguments) == 3 and arguments[1].kind == "vector":
-            arguments[1] = Tree("rows", arguments[1].place, arguments[1].children)
+            arguments[1] = SyntaxTree("rows", arguments[1].place, arguments[1].children)
         operands = self._operands(tree, tuple(arguments))
         check_builtin_arity(self.graph, name, len(operands))
         if (
@@ -263,7 +274,7 @@ class Evaluator:
             return held_over_horizon(self.graph, operands[0], self.time, self.known_horizon("`hold`"))
         return call_builtin(self.graph, name, operands)
 
-    def _total(self, tree: Tree, name: str, operands: list[Operand]) -> Value:
+    def _total(self, tree: SyntaxTree, name: str, operands: list[Operand]) -> Value:
         role = "an integral" if name == "integral" else "a peak"
         horizon, (body, *ends) = self.known_horizon(role), operands
         self.forbid(tree.children[1], body.value, AT | INTEGRAL | EXTERNAL, role)
@@ -276,7 +287,7 @@ class Evaluator:
 
         return elementwise(graph, total, [body.shaped()], folds=False)
 
-    def _tally(self, tree: Tree, name: str, operand: Operand) -> Value:
+    def _tally(self, tree: SyntaxTree, name: str, operand: Operand) -> Value:
         self.known_horizon(f"`{name}`")
         hint = "It looks at controls on each step, as in switches(u), starts(on) or dwell(on = 1) >= 2."
         if not holds(operand.value) & CONTROL or holds(operand.value) & ~(CONTROL | TIME | VARIABLE):
@@ -289,7 +300,7 @@ class Evaluator:
             graph, lambda part: graph.written(graph.make(name, part), tree.place), [subject], folds=False
         )
 
-    def _cases(self, tree: Tree) -> Value:
+    def _cases(self, tree: SyntaxTree) -> Value:
         branches = tree.children[1:]
         conditions, values = [], []
         for branch in branches:
@@ -304,7 +315,7 @@ class Evaluator:
             raise Mistake("this `cases` has no `else`", hint="End it with `else: value`, for when no case holds.")
         return cases(self.graph, conditions, values)
 
-    def _function(self, tree: Tree, function: Declaration) -> Value:
+    def _function(self, tree: SyntaxTree, function: Declaration) -> Value:
         arguments = tuple(operand.value for operand in self._operands(tree, tree.children[1:]))
         line = function.target.place.line
         hint = f"It is defined on line {line}, as {function.target.place.quoted}."
@@ -321,14 +332,14 @@ class Evaluator:
                 raise Mistake(message, tree.place, mistake.hint) from None
         return self._calls[function, arguments]
 
-    def _external(self, tree: Tree, external: Declaration) -> Value:
+    def _external(self, tree: SyntaxTree, external: Declaration) -> Value:
         values = [operand.numeric() for operand in self._operands(tree, tree.children[1:])]
         check_arity(self.graph, external.name, (), len(values), "Pass it what it depends on.")
         args = [part for value in (self.values[external], *values) for part in parts(value)]
         shapes = tuple(len(value) if isinstance(value, tuple) else None for value in values)
         return self.graph.written(self.graph.external(args, shapes))
 
-    def _at_time(self, tree: Tree) -> Value:
+    def _at_time(self, tree: SyntaxTree) -> Value:
         timed, *moments = self._operands(tree, tree.children)
         if not holds(timed.value) & RUNNING:
             raise Mistake(

@@ -92,7 +92,7 @@ class Node:
         return self
 
 
-class Graph:
+class ScalarGraph:
     """Makes the nodes of one model."""
 
     def __init__(self, budget: Budget) -> None:

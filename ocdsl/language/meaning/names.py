@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ocdsl.language.meaning.suggestions import DERIVATIVE_HINT, as_derivative, suggest
 from ocdsl.language.reading.places import Report
-from ocdsl.language.reading.syntax import Document, Statement, Tree
+from ocdsl.language.reading.syntax import Document, Statement, SyntaxTree
 from ocdsl.language.vocabulary import FUNCTIONS, TIME, builtin_name
 
 DECLARING = ("param", "data", "horizon", "state", "control", "variable", "let", "external")
@@ -16,7 +16,7 @@ DECLARING = ("param", "data", "horizon", "state", "control", "variable", "let", 
 @dataclass(frozen=True, eq=False)
 class Declaration:
     statement: Statement
-    target: Tree
+    target: SyntaxTree
 
     @property
     def name(self) -> str:
@@ -32,21 +32,21 @@ class Declaration:
         return [child.word for child in self.target.children[1:]] if self.kind == "function" else []
 
     @property
-    def definition(self) -> Tree | None:
+    def definition(self) -> SyntaxTree | None:
         """Its value, or the length of an unknown vector."""
         return self.target.children[1] if self.target.kind == "index" else self.statement.value
 
 
-def repeated(tree: Tree, loops: tuple[Tree, ...]) -> Tree:
+def repeated(tree: SyntaxTree, loops: tuple[SyntaxTree, ...]) -> SyntaxTree:
     """A part of a statement, within the statement's loops."""
-    return Tree("generator", tree.place, (tree, *loops)) if loops else tree
+    return SyntaxTree("generator", tree.place, (tree, *loops)) if loops else tree
 
 
-def has_prime(tree: Tree) -> bool:
+def has_prime(tree: SyntaxTree) -> bool:
     return tree.kind == "prime" or any(map(has_prime, tree.children))
 
 
-def mentions(tree: Tree, call: Tree | None = None) -> Iterator[tuple[Tree, Tree | None]]:
+def mentions(tree: SyntaxTree, call: SyntaxTree | None = None) -> Iterator[tuple[SyntaxTree, SyntaxTree | None]]:
     """Each name in `tree` that no loop in it binds, with the call that it heads, if any."""
     if tree.kind == "name":
         yield tree, call
@@ -69,7 +69,7 @@ class Names:
         self._report = report
         self._excused = set(document.unread_names)
         self.declared: dict[str, Declaration] = {}
-        self.meanings: dict[Tree, Declaration | str] = {}
+        self.meanings: dict[SyntaxTree, Declaration | str] = {}
         """A string is a built-in name or `t`. A function's own arguments and unknown names have no entry."""
         self.used: set[Declaration] = set()
         self.ambiguous: set[str] = set()
@@ -111,7 +111,7 @@ class Names:
             for tree in (statement.value, *statement.changes):
                 self.resolve(repeated(tree, statement.loops))
 
-    def resolve(self, tree: Tree, owner: Declaration | None = None, is_use: bool = True) -> None:
+    def resolve(self, tree: SyntaxTree, owner: Declaration | None = None, is_use: bool = True) -> None:
         """Look up the names in `tree`, which is part of the definition of `owner` if there is one."""
         parameters = set(owner.parameters if owner else ())
         for name, call in mentions(tree):
@@ -128,7 +128,7 @@ class Names:
                 if owner:
                     self._needs[owner].append(meaning)
 
-    def meaning(self, word: str, call: Tree | None, owner: Declaration | None) -> Declaration | str | None:
+    def meaning(self, word: str, call: SyntaxTree | None, owner: Declaration | None) -> Declaration | str | None:
         declaration, builtin = self.declared.get(word), builtin_name(word)
         if declaration is None:
             if builtin and word in self._excused and not call:
@@ -141,7 +141,7 @@ class Names:
                 return builtin
         return declaration
 
-    def _report_unknown(self, name: Tree, call: Tree | None, parameters: set[str]) -> None:
+    def _report_unknown(self, name: SyntaxTree, call: SyntaxTree | None, parameters: set[str]) -> None:
         if name.word not in self._excused:
             self._excused.add(name.word)
             hint = suggest(name.word, [*self.declared, *parameters], call is not None, self.has_horizon)

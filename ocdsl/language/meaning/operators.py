@@ -8,11 +8,11 @@ from fractions import Fraction
 from ocdsl.language import limits
 from ocdsl.language.meaning import regions
 from ocdsl.language.meaning.arrays.algebra import elementwise, joined, matrix_product
-from ocdsl.language.meaning.graph import Graph, Node
+from ocdsl.language.meaning.graph import Node, ScalarGraph
 from ocdsl.language.meaning.values import (
     Operand,
     Pair,
-    Region,
+    RegionValue,
     Shaped,
     Value,
     aligned,
@@ -22,12 +22,12 @@ from ocdsl.language.meaning.values import (
     stacked,
 )
 from ocdsl.language.reading.places import Mistake
-from ocdsl.language.reading.syntax import Tree
+from ocdsl.language.reading.syntax import SyntaxTree
 
 Operands = Sequence[Operand]
 
 
-def _number(graph: Graph, tree: Tree, _: Operands) -> Value:
+def _number(graph: ScalarGraph, tree: SyntaxTree, _: Operands) -> Value:
     digits = tree.word
     if len(digits) > limits.NUMBER_LENGTH:
         message = f"this number is too long: the limit is {limits.NUMBER_LENGTH} characters"
@@ -39,29 +39,29 @@ def _number(graph: Graph, tree: Tree, _: Operands) -> Value:
     return graph.number(Fraction(digits))
 
 
-def _rows(graph: Graph, tree: Tree, operands: Operands) -> Value:
+def _rows(graph: ScalarGraph, tree: SyntaxTree, operands: Operands) -> Value:
     rows = _shaped(operands)
     return Pair(*rows) if len(rows) == 2 else stacked(rows)
 
 
-def _set(graph: Graph, tree: Tree, operands: Operands) -> Value:
+def _set(graph: ScalarGraph, tree: SyntaxTree, operands: Operands) -> Value:
     check_size(sum(map(size_of, _shaped(operands))))
-    return Region("set", tuple(part for one in operands for part in parts(one.numeric())))
+    return RegionValue("set", tuple(part for one in operands for part in parts(one.numeric())))
 
 
 def _shaped(operands: Operands) -> list[Shaped]:
     return [operand.shaped() for operand in operands]
 
 
-def _sign(graph: Graph, tree: Tree, operands: Operands) -> Value:
+def _sign(graph: ScalarGraph, tree: SyntaxTree, operands: Operands) -> Value:
     return elementwise(graph, graph.negative, _shaped(operands)) if tree.word == "-" else operands[0].shaped()
 
 
-def _power(graph: Graph, tree: Tree, operands: Operands) -> Value:
+def _power(graph: ScalarGraph, tree: SyntaxTree, operands: Operands) -> Value:
     return elementwise(graph, lambda *pair: graph.written(graph.make("pow", *pair)), _shaped(operands))
 
 
-def _sum(graph: Graph, tree: Tree, operands: Operands) -> Value:
+def _sum(graph: ScalarGraph, tree: SyntaxTree, operands: Operands) -> Value:
     def add(first: Node, *others: Node) -> Node:
         signed = zip(tree.tokens, others, strict=True)
         return graph.make("add", first, *(graph.negative(x) if sign.word == "-" else x for sign, x in signed))
@@ -69,7 +69,7 @@ def _sum(graph: Graph, tree: Tree, operands: Operands) -> Value:
     return elementwise(graph, add, _shaped(operands))
 
 
-def _product(graph: Graph, tree: Tree, operands: Operands) -> Value:
+def _product(graph: ScalarGraph, tree: SyntaxTree, operands: Operands) -> Value:
     factors: list[Shaped] = [operands[0].shaped()]
     divides: list[bool] = []
     for token, operand in zip(tree.tokens, operands[1:], strict=True):
@@ -80,7 +80,7 @@ def _product(graph: Graph, tree: Tree, operands: Operands) -> Value:
     return _part_by_part(graph, factors, divides)
 
 
-def _part_by_part(graph: Graph, values: list[Shaped], divides: list[bool]) -> Shaped:
+def _part_by_part(graph: ScalarGraph, values: list[Shaped], divides: list[bool]) -> Shaped:
 
     def multiply(first: Node, *others: Node) -> Node:
         factors = (
@@ -93,7 +93,7 @@ def _part_by_part(graph: Graph, values: list[Shaped], divides: list[bool]) -> Sh
     return elementwise(graph, multiply, values) if divides else values[0]
 
 
-def _comparison(graph: Graph, tree: Tree, operands: Operands) -> Value:
+def _comparison(graph: ScalarGraph, tree: SyntaxTree, operands: Operands) -> Value:
     values = [operand.numeric() for operand in operands]
     links: list[Node] = []
     for token, left, right in zip(tree.tokens, values, values[1:], strict=False):
@@ -105,16 +105,16 @@ def _comparison(graph: Graph, tree: Tree, operands: Operands) -> Value:
     return graph.written(graph.join("and", [graph.written(link) for link in links]))
 
 
-def _membership(graph: Graph, tree: Tree, operands: Operands) -> Value:
+def _membership(graph: ScalarGraph, tree: SyntaxTree, operands: Operands) -> Value:
     inside = graph.written(regions.membership(graph, operands[0], regions.region(operands[1])))
     return inside if tree.kind == "in" else graph.written(graph.make("not", inside))
 
 
-def _logic(graph: Graph, tree: Tree, operands: Operands) -> Value:
+def _logic(graph: ScalarGraph, tree: SyntaxTree, operands: Operands) -> Value:
     return graph.written(graph.make(tree.kind, *(operand.condition() for operand in operands)))
 
 
-OPERATORS: dict[str, Callable[[Graph, Tree, Operands], Value]] = {
+OPERATORS: dict[str, Callable[[ScalarGraph, SyntaxTree, Operands], Value]] = {
     "number": _number,
     "group": lambda graph, tree, operands: operands[0].value,
     "vector": lambda graph, tree, operands: joined(graph, operands),

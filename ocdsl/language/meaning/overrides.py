@@ -15,7 +15,7 @@ from ocdsl.language.reading.data.arrays import as_numbers
 from ocdsl.language.reading.data.error import DataError
 from ocdsl.language.reading.parser import parse_expression
 from ocdsl.language.reading.places import AlreadyReported, Mistake, Report, quote
-from ocdsl.language.reading.syntax import Tree
+from ocdsl.language.reading.syntax import SyntaxTree
 from ocdsl.language.reading.syntax_errors import DECIMAL_HINT
 
 
@@ -66,7 +66,7 @@ def _about(key: str, mistake: Mistake | DataError) -> Mistake:
     return Mistake(f"in the value given for {quote(key)}: {mistake.message}", hint=mistake.hint or "")
 
 
-def _expression(text: str, declaration: Declaration, names: Names) -> Tree:
+def _expression(text: str, declaration: Declaration, names: Names) -> SyntaxTree:
     tree = parse_expression(text)
     for name, call in mentions(tree):
         if names.meaning(name.word, call, declaration) is None:
@@ -105,7 +105,7 @@ def replaced(default: Callable[[], Any], overrides: list[Override], evaluator: E
 def _numbers(override: Override, evaluator: Evaluator) -> Any:
     if override.given is None:
         raise AlreadyReported
-    if not isinstance(override.given, Tree):
+    if not isinstance(override.given, SyntaxTree):
         return override.given
     try:
         value = evaluator.operand(override.given).shaped()

@@ -5,26 +5,36 @@ from collections.abc import Sequence
 
 from ocdsl.language import limits
 from ocdsl.language.meaning.constants import is_close
-from ocdsl.language.meaning.graph import Graph, Node
+from ocdsl.language.meaning.graph import Node, ScalarGraph
 from ocdsl.language.meaning.polygons import convex_pieces, edges
-from ocdsl.language.meaning.values import Numeric, Operand, Pair, Region, aligned, describe, parts, shape_hint, shape_of
+from ocdsl.language.meaning.values import (
+    Numeric,
+    Operand,
+    Pair,
+    RegionValue,
+    aligned,
+    describe,
+    parts,
+    shape_hint,
+    shape_of,
+)
 from ocdsl.language.reading.places import Mistake
 
 
-def region(operand: Operand) -> Region:
+def region(operand: Operand) -> RegionValue:
     if isinstance(operand.value, Pair):
         try:
             return box(Operand(operand.value.first, operand.place), Operand(operand.value.second, operand.place))
         except Mistake as mistake:
             mistake.locate(operand.place)
             raise
-    if isinstance(operand.value, Region):
+    if isinstance(operand.value, RegionValue):
         return operand.value
     hint = "A region is [lo, hi] in square brackets, a set {a, b}, a box, a ball or a polygon."
     raise operand.wrong("a region", shape_hint(operand.place, hint))
 
 
-def box(lower: Operand, upper: Operand) -> Region:
+def box(lower: Operand, upper: Operand) -> RegionValue:
     corners = lower.numeric(), upper.numeric()
     for low, high in aligned(corners):
         is_reversed = low.value > high.value and not is_close(low.value, high.value)
@@ -32,17 +42,17 @@ def box(lower: Operand, upper: Operand) -> Region:
             ends = ["..." if math.isnan(end.value) else f"{end.value:g}" for end in (low, high)]
             message = f"these bounds are empty: no number lies in [{ends[0]}, {ends[1]}]"
             raise Mistake(message, hint="The lower bound comes first.")
-    return Region("box", corners)
+    return RegionValue("box", corners)
 
 
-def ball(centre: Operand, radius: Operand) -> Region:
+def ball(centre: Operand, radius: Operand) -> RegionValue:
     if radius.scalar().value < 0:
         message = f"this ball is empty: its radius is {radius.scalar().value:g}"
         raise Mistake(message, radius.place, "A radius cannot be negative.")
-    return Region("ball", (centre.numeric(), radius.scalar()))
+    return RegionValue("ball", (centre.numeric(), radius.scalar()))
 
 
-def polygon(graph: Graph, vertices: Sequence[Operand]) -> Region:
+def polygon(graph: ScalarGraph, vertices: Sequence[Operand]) -> RegionValue:
     if len(vertices) == 1 and len(shape_of(matrix := vertices[0].shaped())) == 2:
         width, entries = shape_of(matrix)[1], parts(matrix)
         vertices = [Operand(entries[at : at + width], vertices[0].place) for at in range(0, len(entries), width)]
@@ -59,7 +69,7 @@ def polygon(graph: Graph, vertices: Sequence[Operand]) -> Region:
             hint = "For a polygon that moves, move the point the other way: X - shift in polygon(...)."
             raise Mistake("the vertices of a polygon must be constants", vertex.place, hint)
         points.append((x.finite().value, y.finite().value))
-    return Region("polygon", tuple(vertex.numeric() for vertex in vertices), convex_pieces(points))
+    return RegionValue("polygon", tuple(vertex.numeric() for vertex in vertices), convex_pieces(points))
 
 
 def _planar(operand: Operand, role: str) -> tuple[Node, ...]:
@@ -73,7 +83,7 @@ def _planar(operand: Operand, role: str) -> tuple[Node, ...]:
     return point
 
 
-def membership(graph: Graph, point: Operand, region: Region) -> Node:
+def membership(graph: ScalarGraph, point: Operand, region: RegionValue) -> Node:
     """The condition `point in region`."""
     if region.kind == "polygon":
         return _in_polygon(graph, _planar(point, "a point"), region)
@@ -94,7 +104,7 @@ def membership(graph: Graph, point: Operand, region: Region) -> Node:
     return _in_box(graph, value, region)
 
 
-def _in_box(graph: Graph, point: Numeric, region: Region) -> Node:
+def _in_box(graph: ScalarGraph, point: Numeric, region: RegionValue) -> Node:
     sides = []
     for part, low, high in aligned([point, *region.operands]):
         if low.args != (graph.minus_one, graph.infinity) or low.op != "mul":
@@ -104,7 +114,7 @@ def _in_box(graph: Graph, point: Numeric, region: Region) -> Node:
     return graph.join("and", sides) if sides else graph.make("le", graph.zero, graph.zero)
 
 
-def _in_polygon(graph: Graph, point: tuple[Node, ...], region: Region) -> Node:
+def _in_polygon(graph: ScalarGraph, point: tuple[Node, ...], region: RegionValue) -> Node:
     x, y = point
 
     def leftness(start: int, end: int) -> Node:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ocdsl.language.meaning.graph import CONDITIONS, Graph, Node
+from ocdsl.language.meaning.graph import CONDITIONS, Node, ScalarGraph
 from ocdsl.language.meaning.values import Constants, Pair, Value, parts, shape_of
 from ocdsl.language.reading.data.arrays import as_numbers
 from ocdsl.language.reading.data.error import DataError
@@ -13,7 +13,7 @@ from ocdsl.language.terms import Term
 
 
 class Revaluation:
-    def __init__(self, graph: Graph, settable: Mapping[str, Value]) -> None:
+    def __init__(self, graph: ScalarGraph, settable: Mapping[str, Value]) -> None:
         self._graph, self._settable = graph, settable
 
     def __call__(self, params: Mapping[str, Any]) -> dict[Term, Any] | None:

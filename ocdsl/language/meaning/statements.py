@@ -22,14 +22,14 @@ from ocdsl.language.meaning.graph import (
 from ocdsl.language.meaning.placement import conjuncts
 from ocdsl.language.meaning.times import check_moment
 from ocdsl.language.meaning.values import Operand, describe, fitted, holds, is_condition, parts
-from ocdsl.language.model import Formula, Reset
+from ocdsl.language.model import Formula, ResetStatement
 from ocdsl.language.reading.places import Mistake
-from ocdsl.language.reading.syntax import Statement, Tree
+from ocdsl.language.reading.syntax import Statement, SyntaxTree
 
 DEFAULT_STEPS = 200
 
 
-def differentiated(evaluator: Evaluator, target: Tree) -> Operand:
+def differentiated(evaluator: Evaluator, target: SyntaxTree) -> Operand:
     """The states on the left of an equation, or the controls whose rates it constrains."""
     if target.kind == "prime":
         raise Mistake(
@@ -42,7 +42,7 @@ def differentiated(evaluator: Evaluator, target: Tree) -> Operand:
     return _unknowns(operand, kind, "is not a state", "Only a name declared with `state` has an equation.")
 
 
-def guessed(evaluator: Evaluator, target: Tree) -> Operand:
+def guessed(evaluator: Evaluator, target: SyntaxTree) -> Operand:
     """The unknowns on the left of a guess."""
     hint = "A guess is for a whole state, a control, a variable or a free horizon."
     return _unknowns(evaluator.operand(target), STATE | CONTROL | VARIABLE, "cannot be guessed", hint)
@@ -71,7 +71,7 @@ def right_side(evaluator: Evaluator, statement: Statement, target: Operand) -> d
     return given
 
 
-def constraint(evaluator: Evaluator, tree: Tree) -> Node:
+def constraint(evaluator: Evaluator, tree: SyntaxTree) -> Node:
     operand = evaluator.operand(tree)
     if not is_condition(operand.value):
         hint = "A constraint compares two things, as in x(T) <= 1. An objective starts with `minimize`."
@@ -82,7 +82,7 @@ def constraint(evaluator: Evaluator, tree: Tree) -> Node:
     return operand.condition()
 
 
-def check_constraint(evaluator: Evaluator, condition: Node, tree: Tree) -> None:
+def check_constraint(evaluator: Evaluator, condition: Node, tree: SyntaxTree) -> None:
     """`tree` is the condition as written, or the region of a declaration."""
     joined = conjuncts(condition.checked())
     evaluator.graph.budget.go_through(2 * PER_PART * len(joined))
@@ -93,7 +93,7 @@ def check_constraint(evaluator: Evaluator, condition: Node, tree: Tree) -> None:
         evaluator.forbid(tree, condition, EXTERNAL | JUMP, "a path constraint")
 
 
-def reset(evaluator: Evaluator, statement: Statement) -> Reset:
+def reset(evaluator: Evaluator, statement: Statement) -> ResetStatement:
     assert statement.value
     graph, trigger, is_timed = evaluator.graph, evaluator.operand(statement.value), statement.keyword == "at"
     if is_timed and (is_condition(trigger.value) or holds(trigger.value) & (STATE | CONTROL)):
@@ -119,7 +119,7 @@ def reset(evaluator: Evaluator, statement: Statement) -> Reset:
         for state, new in zip(parts(target.numeric()), fitted(value, target), strict=True):
             if changes.setdefault(state, new.finite()) is not new:
                 raise Mistake(f"this reset gives `{state.expr.name}` two values", left.place, "Remove one of them.")
-    return Reset(
+    return ResetStatement(
         condition.expr, tuple((state.expr, new.expr) for state, new in changes.items()), is_timed, statement.place.span
     )
 
@@ -149,7 +149,7 @@ def step_count(count: float) -> int:
     return round(count)
 
 
-def quadrature(tree: Tree) -> Literal["scheme", "left"]:
+def quadrature(tree: SyntaxTree) -> Literal["scheme", "left"]:
     if tree.word.lower() not in ("left", "scheme"):
         hint = "Write `quadrature left`, or leave it out for the scheme of the dynamics."
         raise Mistake(f"there is no quadrature {tree.place.quoted}", tree.place, hint)

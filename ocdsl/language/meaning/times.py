@@ -4,19 +4,19 @@ import math
 from fractions import Fraction
 
 from ocdsl.language.meaning.constants import CLOSE
-from ocdsl.language.meaning.graph import RUNNING, TIME, VARIABLE, Graph, Node, below
+from ocdsl.language.meaning.graph import RUNNING, TIME, VARIABLE, Node, ScalarGraph, below
 from ocdsl.language.meaning.values import Operand, Value, mapped, varying_parts
 from ocdsl.language.reading.places import Mistake
 
 
-def at_time(graph: Graph, value: Value, moment: Node) -> Value:
+def at_time(graph: ScalarGraph, value: Value, moment: Node) -> Value:
     moved: dict[Node, Node] = {}
     for node in below(varying_parts(value), lambda node: node.holds & RUNNING):
         moved[node] = _moved(graph, node, [moved.get(arg, arg) for arg in node.args], moment)
     return mapped(value, lambda part: moved.get(part, part))
 
 
-def _moved(graph: Graph, node: Node, args: list[Node], moment: Node) -> Node:
+def _moved(graph: ScalarGraph, node: Node, args: list[Node], moment: Node) -> Node:
     is_chosen = moment in graph.chosen_times
     if node.op in ("symbol", "rate"):
         return (
@@ -31,7 +31,7 @@ def _moved(graph: Graph, node: Node, args: list[Node], moment: Node) -> Node:
     return graph.written(made, node.origin) if node.origin else made
 
 
-def check_moment(graph: Graph, moment: Operand, horizon: Node, is_one_of_several: bool = False) -> None:
+def check_moment(graph: ScalarGraph, moment: Operand, horizon: Node, is_one_of_several: bool = False) -> None:
     """A time is given, as a known fraction of the horizon, or else it is noted as one that the solver chooses."""
     node, shown, name = moment.scalar().checked(), moment.place.quoted, horizon.expr.name
     if node.holds & TIME:
@@ -50,7 +50,7 @@ def check_moment(graph: Graph, moment: Operand, horizon: Node, is_one_of_several
         raise Mistake(f"the time {shown} lies outside the horizon", moment.place, hint)
 
 
-def integral_between(graph: Graph, integrand: Node, time: Node, ends: list[Node]) -> Node:
+def integral_between(graph: ScalarGraph, integrand: Node, time: Node, ends: list[Node]) -> Node:
     """With a chosen time for an end, the integrand jumps along the path."""
     if not any(end in graph.chosen_times for end in ends):
         return graph.make("integral", integrand, *ends)
@@ -61,7 +61,7 @@ def integral_between(graph: Graph, integrand: Node, time: Node, ends: list[Node]
     return graph.make("integral", graph.make("mul", integrand, graph.minus(*since)))
 
 
-def _multiple(graph: Graph, moment: Node, horizon: Node) -> float | None:
+def _multiple(graph: ScalarGraph, moment: Node, horizon: Node) -> float | None:
     """The constant c for which `moment` is c times the horizon, if there is one."""
     if moment.holds & ~VARIABLE:
         return None
@@ -78,6 +78,6 @@ def _multiple(graph: Graph, moment: Node, horizon: Node) -> float | None:
     return 0.0 if moment.value == 0 else multiples.get(moment)
 
 
-def is_start(graph: Graph, node: Node, horizon: Node) -> bool:
+def is_start(graph: ScalarGraph, node: Node, horizon: Node) -> bool:
     """Whether `node` is a state at time 0."""
     return node.op == "at" and (node.args[1].value == 0 or _multiple(graph, node.args[1], horizon) == 0)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ocdsl.language import limits
 from ocdsl.language.meaning.budget import PER_PART
-from ocdsl.language.meaning.graph import CONDITIONS, Formula, Graph, Node
+from ocdsl.language.meaning.graph import CONDITIONS, Formula, Node, ScalarGraph
 from ocdsl.language.reading.places import Mistake, Place
 from ocdsl.language.reading.syntax_errors import DECIMAL_HINT
 
@@ -31,7 +31,7 @@ class Constants:
 
     def __init__(
         self,
-        graph: Graph,
+        graph: ScalarGraph,
         numbers: Any,
         name: str | None = None,
         is_whole: bool = False,
@@ -90,7 +90,7 @@ class Pair:
 
 
 @dataclass(frozen=True)
-class Region:
+class RegionValue:
     kind: str
     """`box` (an interval is one), `ball`, `polygon` or `set`."""
     operands: tuple[Numeric, ...]
@@ -98,7 +98,7 @@ class Region:
     """A polygon's convex pieces, as anticlockwise indices into `operands`."""
 
 
-Value = Shaped | Pair | Region
+Value = Shaped | Pair | RegionValue
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Operand:
 
     def shaped(self, may_be_empty: bool = False) -> Shaped:
         """A number, a vector or a matrix."""
-        if isinstance(self.value, Region):
+        if isinstance(self.value, RegionValue):
             raise self.wrong("a number or a vector", "A region follows `in`.")
         if is_condition(self.value):
             raise self.wrong("a number", "To turn it into one, write cases(condition: 1, else: 0).")
@@ -183,7 +183,7 @@ def size_of(value: Shaped) -> int:
 
 def size_in_python(value: Value) -> int:
     """How many `varying_parts` there are, without listing them."""
-    if isinstance(value, Pair | Region):
+    if isinstance(value, Pair | RegionValue):
         return sum(map(size_in_python, _members(value)))
     return size_of(value) if isinstance(value, tuple | Matrix) else 0
 
@@ -224,7 +224,7 @@ def describe_shape(shape: tuple[int, ...]) -> str:
 
 
 def describe(value: Value) -> str:
-    if isinstance(value, Region):
+    if isinstance(value, RegionValue):
         return "a region"
     if isinstance(value, Pair):
         return describe_shape((2, *max(shape_of(value.first), shape_of(value.second)))[:2])
@@ -242,7 +242,7 @@ def parts(value: Value) -> tuple[Node, ...]:
     return tuple(part for member in _members(value) for part in parts(member))
 
 
-def _members(value: Matrix | Pair | Region) -> Sequence[Shaped]:
+def _members(value: Matrix | Pair | RegionValue) -> Sequence[Shaped]:
     if isinstance(value, Pair):
         return value.first, value.second
     return value.rows if isinstance(value, Matrix) else value.operands
@@ -260,8 +260,8 @@ def mapped(value: Any, change: Callable[[Node], Node]) -> Any:
     if isinstance(value, Node | Constants):
         return change(value) if isinstance(value, Node) else value
     members = tuple(mapped(member, change) for member in (value if isinstance(value, tuple) else _members(value)))
-    if isinstance(value, Region):
-        return Region(value.kind, members, value.pieces)
+    if isinstance(value, RegionValue):
+        return RegionValue(value.kind, members, value.pieces)
     return Pair(*members) if isinstance(value, Pair) else Matrix(members) if isinstance(value, Matrix) else members
 
 

@@ -17,7 +17,7 @@ from ocdsl.language import limits
 from ocdsl.language.reading.places import Mistake, Place, Text
 from ocdsl.language.reading.reductions import Reductions, Terminal
 from ocdsl.language.reading.splitting import check_brackets, compares, split_statements
-from ocdsl.language.reading.syntax import Document, Statement, Tree
+from ocdsl.language.reading.syntax import Document, Statement, SyntaxTree
 from ocdsl.language.reading.syntax_errors import explain, explain_stray
 from ocdsl.language.reading.tokens import Token, scan
 from ocdsl.language.vocabulary import LINKING_WORDS, OPERATOR_WORDS, statement_keyword
@@ -89,7 +89,7 @@ def parse_document(content: str) -> Document:
     return Document(text, tuple(statements), errors, frozenset(unread))
 
 
-def parse_expression(content: str) -> Tree:
+def parse_expression(content: str) -> SyntaxTree:
     """An expression on its own; several with commas between them are a vector. Raises `Mistake`."""
     if len(content) > limits.FILE_SIZE:
         raise Mistake(f"the expression is too large: the limit is {limits.FILE_SIZE:,} characters")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ocdsl.language.reading.places import Mistake, Place
-from ocdsl.language.reading.syntax import Kind, Statement, Tree
+from ocdsl.language.reading.syntax import Kind, Statement, SyntaxTree
 from ocdsl.language.reading.tokens import Token
 from ocdsl.language.vocabulary import STATEMENTS, TIME
 
@@ -30,13 +30,13 @@ def _place(parts: Parts) -> Place:
     return parts[0].place.through(parts[-1].place)
 
 
-def _trees(parts: Parts) -> tuple[Tree, ...]:
-    return tuple(part for part in parts if isinstance(part, Tree))
+def _trees(parts: Parts) -> tuple[SyntaxTree, ...]:
+    return tuple(part for part in parts if isinstance(part, SyntaxTree))
 
 
-def _tree(kind: Kind, parts: Parts) -> Tree:
+def _tree(kind: Kind, parts: Parts) -> SyntaxTree:
     tokens = tuple(part.token for part in parts if isinstance(part, Terminal))
-    return Tree(kind, _place(parts), _trees(parts), tokens)
+    return SyntaxTree(kind, _place(parts), _trees(parts), tokens)
 
 
 def _rule(kind: Kind) -> Any:
@@ -64,25 +64,25 @@ class Reductions:
     loop = _rule("loop")
     generator = _rule("generator")
 
-    def slice(self, parts: Parts) -> Tree:
-        bounds = [Tree("blank", parts[0].place)]
+    def slice(self, parts: Parts) -> SyntaxTree:
+        bounds = [SyntaxTree("blank", parts[0].place)]
         for part in parts:
-            bounds[-1:] = [part] if isinstance(part, Tree) else [bounds[-1], Tree("blank", part.place)]
-        return Tree("slice", _place(parts), tuple(bounds))
+            bounds[-1:] = [part] if isinstance(part, SyntaxTree) else [bounds[-1], SyntaxTree("blank", part.place)]
+        return SyntaxTree("slice", _place(parts), tuple(bounds))
 
-    def brackets(self, parts: Parts) -> Tree:
+    def brackets(self, parts: Parts) -> SyntaxTree:
         return _tree("group" if len(parts) == 3 else "vector", parts)
 
-    def prefix(self, parts: Parts) -> Tree:
+    def prefix(self, parts: Parts) -> SyntaxTree:
         return _tree("not" if parts[0].token.kind == "name" else "sign", parts)
 
-    def membership(self, parts: Parts) -> Tree:
+    def membership(self, parts: Parts) -> SyntaxTree:
         return _tree("in" if len(parts) == 3 else "not in", parts)
 
-    def expressions(self, parts: Parts) -> Tree:
+    def expressions(self, parts: Parts) -> SyntaxTree:
         return parts[0] if len(parts) == 1 else _tree("vector", parts)
 
-    def binding(self, parts: Parts) -> tuple[Tree, ...]:
+    def binding(self, parts: Parts) -> tuple[SyntaxTree, ...]:
         return _trees(parts)
 
     unknown = column = binding
@@ -114,7 +114,7 @@ class Reductions:
         is_integer = parts[0].type == "INTEGER"
         keyword = parts[is_integer].type.lower()
         statements: list[Statement] = []
-        targets: list[Tree] = []
+        targets: list[SyntaxTree] = []
         for item in parts[1 + is_integer :: 2]:
             targets.append(item[0])
             region = item[1] if len(item) == 2 else None
@@ -151,7 +151,7 @@ class Reductions:
         return [Statement("constraint", place, value=tree, loops=loops)]
 
 
-def _check_target(keyword: str, target: Tree) -> None:
+def _check_target(keyword: str, target: SyntaxTree) -> None:
     if keyword == "guess" or target.kind == "name":
         return
     if keyword == "let" and target.kind == "call":

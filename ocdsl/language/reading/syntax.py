@@ -41,13 +41,13 @@ Kind = Literal[
 ]
 
 
-class Tree:
+class SyntaxTree:
     """An expression. `tokens` holds its name or number, or the operators between its children."""
 
     __slots__ = ("children", "depth", "kind", "place", "tokens")
 
     def __init__(
-        self, kind: Kind, place: Place, children: tuple[Tree, ...] = (), tokens: tuple[Token, ...] = ()
+        self, kind: Kind, place: Place, children: tuple[SyntaxTree, ...] = (), tokens: tuple[Token, ...] = ()
     ) -> None:
         self.kind = kind
         self.place = place
@@ -62,7 +62,7 @@ class Tree:
         return self.tokens[0].word
 
     @property
-    def head(self) -> Tree:
+    def head(self) -> SyntaxTree:
         """The `q` of `q[3]`, or the `f` of `f(a, b)`."""
         return self.children[0] if self.kind in ("index", "call") else self
 
@@ -72,7 +72,7 @@ class Tree:
         return self.word[1:-1]
 
     @property
-    def ungrouped(self) -> Tree:
+    def ungrouped(self) -> SyntaxTree:
         return self.children[0].ungrouped if self.kind == "group" else self
 
 
@@ -83,18 +83,18 @@ class Statement:
     keyword: str
     """One of `vocabulary.STATEMENTS`, `dynamics` or `constraint`."""
     place: Place
-    targets: tuple[Tree, ...] = ()
+    targets: tuple[SyntaxTree, ...] = ()
     """What is declared, guessed or differentiated."""
-    value: Tree | None = None
+    value: SyntaxTree | None = None
     """What stands after `=`, or after a keyword that takes no target."""
-    region: Tree | None = None
+    region: SyntaxTree | None = None
     """What stands after the `in` of a declaration."""
-    loops: tuple[Tree, ...] = ()
+    loops: tuple[SyntaxTree, ...] = ()
     heading: str | None = None
-    file: Tree | None = None
+    file: SyntaxTree | None = None
     """Where a data vector is found."""
     is_integer: bool = False
-    changes: tuple[Tree, ...] = ()
+    changes: tuple[SyntaxTree, ...] = ()
     """What a reset does. Its time or its condition is the `value`."""
 
 

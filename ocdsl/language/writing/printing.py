@@ -6,7 +6,7 @@ from typing import Any
 
 from ocdsl.language.model import Model
 from ocdsl.language.reading.parser import parse_document, parse_expression
-from ocdsl.language.reading.syntax import Statement, Tree
+from ocdsl.language.reading.syntax import Statement, SyntaxTree
 
 
 def format_model(model: Model) -> str:
@@ -67,7 +67,7 @@ def format_statement(statement: Statement) -> str:
     return " ".join(filter(None, words))
 
 
-def format_tree(tree: Tree) -> str:
+def format_tree(tree: SyntaxTree) -> str:
     """Brackets are nodes of the tree, so none need adding."""
     items = [format_tree(child) for child in tree.children]
     match tree.kind:

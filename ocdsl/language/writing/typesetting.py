@@ -4,7 +4,7 @@ import re
 
 from ocdsl.language.meaning.names import DECLARING
 from ocdsl.language.model import Model
-from ocdsl.language.reading.syntax import Statement, Tree
+from ocdsl.language.reading.syntax import Statement, SyntaxTree
 from ocdsl.language.vocabulary import TIME, builtin_name
 from ocdsl.language.writing.notations import GREEK, Latex, MathMl, Notation
 from ocdsl.language.writing.printing import effective_statements
@@ -75,12 +75,12 @@ class _Typesetter:
             items += out.sign("∈"), self.tree(statement.region)
         return out.row(*items)
 
-    def _derivative(self, target: Tree) -> str:
+    def _derivative(self, target: SyntaxTree) -> str:
         if target.kind == "index":
             return self.out.lowered(self._derivative(target.head), self.tree(target.children[1]))
         return self.out.derivative(self.tree(target))
 
-    def _target(self, target: Tree, statement: Statement) -> str:
+    def _target(self, target: SyntaxTree, statement: Statement) -> str:
         out = self.out
         if target.kind != "index" or statement.keyword == "guess":
             return self.tree(target)
@@ -88,7 +88,7 @@ class _Typesetter:
         typed = out.row(self.tree(target.head), out.sign("∈"), space)
         return out.fenced("(", typed, ")") if statement.region else typed
 
-    def tree(self, tree: Tree) -> str:
+    def tree(self, tree: SyntaxTree) -> str:
         out, children = self.out, tree.children
         match tree.kind:
             case "name":
@@ -159,12 +159,12 @@ class _Typesetter:
         power = out.raised(out.number("10"), out.row(out.sign("−"), size) if "-" in exponent else size)
         return power if mantissa == "1" else out.row(out.number(mantissa), out.sign("×"), power)
 
-    def _base(self, tree: Tree) -> str:
+    def _base(self, tree: SyntaxTree) -> str:
         """What is raised to a power, in brackets if it would not be read as one thing."""
         is_open = self._builtin(tree) in ("integral", "cases") or (tree.kind == "number" and "e" in tree.word.lower())
         return self.out.fenced("(", self.tree(tree), ")") if is_open else self.tree(tree)
 
-    def _product(self, tree: Tree) -> str:
+    def _product(self, tree: SyntaxTree) -> str:
         out, first = self.out, tree.children[0]
         factors = [first]
         done: list[str] = []
@@ -178,7 +178,7 @@ class _Typesetter:
             factors = []
         return self._factors(done, factors)
 
-    def _factors(self, done: list[str], factors: list[Tree]) -> str:
+    def _factors(self, done: list[str], factors: list[SyntaxTree]) -> str:
         row = list(done)
         for factor in factors:
             if row:
@@ -187,13 +187,13 @@ class _Typesetter:
             row.append(self.out.fenced("(", item, ")") if row and factor.kind == "sign" else item)
         return self.out.row(*row)
 
-    def _builtin(self, call: Tree) -> str | None:
+    def _builtin(self, call: SyntaxTree) -> str | None:
         if call.kind != "call" or call.head.kind != "name":
             return None
         is_own = self.declared.get(call.head.word) in ("function", "external", "state", "control", "let")
         return None if is_own else builtin_name(call.head.word)
 
-    def _call(self, tree: Tree) -> str:
+    def _call(self, tree: SyntaxTree) -> str:
         out, builtin, arguments = self.out, self._builtin(tree), tree.children[1:]
         if arguments and all(argument.kind in ("branch", "otherwise") for argument in arguments):
             return out.cases([self._case(branch) for branch in arguments])
@@ -210,12 +210,12 @@ class _Typesetter:
         head = out.identifier(builtin) if builtin else self.tree(tree.head)
         return out.row(head, out.fenced("(", inside, ")"))
 
-    def _integral(self, integrand: Tree, lower: str, upper: str) -> str:
+    def _integral(self, integrand: SyntaxTree, lower: str, upper: str) -> str:
         out = self.out
         body = out.fenced("(", self.tree(integrand), ")") if integrand.kind == "sum" else self.tree(integrand)
         return out.row(out.integral(lower, upper), body, out.sign(_THIN_SPACE), out.word("d"), out.identifier(TIME))
 
-    def _case(self, branch: Tree) -> tuple[str, str]:
+    def _case(self, branch: SyntaxTree) -> tuple[str, str]:
         value = self.tree(branch.children[-1])
         if branch.kind != "branch":
             return value, self.out.word("otherwise")

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocdsl.analysis.choices import RIDING, SLIDING, Ladder
+from ocdsl.analysis.choices import RIDING, SLIDING, SwitchingFunction
 from ocdsl.analysis.graph import COMPARISONS, Node
 from ocdsl.analysis.grid import SAME_TIME, Array, Trajectory
 from ocdsl.analysis.intervals import Interval, enclose
@@ -41,7 +41,7 @@ def repairs(sequence: Sequence) -> Iterator[Sequence]:
             if is_apart and swapped[at - 1] is earlier:
                 swapped[at - 1] = junction._replace(time=earlier.time - _POLICY.collapsed)
                 swapped[at] = earlier._replace(time=junction.time + _POLICY.collapsed)
-            # Two edges that are crossed at once make a corner. A fork can change anywhere near, and needs no such tie.
+            # Two edges that are crossed at once make a corner. A disjunction can change anywhere near it.
             is_corner = max(_columns(earlier) | _columns(junction)) < sequence.structure.choices.columns[2].start
             if kept and (is_corner or not (is_apart or _is_timed(sequence, junction))):
                 last = kept.pop()
@@ -92,8 +92,8 @@ def _beyond(sequence: Sequence, junction: Junction, node: int, side: int, hop: i
 def detours(sequence: Sequence, controls: Array) -> Iterator[tuple[int, Sequence]]:
     """Each with its rank: the lower, the likelier to pay. `controls` are samples, which show where a slide can be."""
     choices, junctions, fixed = sequence.structure.choices, sequence.junctions, sequence.fixed
-    for column, ladder in enumerate(choices.ladders, choices.columns[1].start):
-        yield from _on_ladder(sequence, column, ladder, controls)
+    for column, switching_function in enumerate(choices.switching_functions, choices.columns[1].start):
+        yield from _on_switching_function(sequence, column, switching_function, controls)
     for at, junction in enumerate(junctions):
         rest = [*junctions[:at], *junctions[at + 1 :]]
         if junction.pulses and not _is_timed(sequence, junction):
@@ -124,20 +124,22 @@ def detours(sequence: Sequence, controls: Array) -> Iterator[tuple[int, Sequence
                 yield 2, sequence.having([*rest, _beyond(sequence, junction, node, side, 1)])
 
 
-def _on_ladder(sequence: Sequence, column: int, ladder: Ladder, controls: Array) -> Iterator[tuple[int, Sequence]]:
-    stretches, holds = list(sequence.stretches(column)), sequence.structure.graph.holds[ladder.measure]
+def _on_switching_function(
+    sequence: Sequence, column: int, switching_function: SwitchingFunction, controls: Array
+) -> Iterator[tuple[int, Sequence]]:
+    stretches, holds = list(sequence.stretches(column)), sequence.structure.graph.holds[switching_function.measure]
 
     @functools.cache
     def on_edge(below: float) -> list[float]:
         slides = (
-            ladder.can_slide
-            and ladder.has(below)
-            and ladder.has(below + 1)
+            switching_function.can_slide
+            and switching_function.has(below)
+            and switching_function.has(below + 1)
             and may_slide(sequence, column, below, controls)
         )
-        return [SLIDING] * slides + [RIDING] * _has_own_value(sequence, ladder)
+        return [SLIDING] * slides + [RIDING] * _has_own_value(sequence, switching_function)
 
-    may_change = [_is_open_at(sequence, ladder, end) for end in (0, 1)]
+    may_change = [_is_open_at(sequence, switching_function, end) for end in (0, 1)]
     for at, (begin, end, level) in enumerate(stretches):
         below, third = float(np.floor(level)), (end - begin) / 3
         edges = [low + part for low in ([below] if level % 1 else [below - 1, below]) for part in on_edge(low)]
@@ -145,9 +147,9 @@ def _on_ladder(sequence: Sequence, column: int, ladder: Ladder, controls: Array)
         near = [
             other
             for other in (*sides, *edges)
-            if other != level and ladder.has(np.floor(other)) and ladder.has(np.ceil(other))
+            if other != level and switching_function.has(np.floor(other)) and switching_function.has(np.ceil(other))
         ]
-        if _only_fires(sequence, ladder):
+        if _only_fires(sequence, switching_function):
             near = []
         if begin == 0 and may_change[0]:
             yield from ((1, sequence.painted(column, 0.0, third, other)) for other in near)
@@ -159,7 +161,7 @@ def _on_ladder(sequence: Sequence, column: int, ladder: Ladder, controls: Array)
             0 < at < len(stretches) - 1
             and stretches[at - 1][2] == stretches[at + 1][2]
             and near
-            and ladder.has(opposite := 2 * stretches[at - 1][2] - level)
+            and switching_function.has(opposite := 2 * stretches[at - 1][2] - level)
         ):
             yield 0, sequence.painted(column, begin, end, opposite)
         for other in near:
@@ -172,53 +174,58 @@ def _on_ladder(sequence: Sequence, column: int, ladder: Ladder, controls: Array)
             if other % 1 and end < 1 and abs(stretches[at + 1][2] - other) < 1:
                 yield 1, sequence.painted(column, end - third, end, other)
         for other in (below + side * by for by in range(2, _POLICY.reach + 1) for side in (1, -1)):
-            if ladder.has(other) and near:
+            if switching_function.has(other) and near:
                 yield 1 + int(abs(other - below)), sequence.painted(column, begin + third / 2, end - third / 2, other)
                 yield from [(3, sequence.painted(column, 1 - 2 * third, 1.0, other))] * (
-                    end == 1 and may_change[1] and ladder.edges is None
+                    end == 1 and may_change[1] and switching_function.edges is None
                 )
         for other in sides if not level % 1 else ():
-            if ladder.has(other) and (pulses := sequence.fired_by(begin + third, column, other)):
+            if switching_function.has(other) and (pulses := sequence.fired_by(begin + third, column, other)):
                 yield 1, sequence.having([*sequence.junctions, Junction(begin + 1.5 * third, (), pulses)])
 
 
-def _is_open_at(sequence: Sequence, ladder: Ladder, end: int) -> bool:
-    """Whether the constraints leave a ladder more than one level at the start (0) or at the end (1)."""
+def _is_open_at(sequence: Sequence, switching_function: SwitchingFunction, end: int) -> bool:
+    """Whether the constraints leave a switching function more than one level at the start (0) or at the end (1)."""
     structure = sequence.structure
     graph, instant = structure.graph, structure.instants.index(end) if end in structure.instants else None
 
     def ranges(leaf: Node) -> Interval:
         return structure.leaf_range(Node("sample", (), (leaf.data, instant)) if leaf.op == "state" else leaf)
 
-    op, args, _ = graph[ladder.measure]
-    sides = args if op in COMPARISONS else (ladder.measure,)
+    op, args, _ = graph[switching_function.measure]
+    sides = args if op in COMPARISONS else (switching_function.measure,)
     spans = enclose(graph, sides, ranges)
     low, high = (spans[sides[0]][side] - sum(spans[other][1 - side] for other in sides[1:]) for side in (0, 1))
     room = 1e-9 * max(1.0, abs(low))
-    return bool(not np.isfinite(high - low) or ladder.level_at(low - room) != ladder.level_at(high + room))
+    return bool(
+        not np.isfinite(high - low)
+        or switching_function.level_at(low - room) != switching_function.level_at(high + room)
+    )
 
 
-def _only_fires(sequence: Sequence, ladder: Ladder) -> bool:
+def _only_fires(sequence: Sequence, switching_function: SwitchingFunction) -> bool:
     """Whether it does nothing but fire resets that move its own measure, as a floor does to a ball."""
     structure, graph = sequence.structure, sequence.structure.graph
-    own = {graph[leaf].data for leaf in graph.leaves([ladder.measure]) if graph[leaf].op == "state"}
+    own = {graph[leaf].data for leaf in graph.leaves([switching_function.measure]) if graph[leaf].op == "state"}
     moved = own | {
         graph[leaf].data
         for leaf in graph.leaves(structure.dynamics[index].node for index in own)
         if graph[leaf].op == "state"
     }
-    firing = [reset for reset in structure.resets if ladder.atoms[0][0] in graph.below([reset.condition])]
+    firing = [reset for reset in structure.resets if switching_function.atoms[0][0] in graph.below([reset.condition])]
     return (
-        len(ladder.atoms) == 1 and not ladder.moves_states and any(moved.intersection(dict(r.changes)) for r in firing)
+        len(switching_function.atoms) == 1
+        and not switching_function.moves_states
+        and any(moved.intersection(dict(r.changes)) for r in firing)
     )
 
 
-def _has_own_value(sequence: Sequence, ladder: Ladder) -> bool:
+def _has_own_value(sequence: Sequence, switching_function: SwitchingFunction) -> bool:
     """Whether being on an edge can be other than being on either side of it."""
-    ways = {(edge, sequence.structure.graph[atom].op, rising) for atom, edge, rising in ladder.atoms}
+    ways = {(edge, sequence.structure.graph[atom].op, rising) for atom, edge, rising in switching_function.atoms}
     closed = {(edge, rising if op == "le" else -rising) for edge, op, rising in ways}
     return any(op == "eq" for _, op, _ in ways) or (
-        not ladder.moves_states and any((edge, -side) in closed for edge, side in closed)
+        not switching_function.moves_states and any((edge, -side) in closed for edge, side in closed)
     )
 
 

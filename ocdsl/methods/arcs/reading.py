@@ -35,14 +35,14 @@ def drawn(structure: Structure, path: Trajectory, side: int, most: int) -> Seque
     choices, path = structure.choices, replace(path, levels=None)
     (times, values), first, junctions = sampled(structure, path), np.zeros(choices.width), []
     first[choices.columns[2]] = OPEN
-    for column, ladder in enumerate(choices.ladders, choices.columns[1].start):
-        measure = np.nan_to_num(np.broadcast_to(measured(values, ladder.measure), times.shape))
-        levels = ladder.level_at(measure + side * _OFF_EDGE * (np.ptp(measure) or 1.0))
+    for column, switching_function in enumerate(choices.switching_functions, choices.columns[1].start):
+        measure = np.nan_to_num(np.broadcast_to(measured(values, switching_function.measure), times.shape))
+        levels = switching_function.level_at(measure + side * _OFF_EDGE * (np.ptp(measure) or 1.0))
         if np.abs(np.diff(levels)).sum() > most:
             return None
         first[column] = levels[0]
         for at in np.flatnonzero(np.diff(levels)).tolist():
-            edge = ladder.edge_above(levels[at] - (levels[at + 1] < levels[at]))
+            edge = switching_function.edge_above(levels[at] - (levels[at + 1] < levels[at]))
             share = np.clip((edge - measure[at]) / (measure[at + 1] - measure[at]), 0.0, 1.0)
             junctions.append(
                 Junction(float(times[at] + share * (times[at + 1] - times[at])), ((column, float(levels[at + 1])),))

@@ -21,12 +21,12 @@ _POLICY = POLICY.roadmap
 def clear_path(structure: Structure, path: Trajectory, scales: Array, random: np.random.Generator) -> Trajectory | None:
     """With the same ends as a path, and a free horizon longer by as much as the way is. It ignores the dynamics."""
     graph = structure.graph
-    forks = [
-        fork.node
-        for fork in structure.choices.forks
-        if {graph[leaf].op for leaf in graph.leaves([fork.node])} == {"state"}
+    disjunctions = [
+        disjunction.node
+        for disjunction in structure.choices.disjunctions
+        if {graph[leaf].op for leaf in graph.leaves([disjunction.node])} == {"state"}
     ]
-    axes = [graph[leaf].data for leaf in graph.leaves(forks)]
+    axes = [graph[leaf].data for leaf in graph.leaves(disjunctions)]
     if not 2 <= len(axes) <= _POLICY.most_axes:
         return None
     own = path.states[:, axes]
@@ -35,7 +35,7 @@ def clear_path(structure: Structure, path: Trajectory, scales: Array, random: np
         lower = np.maximum(own.min(axis=0) - reach * size, structure.states.lower[axes])
         upper = np.minimum(own.max(axis=0) + reach * size, structure.states.upper[axes])
         points = np.vstack([own[[0, -1]], random.uniform(lower, upper, (_POLICY.points, len(axes)))])
-        if (way := _shortest_way(structure, forks, axes, points)) is not None:
+        if (way := _shortest_way(structure, disjunctions, axes, points)) is not None:
             lengths = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(way, axis=0), axis=1)))
             states, variables = path.states.copy(), path.variables.copy()
             states[:, axes] = np.column_stack([np.interp(path.times * lengths[-1], lengths, part) for part in way.T])
@@ -47,14 +47,14 @@ def clear_path(structure: Structure, path: Trajectory, scales: Array, random: np
     return None
 
 
-def _shortest_way(structure: Structure, forks: list[int], axes: list[int], points: Array) -> Array | None:
+def _shortest_way(structure: Structure, disjunctions: list[int], axes: list[int], points: Array) -> Array | None:
     """From the first point to the second."""
     from scipy.sparse import csgraph, csr_array
     from scipy.spatial import KDTree
 
     def is_clear(places: Array) -> Any:
         values = Evaluation(structure.graph, lambda leaf: places[..., axes.index(leaf.data)], rounding=0.0)
-        return np.logical_and.reduce([values[fork] for fork in forks])
+        return np.logical_and.reduce([values[disjunction] for disjunction in disjunctions])
 
     points = np.vstack([points[:2], points[2:][is_clear(points[2:])]])
     distances, others = KDTree(points).query(points, min(_POLICY.neighbours, len(points)))

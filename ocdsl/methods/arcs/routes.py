@@ -1,4 +1,4 @@
-"""Settle the forks: which alternative of a path constraint holds when, and the ways round what the path runs into."""
+"""Settle which alternative of each disjunction holds when, and find the ways round what the path runs into."""
 
 from __future__ import annotations
 
@@ -31,16 +31,16 @@ Route = list[tuple[float, int]]
 
 class Routes:
     def __init__(self, structure: Structure) -> None:
-        self._structure, self._forks, self._first = (
+        self._structure, self._disjunctions, self._first = (
             structure,
-            structure.choices.forks,
+            structure.choices.disjunctions,
             structure.choices.columns[2].start,
         )
         self._meet = functools.cache(self._overlap)
 
-    def _overlap(self, fork: int, one: int, other: int) -> bool:
+    def _overlap(self, disjunction: int, one: int, other: int) -> bool:
         """Whether the path can pass from one alternative to the other. What is not linear may be anything."""
-        graph, alternatives = self._structure.graph, self._forks[fork].alternatives
+        graph, alternatives = self._structure.graph, self._disjunctions[disjunction].alternatives
         parts = [*alternatives[one], *alternatives[other]]
         if any(graph.holds[part] & {"control", "step_time", "inf"} for part in parts):
             return True
@@ -61,7 +61,7 @@ class Routes:
             POLICY.proving.margin,
         )
 
-    def _ways(self, fork: int, first: int, last: int) -> list[list[int]]:
+    def _ways(self, disjunction: int, first: int, last: int) -> list[list[int]]:
         """Through neighbouring alternatives, the shortest first."""
         ways: list[list[int]] = []
         pending = deque([[first]])
@@ -72,14 +72,14 @@ class Routes:
             if way[-1] == last:
                 ways.append(way)
                 continue
-            others = (at for at in range(len(self._forks[fork].alternatives)) if at not in way)
-            pending += [[*way, at] for at in others if self._meet(fork, *sorted((way[-1], at)))]
+            others = (at for at in range(len(self._disjunctions[disjunction].alternatives)) if at not in way)
+            pending += [[*way, at] for at in others if self._meet(disjunction, *sorted((way[-1], at)))]
         return ways or [[first, last]]
 
-    def _is_direct(self, fork: int, way: list[int]) -> bool:
-        return not any(self._meet(fork, *sorted((a, b))) for at, a in enumerate(way) for b in way[at + 2 :])
+    def _is_direct(self, disjunction: int, way: list[int]) -> bool:
+        return not any(self._meet(disjunction, *sorted((a, b))) for at, a in enumerate(way) for b in way[at + 2 :])
 
-    def _excess(self, fork: int, values: Evaluation, count: int, is_scaled: bool = True) -> Array:
+    def _excess(self, disjunction: int, values: Evaluation, count: int, is_scaled: bool = True) -> Array:
         """By alternative and by time; relative to the sizes, or as distances."""
 
         def of(part: int) -> Array:
@@ -87,42 +87,49 @@ class Routes:
             excess = np.nan_to_num(measured(values, part) / (size or 1.0), nan=np.inf)
             return np.broadcast_to(np.abs(excess) if self._structure.graph[part].op == "eq" else excess, count)
 
-        return np.array([np.max([of(part) for part in parts], axis=0) for parts in self._forks[fork].alternatives])
+        return np.array(
+            [np.max([of(part) for part in parts], axis=0) for parts in self._disjunctions[disjunction].alternatives]
+        )
 
     def _open(self, sequence: Sequence) -> tuple[Array, dict[int, Array]]:
-        forks = [at for at in range(len(self._forks)) if sequence.first[self._first + at] == OPEN]
-        if not forks:
+        disjunctions = [at for at in range(len(self._disjunctions)) if sequence.first[self._first + at] == OPEN]
+        if not disjunctions:
             return np.zeros(0), {}
         times, values = sampled(self._structure, sequence.path)
-        return times, {fork: self._excess(fork, values, len(times)) for fork in forks}
+        return times, {disjunction: self._excess(disjunction, values, len(times)) for disjunction in disjunctions}
 
     def mended(self, sequence: Sequence) -> list[Sequence]:
-        """The ways round the open fork that the path breaks worst, or touches: it may be slipping through a seam."""
+        """The ways round the open disjunction that the path breaks worst, or touches as if at a seam."""
         times, excesses = self._open(sequence)
-        fork = max(excesses, key=lambda at: excesses[at].min(axis=0).max(), default=None)
-        if fork is not None and excesses[fork].min(axis=0).max() < -_HELD:
+        disjunction = max(excesses, key=lambda at: excesses[at].min(axis=0).max(), default=None)
+        if disjunction is not None and excesses[disjunction].min(axis=0).max() < -_HELD:
             # A thin wall shows only in a leap between alternatives that do not meet.
-            fork = next((at for at, excess in excesses.items() if len(self._routes(at, times, excess)) > 1), None)
-        if fork is None:
+            disjunction = next(
+                (at for at, excess in excesses.items() if len(self._routes(at, times, excess)) > 1), None
+            )
+        if disjunction is None:
             return []
         return [
-            self.retimed(self._taking(sequence, fork, route)) for route in self._routes(fork, times, excesses[fork])
+            self.retimed(self._taking(sequence, disjunction, route))
+            for route in self._routes(disjunction, times, excesses[disjunction])
         ]
 
     def retimed(self, sequence: Sequence) -> Sequence:
-        """With each change of a fork where the path is nearest to the corner.
+        """With each change of a disjunction where the path is nearest to the corner.
 
         A change that nothing presses on drifts in a solve, and would stand in the way of those that are added.
         """
         if not (sequence.first[self._structure.choices.columns[2]] != OPEN).any():
             return sequence
         times, values = sampled(self._structure, sequence.path)
-        for fork in range(len(self._forks)):
-            stretches = [(begin, end, int(level)) for begin, end, level in sequence.stretches(self._first + fork)]
+        for disjunction in range(len(self._disjunctions)):
+            stretches = [
+                (begin, end, int(level)) for begin, end, level in sequence.stretches(self._first + disjunction)
+            ]
             if len(stretches) < 2 or any(junction.pulses for junction in sequence.junctions):
                 continue
-            excess, route = self._excess(fork, values, len(times)), [(0.0, stretches[0][2])]
-            distances = self._excess(fork, values, len(times), is_scaled=False)
+            excess, route = self._excess(disjunction, values, len(times)), [(0.0, stretches[0][2])]
+            distances = self._excess(disjunction, values, len(times), is_scaled=False)
             for (_, time, before), (_, end, after) in itertools.pairwise(stretches):
                 is_shared = (
                     (np.maximum(excess[before], excess[after]) <= _HELD) & (route[-1][0] < times) & (times < end)
@@ -131,29 +138,31 @@ class Routes:
                 at = int(np.searchsorted(times, time))
                 is_free = is_shared[max(at - 1, 0) : at + 1].all()
                 route.append((float(times[nearness.argmax()]) if is_free else time, after))
-            sequence = self._taking(sequence, fork, route)
+            sequence = self._taking(sequence, disjunction, route)
         return sequence.tidied() or sequence
 
     def settled(self, sequence: Sequence) -> Sequence:
-        """With each fork that is still open on the alternatives that its path takes."""
+        """With each disjunction that is still open on the alternatives that its path takes."""
         times, excesses = self._open(sequence)
-        for fork, excess in excesses.items():
-            sequence = self._taking(sequence, fork, self._routes(fork, times, excess)[0])
+        for disjunction, excess in excesses.items():
+            sequence = self._taking(sequence, disjunction, self._routes(disjunction, times, excess)[0])
         return self.retimed(sequence) if excesses else sequence
 
     def others(self, sequence: Sequence) -> Iterator[Sequence]:
-        """With the other ways round each fork that is settled, and with it open again."""
-        for fork in range(len(self._forks)):
-            column = self._first + fork
+        """With the other ways round each disjunction that is settled, and with it open again."""
+        for disjunction in range(len(self._disjunctions)):
+            column = self._first + disjunction
             stretches = list(sequence.stretches(column))
             own = [int(level) for *_, level in stretches]
             if own[0] == OPEN:
                 continue
-            yield self._taking(sequence, fork, [(0.0, int(OPEN))])
-            for way in (way for way in self._ways(fork, own[0], own[-1]) if way != own and len(own) > 1):
-                yield self._taking(sequence, fork, [(0.0, way[0]), *_spread(way, stretches[0][1], stretches[-1][0])])
+            yield self._taking(sequence, disjunction, [(0.0, int(OPEN))])
+            for way in (way for way in self._ways(disjunction, own[0], own[-1]) if way != own and len(own) > 1):
+                yield self._taking(
+                    sequence, disjunction, [(0.0, way[0]), *_spread(way, stretches[0][1], stretches[-1][0])]
+                )
 
-    def _routes(self, fork: int, times: Array, excess: Array) -> list[Route]:
+    def _routes(self, disjunction: int, times: Array, excess: Array) -> list[Route]:
         holds, count = excess <= _HELD, len(times)
         if not holds.any():
             return [[(0.0, int(at))] for at in np.argsort(excess.max(axis=1))[: _POLICY.routes]]
@@ -172,12 +181,12 @@ class Routes:
             if entered <= left:
                 stages.append([[(float(times[max(entered, since)] + times[left]) / 2, after)]])
             else:
-                ways = [way for way in self._ways(fork, before, after) if self._is_direct(fork, way)]
+                ways = [way for way in self._ways(disjunction, before, after) if self._is_direct(disjunction, way)]
                 stages.append([_spread(way, times[left], times[entered]) for way in ways or [[before, after]]])
         return [list(itertools.chain(*parts)) for parts in itertools.islice(itertools.product(*stages), _POLICY.routes)]
 
-    def _taking(self, sequence: Sequence, fork: int, route: Route) -> Sequence:
-        column = self._first + fork
+    def _taking(self, sequence: Sequence, disjunction: int, route: Route) -> Sequence:
+        column = self._first + disjunction
         kept = [j._replace(changes=tuple(c for c in j.changes if c[0] != column)) for j in sequence.junctions]
         added = [Junction(time, ((column, float(alternative)),)) for time, alternative in route[1:]]
         return sequence.having([*kept, *added], changed(sequence.first, ((column, float(route[0][1])),)))

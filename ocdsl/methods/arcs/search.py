@@ -12,11 +12,11 @@ from ocdsl.analysis.cells import Cell, plateau_of
 from ocdsl.analysis.choices import MOST_EVENTS
 from ocdsl.judge.verdict import Verdict
 from ocdsl.methods import listing
-from ocdsl.methods.arcs.course import Course, Result, Trial
 from ocdsl.methods.arcs.moves import detours
 from ocdsl.methods.arcs.reading import drawn, replayed
 from ocdsl.methods.arcs.roadmap import clear_path
 from ocdsl.methods.arcs.sequence import Sequence
+from ocdsl.methods.arcs.sequence_tree import Result, SequenceTree, Trial
 from ocdsl.search.policy import POLICY
 from ocdsl.search.run import Account, Run
 from ocdsl.search.starts.survey import Survey, scales_near
@@ -36,16 +36,18 @@ def solve(run: Run) -> Account:
 
 def solve_again(run: Run, old: Verdict) -> None:
     """On the run's grid, from a verdict's own sequence."""
-    course = Course(run, run.grid, scales_near(run, old.trajectory), is_final=True)
-    course.push(Trial(Sequence.of(run.structure, old.trajectory), plateau_of(run.structure, old.point), recipes.FINISH))
-    course.finish()
+    sequence_tree = SequenceTree(run, run.grid, scales_near(run, old.trajectory), is_final=True)
+    sequence_tree.push(
+        Trial(Sequence.of(run.structure, old.trajectory), plateau_of(run.structure, old.point), recipes.FINISH)
+    )
+    sequence_tree.finish()
 
 
 def starting_sequences(run: Run, survey: Survey, number: int, most: int) -> Iterator[Sequence]:
     """What the start with this number passes through, and what its controls really lead to."""
     structure, start = run.structure, survey.start(number)
     yield from filter(None, [drawn(structure, start, 1 - 2 * (number % 2), most)])
-    if structure.choices.ladders and (number % 2 or structure.resets):
+    if structure.choices.switching_functions and (number % 2 or structure.resets):
         grid = replace(survey.coarse.split(np.full(survey.coarse.steps, survey.coarse.substeps)), substeps=1)
         yield from filter(None, [replayed(structure, grid, start, most)])
 
@@ -54,8 +56,8 @@ class Search:
     def __init__(self, run: Run) -> None:
         run.clock.enter("sampling")
         self._run, self._structure, self._survey = run, run.structure, Survey(run.task, run.grid, run.clock.check)
-        self._coarse = Course(run, self._survey.coarse, self._survey.scales, is_final=False)
-        self._fine = Course(run, run.grid, self._survey.scales, is_final=True)
+        self._coarse = SequenceTree(run, self._survey.coarse, self._survey.scales, is_final=False)
+        self._fine = SequenceTree(run, run.grid, self._survey.scales, is_final=True)
         self._starts, self._expanded, self._promoted = 0, set[Result](), set[Result]()
         self._random, self._fine_work = run.task.random(6), 0.0
         self._ways, self._gained_at = 0, 0.0
@@ -69,7 +71,7 @@ class Search:
 
     @property
     def is_out_of_budget(self) -> bool:
-        is_enough = math.isfinite(self._run.board.cost) and self._work > self._gained_at + _POLICY.usual_work
+        is_enough = math.isfinite(self._run.incumbent.cost) and self._work > self._gained_at + _POLICY.usual_work
         return is_enough or self._work > _POLICY.most_work
 
     def search(self, is_brief: bool = False) -> None:
@@ -83,27 +85,27 @@ class Search:
             coarse.grow(lambda: self.is_out_of_budget)
             if coarse.best < before - _POLICY.same * abs(coarse.best):
                 self._gained_at = self._work
-            if math.isinf(run.board.cost) or run.clock.seconds_left < math.inf:
+            if math.isinf(run.incumbent.cost) or run.clock.seconds_left < math.inf:
                 self._promote(1)
-            is_over = self.is_out_of_budget or (is_brief and math.isfinite(run.board.cost))
+            is_over = self.is_out_of_budget or (is_brief and math.isfinite(run.incumbent.cost))
             if is_over or not (self._go_round() or self._expand() or not coarse.is_idle or self._launch()):
                 before = coarse.best
                 self._promote(_POLICY.finalists)
                 if coarse.best == before or self._work > _POLICY.most_work:
                     break
-        if math.isinf(run.board.cost) and coarse.results:
+        if math.isinf(run.incumbent.cost) and coarse.results:
             self._finish(min(coarse.results, key=lambda result: result.rank))
         self._prefer_equal_steps()
 
     def sequences(self, count: int) -> list[Sequence]:
-        """The best few, with their forks settled."""
+        """The best few, with their disjunctions settled."""
         found = (self._coarse.routes.settled(result.sequence) for result in self._leaders(self._coarse.results)[:count])
         return [sequence.tidied() or sequence for sequence in found]
 
     def _go_round(self) -> bool:
         """Once an obstacle has been met, start from a way past them all; and again while nothing is feasible."""
         coarse, structure = self._coarse, self._structure
-        if coarse.blocked is None or self._ways >= (1 if math.isfinite(self._run.board.cost) else _POLICY.routes):
+        if coarse.blocked is None or self._ways >= (1 if math.isfinite(self._run.incumbent.cost) else _POLICY.routes):
             return False
         self._ways += 1
         path = clear_path(structure, coarse.blocked.path, self._survey.scales.states, self._random)
@@ -124,7 +126,7 @@ class Search:
         is_confirmed = (
             self._starts >= 2 * _POLICY.starts
             and coarse.hits >= POLICY.starts.confirmations
-            and math.isfinite(self._run.board.cost)
+            and math.isfinite(self._run.incumbent.cost)
         )
         is_hopeless = self._starts > _POLICY.starts and not coarse.tries
         if is_confirmed or is_hopeless or self._starts >= _POLICY.most_starts:
@@ -194,6 +196,10 @@ class Search:
 
     def _prefer_equal_steps(self) -> None:
         """A first guess that is cheaper only by its other grid gives way to a solved answer."""
-        board, solved = self._run.board, self._fine.answer
-        if solved and not board.best.duals and self._fine.best <= board.cost + _POLICY.same * 10 * abs(board.cost):
-            board.adopt(solved.trajectory, solved.duals)
+        incumbent, solved = self._run.incumbent, self._fine.answer
+        if (
+            solved
+            and not incumbent.best.duals
+            and self._fine.best <= incumbent.cost + _POLICY.same * 10 * abs(incumbent.cost)
+        ):
+            incumbent.adopt(solved.trajectory, solved.duals)

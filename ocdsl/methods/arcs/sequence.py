@@ -1,4 +1,4 @@
-"""A sequence of events, with a path to start from. Its levels are those of a trajectory, with -1 for an open fork."""
+"""A sequence of events, with a path to start from. Its levels are a trajectory's, with -1 for an open disjunction."""
 
 from __future__ import annotations
 
@@ -134,7 +134,9 @@ class Sequence:
     def tidied(self) -> Sequence | None:
         """With no empty junction, no level skipped, and each reset where it fires. None if that cannot be."""
         row, junctions = self.first, []
-        is_loose = [not ladder.can_slide for ladder in self.structure.choices.ladders]
+        is_loose = [
+            not switching_function.can_slide for switching_function in self.structure.choices.switching_functions
+        ]
         if any(
             (self.structure.choices.sliding(new) & ~self.structure.choices.sliding(old))[is_loose].any()
             for old, new in pairwise(self.rows)
@@ -172,19 +174,23 @@ class Sequence:
     def _on_the_way(self, row: Array, changes: Changes) -> Changes:
         """The same changes, but by one level only; or nothing if they skip none."""
         choices, found = self.structure.choices, dict(changes)
-        for column, ladder in enumerate(choices.ladders, choices.columns[1].start):
+        for column, switching_function in enumerate(choices.switching_functions, choices.columns[1].start):
             old, new = row[column], found.get(column, row[column])
             nearest = np.floor(old) + 1 if new > old else np.ceil(old) - 1
-            if min(old, new) < nearest < max(old, new) and not ladder.can_leap:
+            if min(old, new) < nearest < max(old, new) and not switching_function.can_leap:
                 found[column] = float(nearest)
         return tuple(found.items()) if found != dict(changes) else ()
 
     @cached_property
     def _is_foreseen(self) -> Any:
-        """For each reset, whether the ladders' levels say all about its condition."""
+        """For each reset, whether the switching functions' levels say all about its condition."""
         graph, atoms = (
             self.structure.graph,
-            {atom for ladder in self.structure.choices.ladders for atom, _, _ in ladder.atoms},
+            {
+                atom
+                for switching_function in self.structure.choices.switching_functions
+                for atom, _, _ in switching_function.atoms
+            },
         )
 
         def parts(condition: int) -> list[int]:
@@ -214,9 +220,11 @@ class Sequence:
         return self._fired(row, ((column, level),), self._triggers(row))
 
     def _fired(self, row: Array, changes: Changes, truth: Any) -> tuple[Changes, ...]:
-        ladders, resets = self.structure.choices.columns[1], self.structure.choices.columns[3]
+        switching_functions, resets = self.structure.choices.columns[1], self.structure.choices.columns[3]
         edges = tuple(
-            (c, float(np.floor(min(row[c], new)) + RIDING)) for c, new in changes if ladders.start <= c < ladders.stop
+            (c, float(np.floor(min(row[c], new)) + RIDING))
+            for c, new in changes
+            if switching_functions.start <= c < switching_functions.stop
         )
         for instant in (edges, changes):
             if (rising := self._triggers(changed(row, instant)) & ~truth).any():

@@ -33,17 +33,17 @@ _EFFORT = replace(recipes.FINISH, iterations=recipes.WARM.iterations)
 def solve(run: Run) -> Account:
     structure, smooth = run.structure, _smooth_part(run.structure)
     with run.aside(smooth) as aside:
-        aside.board.offer(run.board.best.verdict.trajectory)
+        aside.incumbent.offer(run.incumbent.best.verdict.trajectory)
         search = arcs.Search(aside)
         search.search()
     scales = Survey(run.task, run.grid, run.clock.check, is_brief=True).scales
     run.clock.enter("searching")
-    run.board.offer(aside.board.best.verdict.trajectory)
+    run.incumbent.offer(aside.incumbent.best.verdict.trajectory)
     for number, sequence in enumerate(search.sequences(POLICY.arcs.pinned_sequences)):
         pins = _Pins(run, smooth, replace(sequence, structure=structure), scales)
         for step in (_POLICY.leaping_step, _POLICY.first_step)[not structure.jumps :]:
             pins.descend(step, number)
-    solve_again(run, run.board.best.verdict)
+    solve_again(run, run.incumbent.best.verdict)
     return Account("NOMAD found no better times and states for the events")
 
 
@@ -94,7 +94,7 @@ class _Pins:
             if leaf.op == "variable"
         }
         if totals := [leaf for leaf in singular if leaf.op == "integral"]:
-            point = run.board.offer(self._start).point
+            point = run.incumbent.offer(self._start).point
             pins |= {leaf: (point.leaf(leaf), point.leaf_size(leaf) or 1.0) for leaf in totals}
         self._values, self._sizes = np.array(list(pins.values()), dtype=float).reshape(-1, 2).T
         ranges = [
@@ -121,7 +121,7 @@ class _Pins:
         lower, upper = ((bound - centre) / self._sizes for bound in (self._lower, self._upper))
         seed, polls = run.task.options.seed + 1000 * number, _POLICY.polls * count + _POLICY.spare_polls
         run.workers.poll(
-            nomad.Search(
+            nomad.NomadProblem(
                 np.zeros(count),
                 lower,
                 upper,
@@ -153,7 +153,7 @@ class _Pins:
         return found
 
     def _score(self, values: Array, trajectory: Trajectory) -> tuple[float, float]:
-        verdict = self._run.board.offer(trajectory)
+        verdict = self._run.incumbent.offer(trajectory)
         rank = 0.0 if verdict.feasible else verdict.relative_violation, verdict.cost
         if rank < self._rank:
             self._rank, self._values, self._start = rank, values, trajectory

@@ -16,7 +16,7 @@ from ocdsl.methods import direct
 from ocdsl.methods.baselines import at_rest
 from ocdsl.methods.hybrid import events
 from ocdsl.methods.hybrid.splitting import Splitting
-from ocdsl.methods.hybrid.trials import Blackbox, Trial
+from ocdsl.methods.hybrid.trials import Blackbox, PinTrial
 from ocdsl.search.policy import POLICY
 from ocdsl.search.polish import polish
 from ocdsl.search.run import Account, Run, Task
@@ -56,7 +56,7 @@ class Hybrid:
         survey = Survey(run.task, run.grid, run.clock.check)
         self._run, self._survey, self._options = run, survey, run.task.options
         self._blackbox = Blackbox(run, survey)
-        self._times = [float(run.grid.times[index]) for index in run.board.lambda_]
+        self._times = [float(run.grid.times[index]) for index in run.incumbent.lambda_]
         self._fixed_times = {float(run.grid.times[index]) for index in (*run.structure.omega(run.grid), -1)}
         self._coarse = replace(survey.coarse, times=np.union1d(survey.coarse.times, self._times))
         self._splittings: dict[tuple[Grid, tuple[int, ...]], Splitting] = {}
@@ -132,7 +132,7 @@ class Hybrid:
         half = np.maximum(high - low, _POLICY.least_reach * scales)
         return (low + high) / 2, np.where(half > 0, half, 1.0), np.where(half > 0, half, 1.0)
 
-    def _first_trial(self, number: int) -> Trial:
+    def _first_trial(self, number: int) -> PinTrial:
         """The best of some sampled ends, waypoints that the model names, and points round the reachable set."""
         run, survey = self._run, self._survey
         self._blackbox.forget()
@@ -169,17 +169,19 @@ class Hybrid:
         order = sorted(range(_POLICY.glances), key=lambda index: (scores[index], np.abs(shares[index]).max(initial=0)))
         return [drawn[next(group)] for _, group in islice(groupby(order, scores.__getitem__), _POLICY.promising_starts)]
 
-    def _evaluate(self, points: list[tuple[Splitting, Array, Trajectory]], effort: Effort) -> list[Trial]:
+    def _evaluate(self, points: list[tuple[Splitting, Array, Trajectory]], effort: Effort) -> list[PinTrial]:
         trials = self._blackbox.evaluate(points, effort)
         self._run.workers.count(len(trials))
         best = min(trials, key=lambda trial: trial.rank)
-        if best.trajectory is not None and (best.cost < self._run.board.cost or best.splitting.grid is self._run.grid):
-            self._run.board.offer(best.trajectory, pinned=best.splitting.grid.times[best.splitting.nodes].tolist())
+        if best.trajectory is not None and (
+            best.cost < self._run.incumbent.cost or best.splitting.grid is self._run.grid
+        ):
+            self._run.incumbent.offer(best.trajectory, pinned=best.splitting.grid.times[best.splitting.nodes].tolist())
         return trials
 
     def _descend(
-        self, first: Trial, effort: Effort, limit: float, number: int, step: float = _POLICY.first_step
-    ) -> tuple[Trial, float]:
+        self, first: PinTrial, effort: Effort, limit: float, number: int, step: float = _POLICY.first_step
+    ) -> tuple[PinTrial, float]:
         """One run of NOMAD. Gives its best trial, and the share of trials whose subproblems missed."""
         run, splitting, grid = self._run, first.splitting, first.splitting.grid
         best = first
@@ -208,7 +210,7 @@ class Hybrid:
             best = min([best, *trials], key=lambda trial: trial.rank)
             return [(trial.cost / unit, math.sqrt(trial.infeasibility)) for trial in trials]
 
-        problem = nomad.Search(
+        problem = nomad.NomadProblem(
             start=np.array([0.0] * len(size) + [splitting.nodes[position] for position in moving]),
             lower=np.array([*(lower - first.values) / size, *(low for low, _ in moving.values())]),
             upper=np.array([*(upper - first.values) / size, *(high for _, high in moving.values())]),
@@ -236,7 +238,9 @@ class Hybrid:
                 ranges[at - 1] = (low + 1, high)
         return ranges
 
-    def _screened(self, points: list[tuple[Splitting, Array, Trajectory]], effort: Effort, best: Trial) -> list[Trial]:
+    def _screened(
+        self, points: list[tuple[Splitting, Array, Trajectory]], effort: Effort, best: PinTrial
+    ) -> list[PinTrial]:
         """With the surrogate, only the more promising half of the points is solved in full."""
         if not self._options.surrogate or len(points) < 2:
             return self._evaluate(points, effort)
@@ -250,7 +254,7 @@ class Hybrid:
             for i, s in enumerate(sketches)
         ]
 
-    def _verify(self, trial: Trial) -> Trial:
+    def _verify(self, trial: PinTrial) -> PinTrial:
         """The same pins on the full grid."""
         times = [trial.splitting.grid.times[node] for node in trial.splitting.nodes]
         point = (self._split(self._run.grid, times), trial.values, trial.trajectory or self._survey.start(0))
@@ -259,9 +263,9 @@ class Hybrid:
     def resume(self, trajectory: Trajectory) -> None:
         """Search round a trajectory, on the run's own grid."""
         splitting = self._split(self._run.grid, self._times)
-        self._finish(Trial(splitting, self._values(splitting, trajectory), trajectory))
+        self._finish(PinTrial(splitting, self._values(splitting, trajectory), trajectory))
 
-    def _finish(self, best: Trial) -> None:
+    def _finish(self, best: PinTrial) -> None:
         run = self._run
         run.clock.enter("finishing")
         # Long first moves again: the full grid can reach plateaus that the coarse one cannot.
@@ -272,10 +276,10 @@ class Hybrid:
             for number, step in enumerate(_POLICY.closing_steps, start=1):
                 best = self._descend(best, recipes.FINISH, limit, number, step)[0]
         else:
-            polish(run, run.board.best.verdict)
+            polish(run, run.incumbent.best.verdict)
 
 
-def _clearly_beats(new: Trial, old: Trial) -> bool:
+def _clearly_beats(new: PinTrial, old: PinTrial) -> bool:
     if new.infeasibility or old.infeasibility:
         return new.infeasibility < _POLICY.clear_approach * old.infeasibility
     return new.cost < old.cost - _POLICY.clear_gain * abs(old.cost)

@@ -28,7 +28,7 @@ Waiting = Generator[list[Future[Any]], list[Any], Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class PinTrial:
     splitting: Splitting
     values: Array
     trajectory: Trajectory | None = None
@@ -49,7 +49,7 @@ class Blackbox:
         self._solved: dict[Any, Future[Any]] = {}
         self._starts = 0
 
-    def evaluate(self, points: Sequence[tuple[Splitting, Array, Trajectory]], effort: Effort) -> list[Trial]:
+    def evaluate(self, points: Sequence[tuple[Splitting, Array, Trajectory]], effort: Effort) -> list[PinTrial]:
         """The trials at some pinned values, each from its own start."""
         return self._drive([self._trial(*point, effort) for point in points])
 
@@ -77,7 +77,7 @@ class Blackbox:
                 outcomes += yield from self._solve(splitting, values, [(segment, initial)], start, effort)
                 if outcomes[-1] is None:
                     break
-        return Trial(splitting, values) if None in outcomes else self._score(splitting, values, outcomes)
+        return PinTrial(splitting, values) if None in outcomes else self._score(splitting, values, outcomes)
 
     def _solve(
         self, splitting: Splitting, values: Array, jobs: list[tuple[Segment, Array]], start: Trajectory, effort: Effort
@@ -130,7 +130,7 @@ class Blackbox:
         """Drop the cached segments, so that a search from another start solves them afresh."""
         self._solved.clear()
 
-    def _score(self, splitting: Splitting, values: Array, outcomes: list[Outcome]) -> Trial:
+    def _score(self, splitting: Splitting, values: Array, outcomes: list[Outcome]) -> PinTrial:
         structure, grid = self._run.structure, splitting.grid
         trajectory = reduce(Trajectory.then, (outcome.trajectory for outcome in outcomes))
         scored, infeasibility = trajectory, 0.0
@@ -141,8 +141,8 @@ class Blackbox:
                 states[node] = np.where(np.isnan(pinned), states[node], pinned)
             scored = replace(trajectory, states=states)
             infeasibility = sum(outcome.infeasibility for outcome in outcomes if outcome.miss > _POLICY.pin_reached)
-        growth = step_by_step(structure, grid, scored)[1]
-        point = at_given_times(structure, scored, growth, self._run.task.externals)
+        increments = step_by_step(structure, grid, scored)[1]
+        point = at_given_times(structure, scored, increments, self._run.task.externals)
         imposed = {condition for segment in splitting.segments for condition in segment.form.conditions}
         for part in structure.requirements:
             gap, relative = point.gap(part)
@@ -151,7 +151,7 @@ class Blackbox:
             ):
                 infeasibility += float(gap) ** 2
         cost = float(point[structure.cost])
-        return Trial(
+        return PinTrial(
             splitting,
             values,
             trajectory,

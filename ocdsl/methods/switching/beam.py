@@ -12,15 +12,15 @@ from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.grid import SAME_TIME, Array
 from ocdsl.analysis.levels import term_size
 from ocdsl.analysis.rounding import is_same
-from ocdsl.methods.switching.outlook import Outlook
-from ocdsl.methods.switching.palette import Schedule
+from ocdsl.methods.switching.cost_to_go import CostToGo
+from ocdsl.methods.switching.mode_table import Schedule
 from ocdsl.methods.switching.scoring import Scorer
 from ocdsl.search.policy import POLICY
 
 _POLICY = POLICY.switching
 _FIRST_CELL, _FINEST_CELL = 1e-4, 1e-9
 """Of the states' scales."""
-_CELL_GROWTH = 1.3
+_CELL_INCREMENTS = 1.3
 
 
 class _Plans(NamedTuple):
@@ -41,12 +41,12 @@ class _Plans(NamedTuple):
 
 
 class Beam:
-    def __init__(self, scorer: Scorer, outlook: Outlook, random: np.random.Generator, variants: int = 0) -> None:
+    def __init__(self, scorer: Scorer, cost_to_go: CostToGo, random: np.random.Generator, variants: int = 0) -> None:
         """Each mode is also tried with so many other values of the continuous controls."""
         self._variants = variants
-        self._scorer, self._outlook, self._palette = scorer, outlook, scorer.palette
+        self._scorer, self._cost_to_go, self._mode_table = scorer, cost_to_go, scorer.mode_table
         self._structure = structure = scorer.structure
-        graph, counts = structure.graph, self._palette.counts
+        graph, counts = structure.graph, self._mode_table.counts
         self._dwells = np.zeros(len(structure.tallies))
         for tally, least in structure.dwell_times.values():
             at = structure.tallies.index(tally)
@@ -68,12 +68,12 @@ class Beam:
         """The constraints that a count can only break further as it grows."""
         is_few = math.prod(counts) <= _POLICY.most_modes
         self._every = np.array(list(itertools.product(*map(range, counts))), dtype=np.int16) if is_few else None
-        self._rounded, self._cell = self._palette.rounded(), _FIRST_CELL
+        self._rounded, self._cell = self._mode_table.rounded(), _FIRST_CELL
         self._random, self._distinct = random, _POLICY.distinct[bool(variants)]
 
     def search(self, width: int) -> tuple[Schedule, Array | None]:
-        """The plans that are left at the end, and their controls if those are not the palette's."""
-        base, tallies = self._palette.base, np.zeros((1, len(self._dwells)))
+        """The plans that are left at the end, and their controls if those are not the mode table's."""
+        base, tallies = self._mode_table.base, np.zeros((1, len(self._dwells)))
         plans = _Plans(
             self._rounded[:1], base.controls[:1], base.states[:1], np.zeros(1), np.zeros(1), tallies, tallies
         )
@@ -94,12 +94,12 @@ class Beam:
 
     def _varied(self, controls: Array, modes: Schedule) -> Array:
         """All but the first of each run of variants get random values: often a limit, where optima tend to lie."""
-        sizes, ranges = self._scorer.scales.controls * _POLICY.variation, self._palette.ranges(modes)
+        sizes, ranges = self._scorer.scales.controls * _POLICY.variation, self._mode_table.ranges(modes)
         lower, upper = np.where(np.isfinite(ranges), ranges, [controls - sizes, controls + sizes])
         shares = np.clip(self._random.uniform(-_POLICY.at_limits, 1 + _POLICY.at_limits, controls.shape), 0, 1)
-        is_varied = self._random.random(controls.shape) < max(1 / 2, 1 / len(self._palette.continuous))
+        is_varied = self._random.random(controls.shape) < max(1 / 2, 1 / len(self._mode_table.continuous))
         is_varied &= (np.arange(len(controls)) % (1 + self._variants) > 0)[:, None] & np.isin(
-            np.arange(controls.shape[1]), list(self._palette.continuous)
+            np.arange(controls.shape[1]), list(self._mode_table.continuous)
         )
         return np.where(is_varied, lower + shares * (upper - lower), controls)
 
@@ -107,7 +107,7 @@ class Beam:
         """By plan and by choice."""
         if self._every is not None:
             return np.broadcast_to(self._every, (len(modes), *self._every.shape))
-        changes = [(group, mode) for group, count in enumerate(self._palette.counts) for mode in range(count)]
+        changes = [(group, mode) for group, count in enumerate(self._mode_table.counts) for mode in range(count)]
         found = np.repeat(modes[:, None], len(changes) + 1, axis=1)
         for at, (group, mode) in enumerate(changes):
             found[:, at, group] = mode
@@ -118,19 +118,21 @@ class Beam:
         scorer, choices = self._scorer, self._next_modes(step, plans.modes).repeat(1 + self._variants, axis=1)
         parents = np.repeat(np.arange(len(choices)), choices.shape[1])
         old, modes = plans.at(parents), choices.reshape(len(parents), choices.shape[2])
-        controls = self._palette.controls(step, modes, old.controls if step else None)
+        controls = self._mode_table.controls(step, modes, old.controls if step else None)
         controls = self._varied(controls, modes) if self._variants else controls
         previous = old.controls if step else controls
         controls = scorer.mended(step, old.states, controls, previous, modes)
-        values = scorer.along(step, 0, old.states, controls, previous, self._palette.given(modes))
+        values = scorer.along(step, 0, old.states, controls, previous, self._mode_table.given(modes))
         seen, counts, is_allowed = self._counted(step, old, values)
-        added = np.where(self._dwells > 0, 0.0, counts - old.counts) @ self._outlook.tallies
+        added = np.where(self._dwells > 0, 0.0, counts - old.counts) @ self._cost_to_go.tallies
         miss = old.miss + scorer.path_miss(values)
         rows = np.flatnonzero(is_allowed if is_allowed.any() else ~is_allowed)
         new = _Plans(modes, controls, old.states, old.cost + added, miss, seen, counts).at(rows)
-        states, growth = scorer.step(step, new.states, new.controls, previous[rows])
+        states, increments = scorer.step(step, new.states, new.controls, previous[rows])
         return parents[rows], new._replace(
-            states=states, cost=new.cost + growth @ self._outlook.integrals, miss=new.miss + scorer.bound_miss(states)
+            states=states,
+            cost=new.cost + increments @ self._cost_to_go.integrals,
+            miss=new.miss + scorer.bound_miss(states),
         )
 
     def _counted(self, step: int, old: _Plans, values: Evaluation) -> tuple[Array, Array, Any]:
@@ -163,10 +165,12 @@ class Beam:
     def _chosen(self, step: int, plans: _Plans, width: int) -> Any:
         """The best of those that end in one small cell, and then as many of each kind: what is dear now may last."""
         scorer = self._scorer
-        score = np.nan_to_num(plans.cost + self._outlook(step + 1, plans.states) + scorer.price(plans.miss), nan=np.inf)
+        score = np.nan_to_num(
+            plans.cost + self._cost_to_go(step + 1, plans.states) + scorer.price(plans.miss), nan=np.inf
+        )
         is_sound = plans.miss == 0
         order = np.argsort(score)
-        order = order[is_sound[order]] if (self._palette.is_rigid or self._variants) and is_sound.any() else order
+        order = order[is_sound[order]] if (self._mode_table.is_rigid or self._variants) and is_sound.any() else order
         owed = plans.counts[:, self._dwells > 0] / scorer.lengths[step]
         kinds = self._hashed(np.hstack([plans.seen / _FINEST_CELL, plans.counts[:, self._limited], owed]))
         kinds += self._hashed(plans.modes.astype(float)) if self._structure.remembered else 0
@@ -174,9 +178,9 @@ class Beam:
         is_crowded = len(order) > self._distinct * width
         order = order[np.sort(np.unique(cells[order], return_index=True)[1])]
         if len(order) > self._distinct * width:
-            self._cell *= _CELL_GROWTH
+            self._cell *= _CELL_INCREMENTS
         elif is_crowded or len(order) < width:
-            self._cell = max(self._cell / _CELL_GROWTH, _FINEST_CELL)
+            self._cell = max(self._cell / _CELL_INCREMENTS, _FINEST_CELL)
         by_kind = np.argsort(kinds[order], kind="stable")
         grouped, ranks = kinds[order][by_kind], np.empty(len(order), dtype=int)
         ranks[by_kind] = np.arange(len(order)) - np.searchsorted(grouped, grouped)

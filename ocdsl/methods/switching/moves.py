@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ocdsl.methods.switching.palette import Schedule
+from ocdsl.methods.switching.mode_table import Schedule
 from ocdsl.search.policy import POLICY
 
 _POLICY = POLICY.switching

@@ -34,8 +34,8 @@ def relax(run: Run, mixing: Mixing) -> Relaxed:
 
 def _solve(run: Run, structure: Structure) -> Relaxed:
     with run.aside(structure, sizing=run.task.sizing and _sized_like(structure, run.task.sizing)) as aside:
-        board = aside.board
-        board.offer(Survey(aside.task, run.grid, run.clock.check, is_brief=True).start(0, run.grid), listed=False)
+        incumbent = aside.incumbent
+        incumbent.offer(Survey(aside.task, run.grid, run.clock.check, is_brief=True).start(0, run.grid), listed=False)
         try:
             if structure.choices.has_events:
                 Search(aside).search(is_brief=True)
@@ -44,12 +44,12 @@ def _solve(run: Run, structure: Structure) -> Relaxed:
         except Stop as stop:
             if stop.status != "unbounded":
                 raise
-            return Relaxed(structure, board.best)
-    if math.isfinite(board.cost):
-        run.board.expect(board.cost)
+            return Relaxed(structure, incumbent.best)
+    if math.isfinite(incumbent.cost):
+        run.incumbent.expect(incumbent.cost)
     if aside.ledger.is_infeasible or _counts_only_cost(run.structure):
         run.ledger.adopt(aside.ledger, "the mixture of the modes")
-    return Relaxed(structure, board.best)
+    return Relaxed(structure, incumbent.best)
 
 
 def _sized_like(mixed: Structure, sizing: Structure) -> Structure:

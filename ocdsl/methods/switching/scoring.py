@@ -11,10 +11,10 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.graph import COMPARISONS, POINTWISE, Node
-from ocdsl.analysis.grid import Array, Grid, Place, Trajectory
+from ocdsl.analysis.grid import Array, Grid, StepPlace, Trajectory
 from ocdsl.analysis.levels import counted, measured
 from ocdsl.judge.readings import at_given_times, on_steps
-from ocdsl.methods.switching.palette import Palette, Schedule
+from ocdsl.methods.switching.mode_table import ModeTable, Schedule
 from ocdsl.search.policy import POLICY
 from ocdsl.transcribe.simulation import step_by_step, step_data, step_many
 from ocdsl.transcribe.subproblem import Scales
@@ -36,7 +36,7 @@ class Scores(NamedTuple):
 class Scorer:
     def __init__(
         self,
-        palette: Palette,
+        mode_table: ModeTable,
         grid: Grid,
         scales: Scales,
         cost_scale: float,
@@ -44,9 +44,15 @@ class Scorer:
         spend: Callable[[int], None],
     ) -> None:
         """`multipliers` price the constraints at given times, and `spend` is told of the steps that are simulated."""
-        self.palette, self.grid, self.scales, self.cost_scale, self._spend = palette, grid, scales, cost_scale, spend
-        self.structure = structure = palette.structure
-        base, graph = replace(palette.base, levels=None), structure.graph
+        self.mode_table, self.grid, self.scales, self.cost_scale, self._spend = (
+            mode_table,
+            grid,
+            scales,
+            cost_scale,
+            spend,
+        )
+        self.structure = structure = mode_table.structure
+        base, graph = replace(mode_table.base, levels=None), structure.graph
         self._rows, self.duration = (
             step_data(structure, base, np.arange(grid.steps)),
             structure.duration(base.variables),
@@ -66,7 +72,7 @@ class Scorer:
                 found := {
                     graph[atom].data: w
                     for atom, w in weights.items()
-                    if graph[atom].op == "control" and graph[atom].data in palette.continuous
+                    if graph[atom].op == "control" and graph[atom].data in mode_table.continuous
                 }
             )
         }
@@ -120,7 +126,7 @@ class Scorer:
         """Continuous controls make up for what a path constraint misses, each by the room that its mode leaves it."""
         if not self._levers:
             return controls
-        controls, (lower, upper), given = controls.copy(), self.palette.ranges(modes), self.palette.given(modes)
+        controls, (lower, upper), given = controls.copy(), self.mode_table.ranges(modes), self.mode_table.given(modes)
         for part, levers in [*self._levers.items()] * min(2, len(self._levers)):
             excess = measured(self.along(step, 0, states, controls, previous, given), part)
             excess = excess if self.structure.graph[part].op == "eq" else np.maximum(excess, 0.0)
@@ -135,7 +141,7 @@ class Scorer:
 
     def plans(self, schedules: Schedule, given: Array | None = None) -> list[Trajectory]:
         controls, states, _ = self.simulate(schedules, given)
-        return list(map(self.palette.plan, schedules, controls, states))
+        return list(map(self.mode_table.plan, schedules, controls, states))
 
     def miss(self, values: Evaluation, condition: int) -> Any:
         """Relative to its scale."""
@@ -147,7 +153,7 @@ class Scorer:
         excess = np.abs(excess) if op == "eq" else excess + 2 * _MET * (op == "lt")
         return np.where(excess > _MET, excess, 0.0)
 
-    def path_miss(self, values: Evaluation, place: Place = Place.BEGINNING) -> Any:
+    def path_miss(self, values: Evaluation, place: StepPlace = StepPlace.BEGINNING) -> Any:
         return sum(self.miss(values, part) for part in self._path if self.structure.holds_at(place, part))
 
     def bound_miss(self, states: Array) -> Array:
@@ -160,32 +166,32 @@ class Scorer:
         return found
 
     def price(self, miss: Any, is_firm: bool = False) -> Any:
-        if is_firm or self.palette.is_rigid:
+        if is_firm or self.mode_table.is_rigid:
             return self.cost_scale * (_POLICY.miss_price * miss + _POLICY.miss_toll * (miss > 0))
         return self.cost_scale * _POLICY.spring * np.minimum(miss, 1e30) ** 2
 
     def simulate(self, schedules: Schedule, given: Array | None) -> tuple[Array, Array, Array]:
         """The controls, states and integrals of each. What they share with the first is simulated once."""
         count, steps = len(schedules), self.grid.steps
-        controls = self.palette.controls(np.arange(steps), schedules) if given is None else given.copy()
+        controls = self.mode_table.controls(np.arange(steps), schedules) if given is None else given.copy()
         states = np.empty((count, steps + 1, len(self.structure.states)))
         totals, is_apart = (
             np.zeros((count, len(self.structure.integrands))),
             (np.arange(count) == 0) | (given is not None),
         )
-        states[:, 0] = self.palette.base.states[0]
+        states[:, 0] = self.mode_table.base.states[0]
         for step in range(steps):
             is_apart |= (schedules[:, step] != schedules[0, step]).any(axis=1)
             here, previous = states[is_apart, step], controls[is_apart, max(step - 1, 0)]
             held = self.mended(step, here, controls[is_apart, step], previous, schedules[is_apart, step])
-            ends, growth = self.step(step, here, held, previous)
+            ends, increments = self.step(step, here, held, previous)
             own = np.where(is_apart, np.cumsum(is_apart) - 1, 0)
             states[:, step + 1], controls[:, step] = ends[own], held[own]
-            totals += growth[own]
+            totals += increments[own]
         return controls, states, totals
 
     def score(self, schedules: Schedule, controls: Array | None = None) -> Scores:
-        """With the palette's controls, unless others are given."""
+        """With the mode table's controls, unless others are given."""
         width = max(len(self.structure.states), len(self.structure.controls))
         chunks = np.array_split(
             np.arange(len(schedules)),
@@ -222,15 +228,15 @@ class Scorer:
                 return np.hstack([np.broadcast_to(along[node], (len(states), len(at))) for at, along in taken]).max(1)
             return totals[:, data] if op == "integral" else self.reference.leaf(leaf)
 
-        begins = self.along(steps, 0, states[:, :-1], controls, previous, self.palette.given(schedules), leaves)
-        looks = {Place.BEGINNING: (steps, begins)}
+        begins = self.along(steps, 0, states[:, :-1], controls, previous, self.mode_table.given(schedules), leaves)
+        looks = {StepPlace.BEGINNING: (steps, begins)}
         for place, closing in self._closings.items():
-            at, given_at = np.array(closing), self.palette.given(schedules[:, closing])
+            at, given_at = np.array(closing), self.mode_table.given(schedules[:, closing])
             looks[place] = at, self.along(at, 1, states[:, at + 1], controls[:, at], previous[:, at], given_at, leaves)
         point = Evaluation(structure.graph, leaves, rounding=0.0, sizes=lambda _: 1.0)
         misses = self.bound_miss(states)
         for place, (at, along) in looks.items():
-            misses[:, at + (place != Place.BEGINNING)] += self.path_miss(along, place)
+            misses[:, at + (place != StepPlace.BEGINNING)] += self.path_miss(along, place)
         worst = misses.max(axis=1) + misses.mean(axis=1)
         merit, holds = point[structure.cost] + self.price(worst), worst == 0
         for part in structure.requirements:
@@ -241,7 +247,7 @@ class Scorer:
     def _point_price(self, point: Evaluation, part: int, miss: Any) -> Any:
         """Where continuous controls can mend a constraint, or use its room, its augmented Lagrangian."""
         graph = self.structure.graph
-        if self.palette.is_rigid or part not in self.multipliers or "tally" in graph.holds[part]:
+        if self.mode_table.is_rigid or part not in self.multipliers or "tally" in graph.holds[part]:
             return self.price(miss, is_firm="tally" in graph.holds[part])
         stiffness = 2 * self.cost_scale * _POLICY.spring / self.sizes[part] ** 2
         pull = self.multipliers[part] + stiffness * measured(point, part)

@@ -16,32 +16,32 @@ from ocdsl.search.run import Account, Run
 
 
 def solve(run: Run) -> Account:
-    planner, mixed, board = Planner(run), kind_of(run.structure).mixed, run.board
+    planner, mixed, incumbent = Planner(run), kind_of(run.structure).mixed, run.incumbent
     if mixed and _is_settled_by_highs(run, planner, mixed):
         reason = highs_account(run)
     elif listed := listing.solve(run):
         reason = listed.reason
-        if math.isinf(board.cost):
+        if math.isinf(incumbent.cost):
             # The relaxation tells whether integrality alone is to blame.
             planner.search(is_brief=True)
     else:
         planner.search()
         reason = "the work budget was spent" if planner.is_out_of_budget else "no change to the schedule did better"
-    if math.isinf(board.cost):
+    if math.isinf(incumbent.cost):
         return _blame(run, Account(reason, is_settled=True))
-    if not board.best.duals:
+    if not incumbent.best.duals:
         run.clock.enter("finishing")
-        polish(run, board.best.verdict, hard=True)
+        polish(run, incumbent.best.verdict, hard=True)
     return Account(reason, is_settled=True)
 
 
 def _is_settled_by_highs(run: Run, planner: Planner, mixed: Mixed) -> bool:
-    board = run.board
+    incumbent = run.incumbent
     if planner.is_rigid:
         # HiGHS can take long to find any plan that keeps a narrow band, and cuts more with a good one.
         planner.search(is_brief=True)
-    has_plan = math.isfinite(board.cost)
-    start = board.best.verdict.trajectory if has_plan else planner.start
+    has_plan = math.isfinite(incumbent.cost)
+    start = incumbent.best.verdict.trajectory if has_plan else planner.start
     is_over = run.ledger.is_closed or solve_mixed(run, mixed, start, planner.scales, has_plan)
     if run.ledger.is_infeasible and not planner.is_rigid:
         planner.search(is_brief=True)
@@ -50,10 +50,10 @@ def _is_settled_by_highs(run: Run, planner: Planner, mixed: Mixed) -> bool:
 
 def _blame(run: Run, account: Account) -> Account:
     """Say so if nothing but the whole steps and values stand in the way."""
-    structure, board = run.structure, run.board
-    verdict, graph = board.best.verdict, structure.graph
+    structure, incumbent = run.structure, run.incumbent
+    verdict, graph = incumbent.best.verdict, structure.graph
     missed = [gap for gap in verdict.gaps if gap.relative > verdict.tolerance]
-    if board.estimate is None or not missed or not verdict.trajectory.is_finite:
+    if incumbent.estimate is None or not missed or not verdict.trajectory.is_finite:
         return account
     leaves = [graph[leaf].data for leaf in graph.leaves(structure.choices.steps) if graph[leaf].op == "control"]
     names = " and ".join(f"`{structure.controls.names[index]}`" for index in leaves[:3]) or "the choices"

@@ -7,7 +7,7 @@ from collections import Counter
 from itertools import pairwise
 
 from ocdsl.analysis.cells import Cell
-from ocdsl.search.jobs import Job, Record
+from ocdsl.search.jobs import CellRecord, Job
 from ocdsl.search.policy import POLICY
 from ocdsl.search.starts.survey import Survey
 from ocdsl.search.tree import Tree
@@ -17,7 +17,7 @@ from ocdsl.solvers import recipes
 _POLICY = POLICY.starts
 
 
-def _enough(cell: Cell, record: Record, weight: float) -> int:
+def _enough(cell: Cell, record: CellRecord, weight: float) -> int:
     """How many starts must agree."""
     if cell == Cell():
         return _POLICY.enough_overall
@@ -26,7 +26,7 @@ def _enough(cell: Cell, record: Record, weight: float) -> int:
     return _POLICY.enough_for_case if record.reached else _POLICY.enough_to_give_up
 
 
-def _starts_to_see_all(record: Record) -> int:
+def _starts_to_see_all(record: CellRecord) -> int:
     """After this many, no optimum is expected beyond those seen (Boender and Rinnooy Kan's stopping rule)."""
     optima = _distinct(record.reached, _POLICY.alike, POLICY.branching.same_value * record.cost_scale)
     optima += _distinct(record.distances, _POLICY.alike_distance, 0.0)
@@ -141,7 +141,7 @@ class Restarts:
                 weights[leader.cell] = _POLICY.leading_weight
         return weights
 
-    def _hits(self, record: Record) -> int:
+    def _hits(self, record: CellRecord) -> int:
         """How many starts ended at the best optimum, or at the nearest point if none reached the cell."""
         if not record.reached:
             return sum(
@@ -152,7 +152,7 @@ class Restarts:
         alike = max(_POLICY.alike * abs(least), blurred) + POLICY.branching.same_value * record.cost_scale
         return sum(value - least <= alike for value in values)
 
-    def _is_rare(self, record: Record) -> bool:
+    def _is_rare(self, record: CellRecord) -> bool:
         hits = self._hits(record)
         is_rare = hits < _POLICY.confirmations or hits < _POLICY.clear_share * len(record.values)
         return is_rare and hits < record.tries and record.tries >= _POLICY.confirmations

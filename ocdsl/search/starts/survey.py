@@ -124,13 +124,13 @@ class Survey:
         grid = fine.thinned(fine.steps / (_POLICY.next_grid * coarse.steps), self.structure.required_times)
         return replace(grid, substeps=min(coarse.substeps, math.ceil(fine.steps / grid.steps)))
 
-    def ladder(self, grid: Grid) -> tuple[Grid, ...]:
+    def coarser_grids(self, grid: Grid) -> tuple[Grid, ...]:
         """The grids that lead from a search grid to the full one, where that is a long way."""
         fine = self._fine
         rungs: list[Grid] = []
         while fine.steps > _POLICY.direct_leap * grid.steps:
-            growth = _POLICY.next_rung if rungs else _POLICY.next_grid
-            grid = fine.thinned(fine.steps / (growth * grid.steps), self.structure.required_times)
+            increments = _POLICY.next_rung if rungs else _POLICY.next_grid
+            grid = fine.thinned(fine.steps / (increments * grid.steps), self.structure.required_times)
             grid = replace(grid, substeps=math.ceil(self.coarse.substeps * self.coarse.steps / grid.steps))
             rungs.append(grid)
         return tuple(rungs)
@@ -138,9 +138,9 @@ class Survey:
     def _ranked(self, drawn: list[tuple[Trajectory, Array]]) -> list[Trajectory]:
         """By cost and by violation alike, each as a rank, since they share no unit."""
         structure, scores = self.structure, []
-        for sample, growth in drawn:
+        for sample, increments in drawn:
             self._check()
-            point = at_given_times(structure, sample, growth, self._task.externals)
+            point = at_given_times(structure, sample, increments, self._task.externals)
             place = (np.arange(len(sample.controls)), sample.times[:-1], sample.states[:-1])
             along = sum(gap.relative for gap in path_gaps(structure, sample, point, place))
             scores.append([point[structure.cost], along, *(point.gap(part)[0] for part in structure.requirements)])

@@ -37,7 +37,7 @@ class Fit:
 def drivers(terrain: Terrain) -> list[Curve]:
     """Each look-up of the time alone, at both ends of every step."""
     structure, trajectory, graph = terrain.structure, terrain.trajectory, terrain.structure.graph
-    tables = [n for n in structure.running if graph[n].op in ("feed", "spline") and n in structure.spans]
+    tables = [n for n in structure.running if graph[n].op in ("profile", "spline") and n in structure.spans]
     steps = np.repeat(np.arange(len(trajectory.controls)), 2)
     nodes = steps + np.arange(len(steps)) % 2
     along = over_time(structure, trajectory, terrain.answer, steps, trajectory.times[nodes], trajectory.states[nodes])

@@ -21,7 +21,7 @@ from ocdsl.views.pictures.views import TIME, Layer, View, axis_of
 _WORK = 3e8
 """Nodes times points, in one picture."""
 _WORK_AT_ONCE = 1e7
-"""Likewise in memory."""
+"""Nodes times points, in memory at once."""
 _EXTERNAL_SECONDS = 2.0
 _MOST_EXTERNAL_CALLS = 30_000
 _FEWEST_POINTS = 64

@@ -56,7 +56,10 @@ def choose_views(structure: Structure) -> list[View]:
             spatial.add(axes)
     held = {
         part: {graph[leaf] for leaf in graph.leaves([part])}
-        for part in (*structure.path_requirements, *(fork.node for fork in structure.choices.forks))
+        for part in (
+            *structure.path_requirements,
+            *(disjunction.node for disjunction in structure.choices.disjunctions),
+        )
     }
     for leaves_held in held.values():
         moving = tuple(sorted(leaf for leaf in leaves_held if leaf.op != "variable"))
@@ -98,7 +101,7 @@ def _zones(structure: Structure) -> list[int]:
     """What decides each jump on states along the path."""
     graph, used = structure.graph, [*(equation.node for equation in structure.dynamics), *structure.integrands]
     found = [reset.condition for reset in structure.resets]
-    for node in graph.below(used) if structure.choices.ladders else ():
+    for node in graph.below(used) if structure.choices.switching_functions else ():
         found += {"cases": graph.conditions(node), "floor": (node,)}.get(graph[node].op, ())
     return [node for node in dict.fromkeys(found) if "state" in graph.holds[node]]
 

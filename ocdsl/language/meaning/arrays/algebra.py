@@ -8,7 +8,7 @@ import numpy as np
 
 from ocdsl.language.meaning.budget import PER_PART
 from ocdsl.language.meaning.constants import fold_arrays
-from ocdsl.language.meaning.graph import VARIABLE, Graph, Node, below
+from ocdsl.language.meaning.graph import VARIABLE, Node, ScalarGraph, below
 from ocdsl.language.meaning.values import (
     Constants,
     Matrix,
@@ -50,7 +50,7 @@ def is_numbers(values: Sequence[Shaped]) -> bool:
 
 
 def computed(
-    graph: Graph,
+    graph: ScalarGraph,
     compute: Callable[..., Any],
     values: Sequence[Shaped],
     keeps_whole: bool = False,
@@ -77,7 +77,7 @@ def computed(
     return Constants(graph, numbers, is_whole=is_whole, formula=(compute, values))
 
 
-def rearranged(graph: Graph, arrange: Callable[..., Any], values: Sequence[Shaped]) -> Shaped:
+def rearranged(graph: ScalarGraph, arrange: Callable[..., Any], values: Sequence[Shaped]) -> Shaped:
     """The parts of some values, as a NumPy function that computes nothing places them."""
     if is_numbers(values):
         return computed(graph, arrange, values, keeps_whole=True)
@@ -85,7 +85,9 @@ def rearranged(graph: Graph, arrange: Callable[..., Any], values: Sequence[Shape
     return from_objects(arrange(*map(as_objects, values)))
 
 
-def elementwise(graph: Graph, operation: Callable[..., Node], values: Sequence[Shaped], folds: bool = True) -> Shaped:
+def elementwise(
+    graph: ScalarGraph, operation: Callable[..., Node], values: Sequence[Shaped], folds: bool = True
+) -> Shaped:
     """A number goes with everything, and a vector with each row of a matrix."""
     if all(isinstance(value, Node) for value in values):
         return operation(*values)
@@ -104,7 +106,7 @@ def elementwise(graph: Graph, operation: Callable[..., Node], values: Sequence[S
     return from_objects(np.fromiter((operation(*row) for row in rows), dtype=object).reshape(shapes[-1]))
 
 
-def _folded(graph: Graph, operation: Callable[..., Node], values: Sequence[Shaped]) -> Shaped:
+def _folded(graph: ScalarGraph, operation: Callable[..., Node], values: Sequence[Shaped]) -> Shaped:
     """The operation is written once, on stand-ins, and then evaluated on the arrays."""
     stand_ins = [graph.symbol("(part)", VARIABLE) for _ in values]
     root, size = operation(*stand_ins), max(map(size_of, values))
@@ -130,7 +132,7 @@ def _folded(graph: Graph, operation: Callable[..., Node], values: Sequence[Shape
     return computed(graph, compute, values)
 
 
-def joined(graph: Graph, operands: Sequence[Operand]) -> Shaped:
+def joined(graph: ScalarGraph, operands: Sequence[Operand]) -> Shaped:
     """What round brackets make: numbers and vectors, end to end."""
     values = [operand.shaped(may_be_empty=True) for operand in operands]
     for operand, value in zip(operands, values, strict=True):
@@ -143,7 +145,7 @@ def joined(graph: Graph, operands: Sequence[Operand]) -> Shaped:
     return tuple(part for value in values for part in parts(value))
 
 
-def matrix_product(graph: Graph, left: Shaped, right: Shaped) -> Shaped:
+def matrix_product(graph: ScalarGraph, left: Shaped, right: Shaped) -> Shaped:
     shapes = shape_of(left), shape_of(right)
     if not all(shapes) or shapes[0][-1] != shapes[1][0]:
         hint = "The left side needs as many columns as the right has rows. A number is multiplied with *."
@@ -165,7 +167,7 @@ def matrix_product(graph: Graph, left: Shaped, right: Shaped) -> Shaped:
     return from_objects(np.fromiter(entries, dtype=object).reshape(shape))
 
 
-def _lines(graph: Graph, value: Shaped, axis: int) -> list[dict[int, Node]]:
+def _lines(graph: ScalarGraph, value: Shaped, axis: int) -> list[dict[int, Node]]:
     """The rows (0) or the columns (1), by position. A matrix's zeros are left out, so that sparse stays sparse."""
     if len(shape_of(value)) == 1:
         return [dict(enumerate(parts(value)))]

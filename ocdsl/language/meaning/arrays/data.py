@@ -74,7 +74,7 @@ def data_named(source: Source, key: str) -> list[Statement]:
 
 
 @dataclass(frozen=True)
-class Columns:
+class LoadedColumns:
     """What has been read from a file that the caller named. The compiler itself opens no file that it is handed."""
 
     file: str
@@ -82,7 +82,7 @@ class Columns:
 
 
 def columns_for(source: Source, key: str, value: Any) -> Any:
-    """The `Columns` of a file that is given for data. Any other value stays as it is."""
+    """The `LoadedColumns` of a file that is given for data. Any other value stays as it is."""
     statements = data_named(source, key) if is_file(value) else []
     if not statements:
         if isinstance(value, os.PathLike):
@@ -91,7 +91,7 @@ def columns_for(source: Source, key: str, value: Any) -> Any:
     try:
         column = cache(read_table(Path(value), os.fspath(value)).column)
         names = {statement.targets[0].word: statement.heading for statement in statements}
-        return Columns(os.fspath(value), {name: column(names[name] or name, name == key) for name in names})
+        return LoadedColumns(os.fspath(value), {name: column(names[name] or name, name == key) for name in names})
     except DataError as error:
         raise UsageError("\n  ".join(filter(None, [error.message, error.hint]))) from None
 

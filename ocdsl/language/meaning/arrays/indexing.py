@@ -10,11 +10,11 @@ from ocdsl.language.meaning.arrays.makers import whole
 from ocdsl.language.meaning.arrays.tables import looked_up
 from ocdsl.language.meaning.budget import PER_PART
 from ocdsl.language.meaning.constants import snap, snap_arrays
-from ocdsl.language.meaning.graph import Graph, Node
+from ocdsl.language.meaning.graph import Node, ScalarGraph
 from ocdsl.language.meaning.values import (
     Constants,
     Operand,
-    Region,
+    RegionValue,
     Shaped,
     check_length,
     check_size,
@@ -36,8 +36,8 @@ def as_slice(bounds: Sequence[Operand | None]) -> slice:
     return slice(*numbers)
 
 
-def indexed(graph: Graph, operand: Operand, subscripts: Sequence[Subscript]) -> Shaped:
-    has_no_shape = isinstance(operand.value, Region) or is_condition(operand.value)
+def indexed(graph: ScalarGraph, operand: Operand, subscripts: Sequence[Subscript]) -> Shaped:
+    has_no_shape = isinstance(operand.value, RegionValue) or is_condition(operand.value)
     value, shown = () if has_no_shape else operand.shaped(), operand.place.quoted
     if has_no_shape or not shape_of(value):
         raise Mistake(f"{shown} is {describe(operand.value)}, and has no parts", hint="A state at a time is x(0).")
@@ -53,7 +53,7 @@ def indexed(graph: Graph, operand: Operand, subscripts: Sequence[Subscript]) -> 
     return value
 
 
-def _places(graph: Graph, subscript: Subscript, length: int, shown: str) -> Any:
+def _places(graph: ScalarGraph, subscript: Subscript, length: int, shown: str) -> Any:
     if isinstance(subscript, slice):
         return subscript
     if holds(subscript.shaped()):
@@ -68,7 +68,7 @@ def _places(graph: Graph, subscript: Subscript, length: int, shown: str) -> Any:
     return (indices.astype(int) % length) if indices.ndim else int(indices) % length
 
 
-def _taken(graph: Graph, value: Shaped, place: Any, axis: int) -> Shaped:
+def _taken(graph: ScalarGraph, value: Shaped, place: Any, axis: int) -> Shaped:
     if isinstance(place, int) and len(shape_of(value)) == 1:
         return value[place] if isinstance(value, tuple) else value.part(place)  # type: ignore[union-attr]
     if isinstance(place, slice) and isinstance(value, tuple):
@@ -84,7 +84,7 @@ def _taken(graph: Graph, value: Shaped, place: Any, axis: int) -> Shaped:
     return rearranged(graph, take, [value])
 
 
-def _picked(graph: Graph, value: Shaped, index: Operand, axis: int) -> Shaped:
+def _picked(graph: ScalarGraph, value: Shaped, index: Operand, axis: int) -> Shaped:
     if len(shape_of(value)) == 2:
         check_length(shape_of(value)[1 - axis])
         lines = [_taken(graph, value, at, 1 - axis) for at in range(shape_of(value)[1 - axis])]
@@ -105,7 +105,7 @@ def _picked(graph: Graph, value: Shaped, index: Operand, axis: int) -> Shaped:
     return elementwise(graph, pick, [index.shaped()])
 
 
-def is_whole(graph: Graph, root: Node) -> bool:
+def is_whole(graph: ScalarGraph, root: Node) -> bool:
     """Whether an expression can only be a whole number."""
     known: dict[Node, bool] = {}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ocdsl.language.meaning.arrays.algebra import as_objects, computed, from_objects, rearranged
 from ocdsl.language.meaning.constants import snap
-from ocdsl.language.meaning.graph import Graph
+from ocdsl.language.meaning.graph import ScalarGraph
 from ocdsl.language.meaning.values import Constants, Operand, Shaped, check_length, check_size, holds, parts, shape_of
 from ocdsl.language.reading.places import Mistake
 
@@ -29,7 +29,7 @@ def _sizes(operands: Operands) -> tuple[int, ...]:
     return sizes
 
 
-def _range(graph: Graph, operands: Operands) -> Shaped:
+def _range(graph: ScalarGraph, operands: Operands) -> Shaped:
     ends = [whole(operand, "an argument of `range`") for operand in operands]
     if ends[2:] == [0]:
         raise Mistake("the step of a range cannot be 0", operands[2].place, "Leave it out for steps of 1.")
@@ -39,7 +39,7 @@ def _range(graph: Graph, operands: Operands) -> Shaped:
     return Constants(graph, 2 * (numbers.start / 2 + numbers.step / 2 * np.arange(len(numbers))), is_whole=True)
 
 
-def _linspace(graph: Graph, operands: Operands) -> Shaped:
+def _linspace(graph: ScalarGraph, operands: Operands) -> Shaped:
     (count,), first, last = _sizes(operands[2:]), operands[0].scalar(), operands[1].scalar()
     if not holds((first, last)):
         return computed(graph, lambda a, b: np.linspace(a, b, count), [first, last])
@@ -58,7 +58,7 @@ def _sized(operand: Operand) -> Shaped:
     return value
 
 
-def _diag(graph: Graph, operands: Operands) -> Shaped:
+def _diag(graph: ScalarGraph, operands: Operands) -> Shaped:
     value = _sized(operands[0])
     if len(shape_of(value)) == 2:
         return rearranged(graph, np.diag, [value])
@@ -69,7 +69,7 @@ def _diag(graph: Graph, operands: Operands) -> Shaped:
     return from_objects(np.where(np.eye(len(parts(value))), as_objects(value), as_objects(graph.zero)))
 
 
-MAKERS: dict[str, tuple[tuple[int, ...], Callable[[Graph, Operands], Shaped]]] = {
+MAKERS: dict[str, tuple[tuple[int, ...], Callable[[ScalarGraph, Operands], Shaped]]] = {
     "len": ((1,), lambda graph, operands: graph.number(Fraction(shape_of(_sized(operands[0]))[0]))),
     "range": ((1, 2, 3), _range),
     "linspace": ((3,), _linspace),

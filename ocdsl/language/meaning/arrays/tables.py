@@ -8,7 +8,7 @@ import numpy as np
 from ocdsl.language import limits
 from ocdsl.language.meaning.arrays.algebra import elementwise
 from ocdsl.language.meaning.budget import PER_PART
-from ocdsl.language.meaning.graph import Graph, Node
+from ocdsl.language.meaning.graph import Node, ScalarGraph
 from ocdsl.language.meaning.values import (
     Constants,
     Operand,
@@ -25,7 +25,7 @@ from ocdsl.language.reading.places import Mistake
 from ocdsl.lookups import Table
 
 
-def held_over_horizon(graph: Graph, values: Operand, time: Node, horizon: Node) -> Shaped:
+def held_over_horizon(graph: ScalarGraph, values: Operand, time: Node, horizon: Node) -> Shaped:
     """`hold(values)`. The rows of a matrix are held likewise, which gives a vector."""
     value, share = values.shaped(), graph.make("share", time, horizon)
     shape = shape_of(value) or (1,)
@@ -37,7 +37,7 @@ def held_over_horizon(graph: Graph, values: Operand, time: Node, horizon: Node) 
     return tuple(looked_up(graph, "lookup", "hold", [share], [knots], column) for column in columns)
 
 
-def call_lookup(graph: Graph, kind: str, point: Operand, axes: Operand, values: Operand) -> Shaped:
+def call_lookup(graph: ScalarGraph, kind: str, point: Operand, axes: Operand, values: Operand) -> Shaped:
     table, where = values.shaped(), point.shaped()
     if len(shape_of(table)) < 2:
         knots = [_knots(kind, axes, shape_of(table), values)]
@@ -81,7 +81,7 @@ def _source(value: Any) -> Any:
 
 
 def looked_up(
-    graph: Graph,
+    graph: ScalarGraph,
     op: str,
     kind: str,
     point: Sequence[Node],

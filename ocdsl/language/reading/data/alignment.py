@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ocdsl.language.reading.data.cells import Grid, Row, filled, is_value, is_word
+from ocdsl.language.reading.data.cells import CellGrid, Row, filled, is_value, is_word
 from ocdsl.language.reading.data.error import DataError, quoted
 
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d[\d.]*,\d+(?:[eE][-+]?\d+)?")
@@ -13,7 +13,7 @@ _THOUSANDS_COMMA = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}(?:\.\d+)?")
 KEY_NAME = re.compile(r"(?:t|h|i|k|n|id|no|nr|name|index|time|date|step|period|hour|day|week|month|year)s?\b", re.I)
 
 
-def aligned(grid: Grid, headings: Row, rows: Sequence[Row], numbers: Sequence[int]) -> Row:
+def aligned(grid: CellGrid, headings: Row, rows: Sequence[Row], numbers: Sequence[int]) -> Row:
     """The headings, with an empty one put before them if the rows begin with R's row names."""
     if grid.separator is None:
         return headings
@@ -60,7 +60,7 @@ def _has_cut_number(row: Row) -> bool:
     return any(form.fullmatch(f"{left.strip()},{right.strip()}") for left, right in pairwise(row))
 
 
-def _has_row_names(grid: Grid, headings: Row, rows: Sequence[Row]) -> bool:
+def _has_row_names(grid: CellGrid, headings: Row, rows: Sequence[Row]) -> bool:
     """Whether the heading that is lacking is the first. It may as well be the last, or a number may be cut in two."""
     if not any(row[-1].strip() for row in rows):
         return False

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ocdsl.language.reading.data.alignment import aligned
-from ocdsl.language.reading.data.cells import NO_STORED_VALUE, Grid, Row, filled, is_value, key
+from ocdsl.language.reading.data.cells import NO_STORED_VALUE, CellGrid, Row, filled, is_value, key
 from ocdsl.language.reading.data.error import CellError, DataError, quoted
 from ocdsl.language.reading.data.gaps import empty_record
 from ocdsl.language.reading.data.numbers import Stored, decimal_marks, read_numbers
@@ -19,7 +19,7 @@ _SAMPLED_ROWS = 500
 
 
 class Body:
-    def __init__(self, grid: Grid, headings: Row | None, indices: list[int], top: int, doubts: Set[int]) -> None:
+    def __init__(self, grid: CellGrid, headings: Row | None, indices: list[int], top: int, doubts: Set[int]) -> None:
         """`top` is the number of the row above the data, or 0. `doubts` has the rows that may be comments."""
         self.place = grid.place
         self.headings = [" ".join(cell.split()) for cell in headings or ()]

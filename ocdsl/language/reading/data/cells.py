@@ -36,7 +36,7 @@ class Quoted(str):
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The rows of a file or a sheet that are not empty, and the number that an editor gives each."""
 
     place: str

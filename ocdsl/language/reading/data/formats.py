@@ -10,7 +10,7 @@ from ocdsl.language.reading.data.numbers import Stored
 from ocdsl.language.reading.data.times import Duration
 
 
-class Kind(Enum):
+class CellKind(Enum):
     NUMBER = auto()
     DATE = auto()
     CLOCK = auto()
@@ -21,9 +21,9 @@ class Kind(Enum):
 BUILT_IN = {
     str(number): kind
     for kind, numbers in {
-        Kind.DATE: (*range(14, 18), 22, *range(27, 32), 36, *range(50, 59), *range(71, 75), 77, 81),
-        Kind.CLOCK: (*range(18, 22), *range(32, 36), 45, 47, 75, 76, 78, 80),
-        Kind.DURATION: (46, 79),
+        CellKind.DATE: (*range(14, 18), 22, *range(27, 32), 36, *range(50, 59), *range(71, 75), 77, 81),
+        CellKind.CLOCK: (*range(18, 22), *range(32, 36), 45, 47, 75, 76, 78, 80),
+        CellKind.DURATION: (46, 79),
     }.items()
     for number in numbers
 }
@@ -35,14 +35,14 @@ _LONGEST_CLOCK = 4_000
 """In days. The hours of a clock time have at most five digits."""
 
 
-def kind_of(code: str) -> Kind:
+def kind_of(code: str) -> CellKind:
     """A format with a place for digits shows a number, whatever letters its unit has, as in `0.0 kWh`."""
     code = _CLOCK_ZEROS.sub("", _LITERAL.sub(" ", code.lower()).partition(";")[0])
     if re.search(r"[0#?@]|general", code) or not _DATE_CODES.search(code):
-        return Kind.NUMBER
+        return CellKind.NUMBER
     if re.search(_ELAPSED, code):
-        return Kind.DURATION
-    return Kind.CLOCK if re.search("[hs]", code) and not re.search("[yd]", code) else Kind.DATE
+        return CellKind.DURATION
+    return CellKind.CLOCK if re.search("[hs]", code) and not re.search("[yd]", code) else CellKind.DATE
 
 
 class Calendar:
@@ -52,15 +52,15 @@ class Calendar:
         self._epoch = epoch
         self._clock_columns: set[int] = set()
 
-    def number(self, text: str, kind: Kind, column: int) -> str:
+    def number(self, text: str, kind: CellKind, column: int) -> str:
         days = float(text)
-        if kind is Kind.NUMBER:
+        if kind is CellKind.NUMBER:
             return Stored(repr(days).removesuffix(".0"))
         try:
-            if kind is Kind.DURATION:
+            if kind is CellKind.DURATION:
                 return Duration(_clock(timedelta(days)))
             # A clock time that was filled down past midnight is stored as a date in the first days of the calendar.
-            is_clock = kind is Kind.CLOCK or days < 1 or column in self._clock_columns
+            is_clock = kind is CellKind.CLOCK or days < 1 or column in self._clock_columns
             if is_clock and 0 <= days < _LONGEST_CLOCK:
                 self._clock_columns.add(column)
                 return _clock(timedelta(days))
@@ -70,7 +70,7 @@ class Calendar:
             return "#####"  # A spreadsheet shows this for a date outside its calendar.
 
 
-def iso_time(text: str, kind: Kind) -> str:
+def iso_time(text: str, kind: CellKind) -> str:
     """Strict workbooks store times as text, with the rounding errors of a count of days in their last digits."""
     try:
         if text.startswith("P"):
@@ -82,7 +82,7 @@ def iso_time(text: str, kind: Kind) -> str:
             span = datetime.fromisoformat(f"0001-01-01T{text.strip('TZ')}") - datetime.min
     except (OverflowError, TypeError, ValueError):
         return text
-    return Duration(_clock(span)) if kind is Kind.DURATION else _clock(span)
+    return Duration(_clock(span)) if kind is CellKind.DURATION else _clock(span)
 
 
 def _clock(span: timedelta) -> str:

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ocdsl.language.reading.data.alignment import KEY_NAME
-from ocdsl.language.reading.data.cells import Grid, Row, filled, is_word
+from ocdsl.language.reading.data.cells import CellGrid, Row, filled, is_word
 from ocdsl.language.reading.data.error import CellError
 from ocdsl.language.reading.data.numbers import read_numbers
 from ocdsl.language.reading.data.stamps import stamp
@@ -19,7 +19,7 @@ _LONG_RUN = 10
 """Fewer numbers than this may rise in even steps by chance."""
 
 
-def empty_record(grid: Grid, names: Row, rows: Sequence[Row], numbers: Sequence[int], top: int) -> int | None:
+def empty_record(grid: CellGrid, names: Row, rows: Sequence[Row], numbers: Sequence[int], top: int) -> int | None:
     """The number of the first empty row that may be a record. `top` is the last row of headings or units, or 0."""
     empty = {number: width for number, width in grid.empty.items() if number > top}
     if not empty:

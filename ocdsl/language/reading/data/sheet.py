@@ -8,7 +8,7 @@ from itertools import pairwise
 from ocdsl.language.reading.data.body import Body
 from ocdsl.language.reading.data.cells import (
     SPREADSHEET_ERROR,
-    Grid,
+    CellGrid,
     Quoted,
     Row,
     filled,
@@ -25,8 +25,8 @@ _TOP_ROWS = 200
 """Headings are looked for in this many rows, not counting comments and empty ones."""
 
 
-class Sheet:
-    def __init__(self, grid: Grid) -> None:
+class DataSheet:
+    def __init__(self, grid: CellGrid) -> None:
         self._grid = grid
         comments, self._doubts = _comments(grid)
         self._kept = _without(comments, grid.rows)
@@ -119,7 +119,7 @@ class Sheet:
         return self._bodies[index]
 
 
-def _comments(grid: Grid) -> tuple[set[int], set[int]]:
+def _comments(grid: CellGrid) -> tuple[set[int], set[int]]:
     """The rows that begin with `#` and are comments, and those that may as well be data."""
     rows = grid.rows
     marked = {index for index, row in enumerate(rows) if "#" in row[0] and row[0].lstrip().startswith("#")}

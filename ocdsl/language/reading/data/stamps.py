@@ -48,7 +48,7 @@ _LONGEST = 80
 ORDERS = ("dmy", "mdy", "ymd")
 
 
-class Clock(NamedTuple):
+class WallTime(NamedTuple):
     microseconds: int
     zone: str
 
@@ -57,10 +57,10 @@ class Stamp(NamedTuple):
     """The date stays text, because only the whole column can tell in which order it is written."""
 
     date: str
-    clock: Clock
+    clock: WallTime
 
 
-_MIDNIGHT = Clock(0, "")
+_MIDNIGHT = WallTime(0, "")
 
 
 def stamp(cell: str) -> Stamp | None:
@@ -82,7 +82,7 @@ def stamp(cell: str) -> Stamp | None:
 
 
 @lru_cache(8192)
-def _clock(text: str) -> Clock | None:
+def _clock(text: str) -> WallTime | None:
     match = _CLOCK.fullmatch(text)
     if not match:
         return None
@@ -93,7 +93,7 @@ def _clock(text: str) -> Clock | None:
         hour = hour % 12 + 12 * (match[5] in "pP")
     seconds = 3600 * hour + 60 * int(match[2]) + int(match[3] or 0)
     fraction = round(1e6 * float("." + match[4][1:])) if match[4] else 0
-    return Clock(1_000_000 * seconds + fraction, (match[6] or "").strip(" []"))
+    return WallTime(1_000_000 * seconds + fraction, (match[6] or "").strip(" []"))
 
 
 @lru_cache(8192)

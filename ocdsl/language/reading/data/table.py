@@ -8,9 +8,9 @@ import numpy as np
 
 from ocdsl.errors import UsageError
 from ocdsl.language import limits
-from ocdsl.language.reading.data.cells import Grid, key
+from ocdsl.language.reading.data.cells import CellGrid, key
 from ocdsl.language.reading.data.error import DataError, listed, nearest, quoted
-from ocdsl.language.reading.data.sheet import Sheet
+from ocdsl.language.reading.data.sheet import DataSheet
 from ocdsl.language.reading.data.text import SAVE_AS, read_text
 from ocdsl.language.reading.decoding import decode_text
 
@@ -25,10 +25,10 @@ _OTHER_FORMATS = {
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp850", "mac_roman", "cp932", "gbk", "big5", "cp949")
 
 
-class Table:
-    def __init__(self, shown: str, grids: Sequence[Grid]) -> None:
+class DataTable:
+    def __init__(self, shown: str, grids: Sequence[CellGrid]) -> None:
         self._shown = shown
-        self._sheets = [Sheet(grid) for grid in grids]
+        self._sheets = [DataSheet(grid) for grid in grids]
         bodies = [sheet.main for sheet in self._sheets]
         bodies = [body for body in bodies if body.has_values()] or bodies
         self.headings: tuple[str, ...] = tuple(dict.fromkeys(name for body in bodies for name in body.headings if name))
@@ -75,7 +75,7 @@ def _spellings(heading: str) -> Iterator[str]:
                     yield decode_text(form.encode(page))
 
 
-def read_table(path: Path, shown: str) -> Table:
+def read_table(path: Path, shown: str) -> DataTable:
     """The table in a text file or a workbook, called `shown` in messages. Its content tells which, not its name."""
     try:
         with open(path, "rb") as file:
@@ -97,4 +97,4 @@ def read_table(path: Path, shown: str) -> Table:
         grids = [read_text(data, shown)]
     if not any(grid.rows for grid in grids):
         raise DataError(f"{shown} is empty")
-    return Table(shown, [grid for grid in grids if grid.rows])
+    return DataTable(shown, [grid for grid in grids if grid.rows])

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from ocdsl.errors import UsageError
 from ocdsl.language import limits
-from ocdsl.language.reading.data.cells import Grid, Quoted, Row, check_size, is_value, is_word, is_wordy
+from ocdsl.language.reading.data.cells import CellGrid, Quoted, Row, check_size, is_value, is_word, is_wordy
 from ocdsl.language.reading.data.error import DataError
 from ocdsl.language.reading.data.stamps import stamp
 from ocdsl.language.reading.decoding import decode_text
@@ -25,7 +25,7 @@ _SAMPLED_LINES = 50
 _SAMPLED_LENGTH = 2_000
 
 
-def read_text(data: bytes, shown: str) -> Grid:
+def read_text(data: bytes, shown: str) -> CellGrid:
     try:
         text = decode_text(data)
     except UsageError as error:
@@ -61,7 +61,7 @@ def read_text(data: bytes, shown: str) -> Grid:
             empty[number] = len(row) if '"' in line or len(row) > 1 else 0
         number += 1 + line.count(_BREAK)
     quoted_labels = bool(_LABELLED.match(last)) and last.count('"') < 2 * len(rows[-1])
-    return Grid(shown, rows, numbers, empty, separator, quoted_labels)
+    return CellGrid(shown, rows, numbers, empty, separator, quoted_labels)
 
 
 def _records(text: str, separators: str) -> list[str]:

@@ -16,15 +16,15 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 from openpyxl.utils.escape import unescape
 
 from ocdsl.language import limits
-from ocdsl.language.reading.data.cells import NO_STORED_VALUE, SPREADSHEET_ERROR, Grid, Row, check_size
+from ocdsl.language.reading.data.cells import NO_STORED_VALUE, SPREADSHEET_ERROR, CellGrid, Row, check_size
 from ocdsl.language.reading.data.error import DataError, quoted
-from ocdsl.language.reading.data.formats import BUILT_IN, Calendar, Kind, iso_time, kind_of
+from ocdsl.language.reading.data.formats import BUILT_IN, Calendar, CellKind, iso_time, kind_of
 from ocdsl.language.reading.data.text import SAVE_AS
 
 _TRUE = ("1", "true")
 
 
-def read_workbook(data: bytes, shown: str) -> list[Grid]:
+def read_workbook(data: bytes, shown: str) -> list[CellGrid]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _check_archive(archive, shown)
@@ -79,12 +79,12 @@ class _Workbook:
             for form in styles.iterfind("{*}numFmts/{*}numFmt")
         }
         self._kinds = {
-            str(index): kinds.get(style.get("numFmtId", "0"), Kind.NUMBER)
+            str(index): kinds.get(style.get("numFmtId", "0"), CellKind.NUMBER)
             for index, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
         }
         self._cells = 0
 
-    def grids(self) -> list[Grid]:
+    def grids(self) -> list[CellGrid]:
         return [
             self._grid(part, f"{self._shown}, sheet {quoted(title)}" if len(self._sheets) > 1 else self._shown)
             for title, part in self._sheets
@@ -112,7 +112,7 @@ class _Workbook:
             for link in self._tree(posixpath.join(folder, "_rels", f"{name}.rels"))
         }
 
-    def _grid(self, part: str, place: str) -> Grid:
+    def _grid(self, part: str, place: str) -> CellGrid:
         rows: list[Row] = []
         numbers: list[int] = []
         empty: dict[int, int] = {}
@@ -139,7 +139,7 @@ class _Workbook:
                 empty[number] = len(row)
             self._cells += len(row)
             check_size(self._shown, len(rows), self._cells)
-        return Grid(place, rows, numbers, empty)
+        return CellGrid(place, rows, numbers, empty)
 
     def _row(self, element: Element, calendar: Calendar) -> tuple[Row, bool]:
         """The cells, and whether one is stored as text. pandas stores NaN as text that is empty."""
@@ -170,7 +170,7 @@ class _Workbook:
             return self._strings[int(text)]
         if holds == "b":
             return "TRUE" if text in _TRUE else "FALSE"
-        kind = self._kinds.get(cell.get("s", "0"), Kind.NUMBER)
+        kind = self._kinds.get(cell.get("s", "0"), CellKind.NUMBER)
         return iso_time(text, kind) if holds == "d" else calendar.number(text, kind, column)
 
 

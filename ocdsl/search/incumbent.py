@@ -23,7 +23,7 @@ Stamp = Callable[[], dict[str, float]]
 """Is told of each improvement, and says when it came."""
 
 
-class Board:
+class Incumbent:
     def __init__(
         self, structure: Structure, externals: Externals, grid: Grid, lambda_: list[int], stamp: Stamp, gap: float
     ) -> None:
@@ -85,7 +85,7 @@ class Board:
         return verdict
 
     def confirm(self, verdict: Verdict, duals: Duals | None, listed: bool = True) -> None:
-        """Keep a verdict of this board's if it is the best so far, with the duals of a solve that converged to it."""
+        """Keep a verdict on this grid if it is the best so far, with the duals of a solve that converged to it."""
         structure, candidate = self._structure, _candidate(verdict, duals)
         if verdict.passage and verdict.passage.fault:
             self.fault = verdict.passage.fault.message

@@ -23,7 +23,7 @@ _STIFFEST = 1e4
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class CostToGo:
     centres: Array
     slopes: Array
     curvatures: Array
@@ -37,11 +37,11 @@ class Outlook:
         return offsets @ self.slopes[node] + np.einsum("ps,ps->p", offsets @ self.curvatures[node], offsets) / 2
 
 
-class Foresight:
+class CostModel:
     def __init__(self, scorer: Scorer, relaxed: tuple[Structure, Trajectory, Array] | None) -> None:
         """`relaxed` is the relaxation, its answer and the costates."""
         self._scorer, structure = scorer, scorer.structure
-        self._centres, count = scorer.palette.base.states, len(structure.states)
+        self._centres, count = scorer.mode_table.base.states, len(structure.states)
         self._integrals, self._tallies = (
             np.array([self._price(op, index) for index in range(len(group))])
             for op, group in (("integral", structure.integrands), ("tally", structure.tallies))
@@ -103,7 +103,7 @@ class Foresight:
                 found = found + 2 * scorer.cost_scale * POLICY.switching.spring * np.outer(slope, slope)
         return found
 
-    def outlook(self, weight: float, trust: float) -> Outlook:
+    def cost_to_go(self, weight: float, trust: float) -> CostToGo:
         """Riccati's sweep. With more `trust`, later controls correct an error more cheaply."""
         scorer, curvatures = self._scorer, self._at_nodes.copy()
         sizes = np.outer(scorer.scales.states, scorer.scales.states) / scorer.cost_scale
@@ -115,4 +115,4 @@ class Foresight:
                 pull, effort = by_controls.T @ later, scorer.cost_scale * scorer.lengths[step] / trust
                 later = later - pull.T @ np.linalg.solve(pull @ by_controls + effort * np.eye(len(pull)), pull)
             curvatures[step] += by_state.T @ later @ by_state + own
-        return Outlook(self._centres, self._slopes, weight * curvatures, self._integrals, self._tallies)
+        return CostToGo(self._centres, self._slopes, weight * curvatures, self._integrals, self._tallies)

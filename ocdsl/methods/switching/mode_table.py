@@ -23,7 +23,7 @@ _INSIDE = 0.01
 """Of a range: how far a value keeps from an end that its mode leaves out."""
 
 
-class Palette:
+class ModeTable:
     """The values that the controls take in each mode on each step, round one trajectory."""
 
     def __init__(self, mixing: Mixing, base: Trajectory, relaxed: Evaluation | None = None) -> None:
@@ -132,11 +132,11 @@ class Palette:
         whole[:, self._open] = levels
         return replace(path, levels=whole)
 
-    def about(self, base: Trajectory, schedule: Schedule | None = None) -> Palette:
+    def about(self, base: Trajectory, schedule: Schedule | None = None) -> ModeTable:
         """Round another trajectory. A mode of its schedule takes the values that it has on the nearest step."""
         return copy.copy(self).moved_to(base, schedule)
 
-    def moved_to(self, base: Trajectory, schedule: Schedule | None) -> Palette:
+    def moved_to(self, base: Trajectory, schedule: Schedule | None) -> ModeTable:
         steps = np.arange(len(base.controls))
         values = [part.copy() for part in self._values]
         for group, own in enumerate(values if schedule is not None else ()):

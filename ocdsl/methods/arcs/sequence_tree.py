@@ -60,9 +60,9 @@ class Result:
     bound: float
 
 
-class Course:
+class SequenceTree:
     def __init__(self, run: Run, grid: Grid, scales: Scales, is_final: bool) -> None:
-        self._run, self._structure, self._board = run, run.structure, run.board
+        self._run, self._structure, self._incumbent = run, run.structure, run.incumbent
         self._grid, self._scales, self._is_final = grid, scales, is_final
         self.routes = Routes(run.structure)
         self.results: list[Result] = []
@@ -138,7 +138,7 @@ class Course:
         self.grow(lambda: workers.work > limit)
         for outcome in sorted(self._spares, key=lambda outcome: outcome.cost):
             if outcome.cost < self.best - _POLICY.twins * _POLICY.same * abs(outcome.cost):
-                self._board.offer(outcome.trajectory, outcome.duals)
+                self._incumbent.offer(outcome.trajectory, outcome.duals)
 
     def _submit(self, trial: Trial) -> Future[Any]:
         sequence = self.routes.settled(trial.sequence) if self._is_final else trial.sequence
@@ -161,7 +161,7 @@ class Course:
         tolerance = _POLICY.same * (
             abs(rank[1]) + POLICY.branching.fine_scale_share * outcome.cost_scale * outcome.is_reached
         )
-        if outcome.status == recipes.UNBOUNDED and self._board.offer(outcome.trajectory).feasible:
+        if outcome.status == recipes.UNBOUNDED and self._incumbent.offer(outcome.trajectory).feasible:
             raise Stop("unbounded", "the objective improves without limit as the unknowns grow")
         self.hits += outcome.is_reached and abs(outcome.cost - self.best) <= _POLICY.alike * tolerance
         known = self._ranks[sequence.assignment(trial.cell)]
@@ -179,8 +179,8 @@ class Course:
         if not outcome.is_reached:
             if not is_flawed:
                 self.results.append(Result(sequence, trial.cell, rank, tolerance, trial.bound))
-            if math.isinf(self._board.cost) and self._is_final:
-                self._board.offer(outcome.trajectory)
+            if math.isinf(self._incumbent.cost) and self._is_final:
+                self._incumbent.offer(outcome.trajectory)
         elif ways:
             self.blocked = self.blocked or sequence
             for way in ways:
@@ -240,10 +240,10 @@ class Course:
 
     def _point(self, outcome: Outcome) -> Evaluation:
         path = outcome.trajectory
-        growth = step_by_step(self._structure, replace(self._grid, times=path.times), path)[1]
+        increments = step_by_step(self._structure, replace(self._grid, times=path.times), path)[1]
         # On the full grid a level counts only if the judge will grant it.
         rounding = ROUNDING if self._is_final else POLICY.branching.coarse_rounding
-        return at_given_times(self._structure, path, growth, rounding=rounding)
+        return at_given_times(self._structure, path, increments, rounding=rounding)
 
     def _cells(self, trial: Trial, outcome: Outcome, tolerance: float) -> list[tuple[Cell, float]]:
         """The smaller cells, each with a bound, unless the exact jumps at given times bear the answer out."""
@@ -263,7 +263,7 @@ class Course:
         ]
 
     def _is_upheld(self, trial: Trial, sequence: Sequence, outcome: Outcome, tolerance: float) -> bool:
-        verdict = self._board.offer(outcome.trajectory, outcome.duals)
+        verdict = self._incumbent.offer(outcome.trajectory, outcome.duals)
         is_same = len(verdict.trajectory.times) == len(outcome.trajectory.times)
         if verdict.feasible and is_same and verdict.cost <= outcome.cost + tolerance:
             return True
