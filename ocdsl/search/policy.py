@@ -399,6 +399,8 @@ class Switching(NamedTuple):
     """With continuous controls, the schedules that IPOPT gets at once."""
     patience: int = 3
     """Such rounds in a row that may find nothing better."""
+    judged_steps: int = 2500
+    """With events and nothing but the schedule to choose: plans times steps that the judge tries near the best."""
     reopenings: int = 4
     """Rounds in which schedules near the best are solved with their levels and phases left open, while that gains."""
     solver_work: float = 6.0

@@ -102,3 +102,9 @@ def test_a_combined_model_with_few_plans_is_proven(seed):
         assert answer.claim == "proven infeasible"
     else:
         assert (answer.objective, answer.claim) == (pytest.approx(tank.best, abs=1e-5), "global optimum")
+
+
+@pytest.mark.parametrize("seed", [102, 104, 120, 123])
+def test_with_too_many_plans_to_judge_the_search_still_finds_the_best(seed):
+    tank = Tank.drawn(seed, steps=7 if len(Tank.drawn(seed).gears) == 3 else 11)
+    assert ocdsl.parse(tank.text).solve().objective == pytest.approx(tank.best, abs=1e-5)

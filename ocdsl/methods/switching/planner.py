@@ -126,6 +126,8 @@ class Planner:
             self._ask_highs()
             self._refit()
             self._reopen()
+        elif not is_brief and self._structure.choices.has_events:
+            self._climb(first)
 
     def _width(self, mode_table: ModeTable, variants: int) -> int:
         """Each plan grows into one for each mode and variant. Where IPOPT follows, the beam need only come near."""
@@ -169,6 +171,23 @@ class Planner:
             before = self._incumbent.cost
             least = self._improve(own, *found, is_brief)
             if is_brief or self._is_done or abs(least - before) <= _POLICY.least_gain * abs(before) < math.inf:
+                return
+
+    def _climb(self, scorer: Scorer) -> None:
+        """The simulation places events only roughly, so the judge itself tries the schedules next to the best."""
+        incumbent, judged, most = self._incumbent, set[bytes](), _POLICY.judged_steps / self._grid.steps
+        before = math.nan
+        while incumbent.cost != before and len(judged) < most and not self._run.ledger.is_closed:
+            before, own = incumbent.cost, scorer.mode_table.schedule_of(self._own(incumbent.best.verdict.trajectory))
+            others = neighbours(own, scorer.mode_table.counts, self._random)
+            for other in others[np.argsort(scorer.score(others).merit, kind="stable")]:
+                if other.tobytes() not in judged:
+                    judged.add(other.tobytes())
+                    self._run.clock.check()
+                    self._offer(scorer, other)
+                if incumbent.cost < before - _POLICY.least_gain * abs(incumbent.cost) or len(judged) >= most:
+                    break
+            else:
                 return
 
     def _ask_highs(self) -> None:
