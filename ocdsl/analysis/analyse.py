@@ -11,7 +11,7 @@ import numpy as np
 
 from ocdsl.analysis.choices import Reset
 from ocdsl.analysis.flattening.flatten import Flattener
-from ocdsl.analysis.flattening.moments import held_at_moments, is_on_states, timed_resets
+from ocdsl.analysis.flattening.moments import given_time, held_at_moments, is_on_states, read_at_its_time, timed_resets
 from ocdsl.analysis.flattening.times import times_to_keep, trigger_times
 from ocdsl.analysis.graph import JUMPS, KINKS, POINTWISE, UNKNOWNS, Graph
 from ocdsl.analysis.grid import AFTER_THE_END, Array
@@ -150,8 +150,9 @@ def study(outline: Outline) -> Structure:
     switches, bends, unsure, moments = times_to_keep(flattener, running + in_time)
     resets = outline.resets
     if horizon := model.horizon and graph.constant(flattener.nodes[model.horizon]):
-        point += tuple(held_at_moments(flattener, path, moments, horizon))
-        resets = tuple(timed_resets(graph, resets, horizon))
+        resets = tuple(read_at_its_time(flattener, reset, horizon) for reset in timed_resets(graph, resets, horizon))
+        instants = (*switches, *(time for _, time in moments))
+        point += tuple(held_at_moments(flattener, path, instants, horizon, bool(resets)))
         triggers = (reset.condition for reset in resets if not reset.is_timed)
         bends += tuple(time for condition in triggers for time in trigger_times(graph, condition, horizon))
     felt = graph.below(part for part in graph.conjuncts(one.node for one in path) if is_on_states(graph, part))
@@ -197,6 +198,10 @@ def study(outline: Outline) -> Structure:
         table_spans={},
         kink_slots={},
     )
+    if horizon and resets and structure.has_switches:
+        # A mode may change at a reset's time, whether or not that is searched as an event.
+        given = (given_time(graph, reset, horizon) for reset in resets)
+        structure = replace(structure, bends=(*bends, *(time for time in given if time and time < 1)))
     if (steps := structure.grid().steps) > limits.STEPS:
         message = f"the times of its data and jumps split this model into {steps} steps; the limit is {limits.STEPS}"
         hint = "Shorten the horizon, or average the data over longer steps."

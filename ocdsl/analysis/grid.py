@@ -22,6 +22,12 @@ class StepPlace(IntEnum):
     SWITCH = 1
     """At the close of a step that ends where a jump in time switches."""
     END = 2
+    BEFORE_RESET = 3
+    """At a beginning where a jump in time switches, and the state is yet to be reset."""
+
+    @property
+    def is_closing(self) -> bool:
+        return self in (StepPlace.SWITCH, StepPlace.END)
 
 
 @dataclass(frozen=True, eq=False)

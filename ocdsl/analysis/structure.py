@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ocdsl.analysis import traits
 from ocdsl.analysis.choices import MOST_ALTERNATIVES, Choices, Reset, Tally, TooManyAlternatives, find_choices
@@ -318,10 +319,19 @@ class Structure:
             if part not in self.implied and (self.graph[part].op != "or" or not self.graph[part].args)
         )
 
-    def closings(self, grid: Grid) -> dict[StepPlace, list[int]]:
-        """The steps whose close is not seen from the next step: those that end at a switch, and the last."""
-        ends = set(grid.indices(self.switches).tolist()) - {0, grid.steps}
-        return {StepPlace.SWITCH: sorted(end - 1 for end in ends), StepPlace.END: [grid.steps - 1] * bool(grid.steps)}
+    def places(self, grid: Grid) -> dict[StepPlace, NDArray[np.int_]]:
+        """The steps of each place. A step's close counts where it is not seen from the next step."""
+        steps, switches = np.arange(grid.steps), grid.indices(self.switches)
+        is_early = np.zeros(grid.steps, bool)
+        if self.resets or self.updates:
+            is_early = np.isin(grid.times[:-1], grid.times[[0, *switches]])
+            is_early &= bool(self.updates) | (np.diff(grid.times) == 0)
+        return {
+            StepPlace.BEGINNING: steps[~is_early],
+            StepPlace.SWITCH: np.setdiff1d(switches, [0, grid.steps]) - 1,
+            StepPlace.END: steps[-1:],
+            StepPlace.BEFORE_RESET: steps[is_early],
+        }
 
     def holds_at(self, place: StepPlace, node: int) -> bool:
         """Whether a path constraint, or a peak, is taken there. Only the model's own end may hold a control twice.
@@ -330,15 +340,19 @@ class Structure:
         not held even at the end, since one control cannot meet it at both ends of a step.
         """
         holds = self.graph.holds[node]
+        if place == StepPlace.BEFORE_RESET:
+            # A limit that begins here is for the state after the reset.
+            return not ("state" in holds and self.holds_at(StepPlace.SWITCH, node))
         if place == StepPlace.BEGINNING or not holds & {"state", "time"} or "step_start" in holds:
             return place == StepPlace.BEGINNING
         if place == StepPlace.SWITCH:
             return "step_time" in holds and "control" not in holds
         return not (self.graph[node].op == "eq" and "control" in holds)
 
-    def closing_steps(self, grid: Grid, node: int) -> list[int]:
-        """Those at whose close a path constraint or a peak is taken too."""
-        return [step for place, steps in self.closings(grid).items() if self.holds_at(place, node) for step in steps]
+    def points_of(self, grid: Grid, node: int) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
+        """The steps and the grid points at which a path constraint or a peak is taken."""
+        taken = [(place, steps) for place, steps in self.places(grid).items() if self.holds_at(place, node)]
+        return np.concatenate([at for _, at in taken]), np.concatenate([at + place.is_closing for place, at in taken])
 
     def moves_in_steps(self, node: int) -> bool:
         """Whether a path constraint can be missed between grid points, and is meant to hold there."""

@@ -142,7 +142,11 @@ def _with_events(structure: Structure, verdict: Verdict, own: Flow) -> Accuracy:
         np.minimum(np.searchsorted(path.times, flow.times[:, 0], "right") - 1, len(lengths) - 1),
         flow.increments,
     )
-    gaps = [*path_gaps(structure, fine.trajectory, fine.point, flow.looks, StepPlace.END, strict=False)]
+    # The empty step of a reset has nothing between its grid points.
+    steps, times, states = flow.looks
+    lasts = np.diff(fine.trajectory.times)[steps] > 0
+    looks = steps[lasts], times[lasts], states[lasts]
+    gaps = [*path_gaps(structure, fine.trajectory, fine.point, looks, StepPlace.END, strict=False)]
     gaps += [fine.passage.fault.gap] if fine.passage.fault else []
     worst = max(gaps, key=lambda gap: gap.relative, default=None)
     return Accuracy(

@@ -51,8 +51,7 @@ def at_given_times(
 
     def along_path(node: int) -> Evaluation:
         """Wherever a path constraint on the node would be held."""
-        closings = np.array(structure.closing_steps(grid, node), dtype=int)
-        steps, nodes = np.append(np.arange(grid.steps), closings), np.append(np.arange(grid.steps), closings + 1)
+        steps, nodes = structure.points_of(grid, node)
         return over_time(structure, trajectory, point, steps, grid.times[nodes], trajectory.states[nodes])
 
     def leaves(leaf: Node) -> Any:

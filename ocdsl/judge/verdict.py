@@ -10,7 +10,7 @@ import numpy as np
 
 from ocdsl.analysis.evaluation import ROUNDING, TOLERANCE, Evaluation, Externals
 from ocdsl.analysis.graph import Node
-from ocdsl.analysis.grid import Array, Grid, StepPlace, Trajectory
+from ocdsl.analysis.grid import Array, Grid, Trajectory
 from ocdsl.analysis.levels import step_levels
 from ocdsl.analysis.structure import Structure
 from ocdsl.judge.events import Passage, follow
@@ -95,8 +95,8 @@ def _verdict(
 ) -> Verdict:
     point = at_given_times(structure, trajectory, increments, externals)
     gaps = [gap for c in structure.point_constraints for gap in worst_gap(c.span, *point.gap(c.node), None)]
-    for place, steps in {StepPlace.BEGINNING: range(grid.steps), **structure.closings(grid)}.items():
-        nodes = (at := np.array(steps, dtype=int)) + (place != StepPlace.BEGINNING)
+    for place, at in structure.places(grid).items():
+        nodes = at + place.is_closing
         gaps += path_gaps(structure, trajectory, point, (at, grid.times[nodes], trajectory.states[nodes]), place)
     gaps += _without_value(structure, trajectory, point)
     gaps += bound_gaps(structure, "control", trajectory.controls, grid.times * structure.duration(trajectory.variables))

@@ -16,7 +16,7 @@ from ocdsl.search.run import Account, Run
 
 
 def solve(run: Run) -> Account | None:
-    """None if the plans are too many. There is no proof if the motion under one of them is not determined."""
+    """None if the plans are too many, or if the motion under one of them is not determined."""
     structure, grid, most = run.structure, run.grid, POLICY.listing.judged_steps
     controls, variables = _values(structure.controls, most), _values(structure.variables, most)
     if controls is None or variables is None or np.isnan(structure.initial).any():
@@ -25,7 +25,7 @@ def solve(run: Run) -> Account | None:
     if not 0 < count * max(grid.steps, 1) <= most:
         return None
     run.clock.enter("listing the plans")
-    states, least, is_determined = np.tile(structure.initial, (grid.steps + 1, 1)), math.inf, True
+    states, least = np.tile(structure.initial, (grid.steps + 1, 1)), math.inf
     for values, *plan in itertools.product(
         itertools.product(*variables), *[list(itertools.product(*controls))] * grid.steps
     ):
@@ -34,9 +34,9 @@ def solve(run: Run) -> Account | None:
         steps = np.array(plan, float).reshape(grid.steps, len(controls))
         verdict = run.incumbent.offer(Trajectory(grid.times, states, steps, np.array(values, float)))
         least = min(least, verdict.cost if verdict.feasible else math.inf)
-        is_determined &= not (verdict.passage and (verdict.passage.doubts or verdict.passage.fault))
-    if is_determined:
-        run.ledger.record(Bound(least, "a list of all plans", grid))
+        if verdict.passage and (verdict.passage.doubts or verdict.passage.fault):
+            return None
+    run.ledger.record(Bound(least, "a list of all plans", grid))
     return Account(f"all {count} plans were tried", is_settled=True)
 
 

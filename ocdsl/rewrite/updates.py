@@ -5,16 +5,19 @@ It is then no event to be searched, and a linear model stays linear. A grid poin
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ocdsl.analysis.choices import MOST_EVENTS, Reset
 from ocdsl.analysis.draft import Draft
-from ocdsl.analysis.graph import COMPARISONS, RUNNING, UNKNOWNS, Node
-from ocdsl.analysis.grid import SAME_TIME
+from ocdsl.analysis.flattening.moments import given_time
+from ocdsl.analysis.graph import COMPARISONS, RUNNING, UNKNOWNS
+from ocdsl.analysis.grid import SAME_TIME, StepPlace
 from ocdsl.analysis.parts import Written
 from ocdsl.analysis.structure import Structure
 from ocdsl.lookups import Table
@@ -26,44 +29,62 @@ _INSTANT = 10 * SAME_TIME
 
 def resets_as_updates(structure: Structure) -> Rewriting | None:
     """Only if that leaves no event at all."""
-    if not 0 < len(structure.resets) <= MOST_EVENTS or structure.free_horizon is not None:
+    known = _known(structure)
+    if not 0 < len(known) == len(structure.resets) <= MOST_EVENTS:
         return None
-    times = [_given_time(structure, reset) for reset in structure.resets]
-    if not all(
-        time is not None or _is_on_switch(structure, reset) for time, reset in zip(times, structure.resets, strict=True)
-    ):
-        return None
-    draft = Draft(structure)
-    state = [draft.graph.add("state", (), index) for index in range(len(structure.states))]
-    stages: list[dict[int, int]] = [{}]
     # A reset at the very end changes nothing but what the constraints see, which is left to the judge.
-    kept = [pair for pair in zip(times, structure.resets, strict=True) if pair[0] is None or pair[0] < 1 - _INSTANT]
-    for is_switch, pairs in itertools.groupby(kept, lambda pair: pair[0] is None):
-        for layer in ([pair] for pair in pairs) if is_switch else _layers(list(pairs)):
-            news = _on_switch(draft, layer[0][1]) if is_switch else _at_times(draft, layer)
-            known = dict(stages[-1])
-            stages.append(stages[-1] | {state[index]: draft.substituted(new, known) for index, new in news.items()})
-    updates = tuple(Written(stages[-1].get(leaf, leaf), structure.resets[0].span) for leaf in state)
-    problem = _holding_after(draft, stages[-1], updates, [time for time, _ in kept if time is not None])
+    draft, kept = Draft(structure), [(time, reset) for time, reset in known if not _is_last(time)]
+    stages = _stages(draft, kept)
+    problem = _holding_after(draft, stages[-1], [time for time, _ in kept if time is not None])
     if problem.choices.has_events:
         return None
-    is_whole = len(kept) == len(times) and len(stages) == 2
+    is_whole = len(kept) == len(known) and len(stages) == 2
     return Rewriting("resets as updates", problem, Guarantee.EQUIVALENT if is_whole else Guarantee.RELAXATION)
 
 
-def _given_time(structure: Structure, reset: Reset) -> float | None:
-    """As a share of the horizon."""
-    graph = structure.graph
-    weights, offset = graph.linear_form(reset.condition)
-    is_moment = graph[reset.condition].op == "le" and {graph[atom]: w for atom, w in weights.items()} == {
-        Node("time"): -1
-    }
-    return max(offset, 0.0) / structure.duration(structure.variables.lower) if is_moment and reset.is_timed else None
+@functools.lru_cache(4)
+def with_known_resets_as_updates(structure: Structure) -> Structure:
+    """For a simulation that does not locate events. The constraints are left as they are."""
+    if not 0 < len(known := _known(structure)) <= MOST_EVENTS:
+        return structure
+    draft = Draft(structure)
+    after = _stages(draft, [(time, reset) for time, reset in known if not _is_last(time)])[-1]
+    others = tuple(reset for reset in structure.resets if all(reset is not own for _, own in known))
+    return replace(structure, graph=draft.graph, updates=_updates(draft, after), resets=others)
+
+
+def _known(structure: Structure) -> list[tuple[float | None, Reset]]:
+    """The resets that fire as a step begins, each with its time if that is given."""
+    if structure.free_horizon is not None:
+        return []
+    horizon = structure.duration(structure.variables.lower)
+    times = ((given_time(structure.graph, reset, horizon), reset) for reset in structure.resets)
+    return [(time, reset) for time, reset in times if time is not None or _is_on_switch(structure, reset)]
+
+
+def _is_last(time: float | None) -> bool:
+    return time is not None and time >= 1 - _INSTANT
 
 
 def _is_on_switch(structure: Structure, reset: Reset) -> bool:
     graph = structure.graph
     return not reset.is_timed and graph.holds[reset.condition] & (UNKNOWNS | RUNNING) == {"control"}
+
+
+def _stages(draft: Draft, resets: list[tuple[float | None, Reset]]) -> list[dict[int, int]]:
+    """The new values of the states, after none of the resets of an instant, after the first, and so on."""
+    stages: list[dict[int, int]] = [{}]
+    for is_switch, pairs in itertools.groupby(resets, lambda pair: pair[0] is None):
+        for layer in ([pair] for pair in pairs) if is_switch else _layers(list(pairs)):
+            news, known = _on_switch(draft, layer[0][1]) if is_switch else _at_times(draft, layer), dict(stages[-1])
+            changed = {draft.graph.add("state", (), at): draft.substituted(new, known) for at, new in news.items()}
+            stages.append(stages[-1] | changed)
+    return stages
+
+
+def _updates(draft: Draft, after: dict[int, int]) -> tuple[Written, ...]:
+    states = (draft.graph.add("state", (), index) for index in range(len(draft.structure.states)))
+    return tuple(Written(after.get(leaf, leaf), draft.structure.resets[0].span) for leaf in states)
 
 
 def _layers(timed: Sequence[tuple[float | None, Reset]]) -> list[list[tuple[float | None, Reset]]]:
@@ -104,7 +125,7 @@ def _on_switch(draft: Draft, reset: Reset) -> dict[int, int]:
     }
 
 
-def _holding_after(draft: Draft, after: dict[int, int], updates: tuple[Written, ...], times: list[float]) -> Structure:
+def _holding_after(draft: Draft, after: dict[int, int], times: list[float]) -> Structure:
     """The bounds, the path constraints and the peaks hold for the updated state too."""
     structure, graph, known = draft.structure, draft.graph, dict(after)
     start = graph.add("step_start")
@@ -126,12 +147,15 @@ def _holding_after(draft: Draft, after: dict[int, int], updates: tuple[Written, 
     written = ((part, c.span) for c in structure.path_constraints for part in graph.conjuncts([c.node]))
     for part, span in (*limits, *(pair for pair in written if pair[0] not in structure.implied)):
         op, sides, _ = graph[new := draft.substituted(part, known)]
-        if new != part:
+        if new != part or not structure.holds_at(StepPlace.BEFORE_RESET, part):
             draft.path.append(Written(graph.add(op, (opening(sides[0]), sides[1])) if op in COMPARISONS else new, span))
     peaks, both = list(structure.peaks), {}
     for index, node in enumerate(structure.peaks):
-        if (new := draft.substituted(node, known)) != node and (leaf := graph.find("peak", index)) is not None:
+        is_due = (new := draft.substituted(node, known)) != node or not structure.holds_at(StepPlace.BEFORE_RESET, node)
+        if is_due and (leaf := graph.find("peak", index)) is not None:
             both[leaf] = graph.add("max", (leaf, graph.add("peak", (), len(peaks))))
             peaks.append(opening(new))
     draft.point.extend(structure.point_constraints)
-    return draft.with_stand_ins(both, resets=(), updates=updates, peaks=tuple(peaks), bends=(*structure.bends, *times))
+    return draft.with_stand_ins(
+        both, resets=(), updates=_updates(draft, after), peaks=tuple(peaks), bends=(*structure.bends, *times)
+    )

@@ -418,7 +418,7 @@ class Listing(NamedTuple):
     simulated_steps: int = 1_000_000
     """Schedules times steps that are simulated at once."""
     solved: int = 64
-    """Schedules that each get a subproblem."""
+    """Schedules that each get a subproblem, or with nothing else to choose, a verdict."""
 
 
 class Arcs(NamedTuple):

@@ -40,7 +40,7 @@ class Layout:
         form: Form,
         shape: tuple[int, str, int],
         instants: tuple[int, ...],
-        closings: tuple[tuple[int, ...], ...],
+        places: tuple[bytes, ...],
         timeline: Timeline | None,
     ) -> None:
         steps, scheme, substeps = shape
@@ -81,7 +81,7 @@ class Layout:
         )
         self.along: dict[Placement, tuple[Indices, int]] = {}
         """What stands along the path, with its steps, and whether it stands at their close."""
-        self._path_steps = [np.arange(steps), *(np.array(some, dtype=int) for some in closings)]
+        self._path_steps = [np.frombuffer(some, int) for some in places]
         self.weight_sums: list[int] = []
         self.ceilings: dict[int, Indices] = {}
         """By the column of a peak, the rows that hold it above each value."""
@@ -201,7 +201,7 @@ class Layout:
         return self._extras[read]
 
     def _place_along(self, path: PathBlock, place: StepPlace, rows: list[Indices] | None = None) -> Placement:
-        at, closing = self._path_steps[place], int(place != StepPlace.BEGINNING)
+        at, closing = self._path_steps[place], int(place.is_closing)
         placement = self._place(
             path.block, len(at), [self.states[at + closing], self._held[at], self._read(path.reads)], rows
         )
@@ -277,5 +277,5 @@ _layout = built_once(48)(Layout)
 
 def layout_for(structure: Structure, form: Form, grid: Grid, timeline: Timeline | None) -> Layout:
     instants = tuple(grid.index(time) for time in structure.instants)
-    closings = tuple(map(tuple, structure.closings(grid).values()))
-    return _layout(structure, form, (grid.steps, grid.scheme, grid.substeps), instants, closings, timeline)
+    places = tuple(steps.astype(int).tobytes() for steps in structure.places(grid).values())
+    return _layout(structure, form, (grid.steps, grid.scheme, grid.substeps), instants, places, timeline)

@@ -206,10 +206,12 @@ class Step:
                 points.append(self.motion(x, (substep + fraction) / substeps))
                 return self.rates(points[-1])
 
-            left = self.motion(state, substep / substeps)
+            left, earlier = self.motion(state, substep / substeps), state
             guess = self.state + (substep + 1) / substeps * (self.next_state - self.state)
             state, used = SCHEMES[scheme](rate, state, self.horizon * self.length / substeps, self.sheet, guess)
             state = self._at_rest(state, (substep + 1) / substeps)
+            if not self._levels:
+                state = self._after_resets(earlier, state, substep / substeps, (substep + 1) / substeps)
             if self.structure.left_quadrature:
                 points[first:], used = [left], [1.0]
             weights += [weight / substeps for weight in used]
@@ -220,18 +222,18 @@ class Step:
             return sum(w * point.value(integrand, direction) for w, point in zip(weights, points, strict=True))
 
         duration = self.horizon * self.length
-        return self._after_resets(state), [
+        return self._after_resets(self.state, state, 0.0, 1.0) if self._levels else state, [
             duration * mean(self.structure.integrands[j], direction) for j, direction in integrals
         ]
 
-    def _after_resets(self, state: Any) -> Any:
-        """With levels, an empty step fires them. Without, roughly, the step in which their condition became true."""
-        before, after = (self._as_written(self._leaves(*end)) for end in ((self.state, 0.0), (state, 1.0)))
+    def _after_resets(self, earlier: Any, state: Any, begin: float, end: float) -> Any:
+        """With levels, an empty step fires them. Without, roughly, the substep in which their condition became true."""
+        before, after = (self._as_written(self._leaves(*at)) for at in ((earlier, begin), (state, end)))
         for at, reset in enumerate(self.structure.resets):
             fires = (
                 self._levels[1][at] if self._levels else after.value(reset.condition) > before.value(reset.condition)
             )
-            point, state = self._as_written(self._leaves(state, 1.0)), ca.SX(state)
+            point, state = self._as_written(self._leaves(state, end)), ca.SX(state)
             for index, value in [(index, point.value(new)) for index, new in reset.changes]:
                 state[index] = ca.if_else(fires, value, state[index])
         return state

@@ -176,8 +176,14 @@ class Flattener(Algebra):
             return self.graph.add("at_step", (), (op, data or 0, instant))
         return self.graph.add(op, [self._at(arg, instant) for arg in args], data) if args else node
 
-    def at_moment(self, root: int, fraction: float, values: Mapping[int, float]) -> int | None:
+    def at_moment(self, root: int, values: Mapping[int, float], fraction: float) -> int | None:
         """A condition on states at one instant, given its parts in time alone. None if a jump stays, or nothing."""
+        graph, node = self.graph, self.given(root, values, fraction)
+        has_jump = any(graph[part].op in ("cases", "floor", "or") for part in graph.below([node]))
+        return None if has_jump or not graph.holds[node] & UNKNOWNS else self._at(node, self._numbered(fraction))
+
+    def given(self, root: int, values: Mapping[int, float], fraction: float) -> int:
+        """With the values that some of its parts have at an instant."""
         graph, new = self.graph, dict[int, int]()
         for node in graph.below([root], lambda node: () if node in values else graph[node].args):
             op, args, data = graph[node]
@@ -186,16 +192,13 @@ class Flattener(Algebra):
                 new[node] = graph.add("and" if values[node] else "or")
             elif node in values:
                 new[node] = self._slot(Node("moment", (), (node, fraction)), values[node])
-            elif op == "state":
-                new[node] = graph.add("sample", (), (data, self._numbered(fraction)))
             elif op in ("and", "or"):
                 new[node] = self._connect(op, parts)
             elif op in COMPARISONS:
                 new[node] = self._compare(op, *parts)
             else:
                 new[node] = self._cases(parts) if op == "cases" else graph.add(op, parts, data) if args else node
-        has_jump = any(graph[node].op in ("cases", "floor", "or") for node in graph.below([new[root]]))
-        return None if has_jump or not graph.holds[new[root]] & UNKNOWNS else new[root]
+        return new[root]
 
     def _integral(self, integrand: int, *ends: int) -> int:
         if ends:
@@ -256,6 +259,8 @@ class Flattener(Algebra):
         """A path constraint, with the alternatives that are chosen on each step read as jumps are."""
         graph = self.graph
         op, args, _ = graph[condition]
+        if op == "or" and not is_optional and (limit := self._lapsing(args)) is not None:
+            return limit
         if op in ("and", "or"):
             is_stepwise = op == "or" and "state" not in graph.holds[condition]
             parts = [self.along_path(arg, splits_products, is_optional or is_stepwise) for arg in args]
@@ -267,6 +272,22 @@ class Flattener(Algebra):
         if is_optional and not graph.holds[condition] & UNKNOWNS:
             return self._compare("lt", self.number(0), self._cases([condition, self.number(1), self.number(0)]))
         return self._within_step(condition) if is_optional else condition
+
+    def _lapsing(self, alternatives: tuple[int, ...]) -> int | None:
+        """`t < 2 or x >= 3` as a limit that jumps in time. It leaves the states nothing to choose."""
+        graph = self.graph
+        timed = [one for one in alternatives if not graph.holds[one] & UNKNOWNS]
+        others = [one for one in alternatives if one not in timed]
+        parts = graph.conjuncts(others)
+        if self.has_free_horizon or len(others) != 1 or "state" not in graph.holds[others[0]]:
+            return None
+        if any(graph[part].op not in ("le", "lt") for part in parts):
+            return None
+        lapses, limits = self._connect("or", timed), []
+        for op, sides, _ in map(graph.__getitem__, parts):
+            excess = self._cases([lapses, self.number(-1), self._make("add", list(sides), (1, -1))])
+            limits.append(self._compare(op, excess, self.number(0)))
+        return self._connect("and", limits)
 
     def _zero_product(self, comparison: int) -> list[int]:
         """The factors of `a * b = 0` on controls."""

@@ -15,7 +15,7 @@ from ocdsl.analysis.choices import MOST_EVENTS, Reset
 from ocdsl.analysis.evaluation import Evaluation
 from ocdsl.analysis.flattening.flatten import Flattener
 from ocdsl.analysis.flattening.times import at_instants, rising_times, timed_parts
-from ocdsl.analysis.graph import COMPARISONS, Graph
+from ocdsl.analysis.graph import COMPARISONS, UNKNOWNS, Graph
 from ocdsl.analysis.grid import SAME_TIME
 from ocdsl.analysis.parts import Written
 
@@ -24,22 +24,45 @@ _SIDE = 100 * SAME_TIME
 
 
 def held_at_moments(
-    flattener: Flattener, path: Iterable[Written], moments: Iterable[tuple[int, float]], horizon: float
+    flattener: Flattener, path: Iterable[Written], moments: Iterable[float], horizon: float, has_resets: bool
 ) -> Iterator[Written]:
-    """The point constraints that the path constraints imply there."""
-    graph = flattener.graph
+    """The point constraints that the path constraints imply at the ends, and at those of some moments that matter."""
+    graph, times = flattener.graph, np.unique([0.0, 1.0, *moments])
     for constraint in path:
         for part in graph.conjuncts([constraint.node]):
-            if not is_on_states(graph, part):
+            is_held_at_end = "state" in graph.holds[part] and (is_on_states(graph, part) or graph[part].op != "eq")
+            if not (is_held_at_end and (timed := timed_parts(graph, part))):
                 continue
-            nodes = set(graph.below([part]))
-            times = np.array([0.0, 1.0, *sorted({time for jump, time in moments if jump in nodes})])
-            timed, itself = timed_parts(graph, part), at_instants(graph, times * horizon)
-            is_new = _differ(graph, timed, itself, times * horizon, np.where(times, -_SIDE, _SIDE) * horizon)
+            itself = at_instants(graph, times * horizon)
+            before, after = (_differ(graph, timed, itself, times * horizon, side * horizon) for side in (-_SIDE, _SIDE))
+            # The first step may only see the state after a reset.
+            after[0] |= has_resets and "step_time" in graph.holds[part]
+            is_new = (before | (times == 0)) & (after & is_on_states(graph, part) | (times == 1))
             for at in np.flatnonzero(is_new).tolist():
                 values = {node: float(np.broadcast_to(itself[node], times.shape)[at]) for node in timed}
-                if (node := flattener.at_moment(part, float(times[at]), values)) is not None:
+                if (node := flattener.at_moment(part, values, float(times[at]))) is not None:
                     yield replace(constraint, node=node)
+
+
+def given_time(graph: Graph, reset: Reset, horizon: float) -> float | None:
+    """When a reset fires, as a share of the horizon, if that is known."""
+    if not reset.is_timed or graph.holds[reset.condition] & UNKNOWNS:
+        return None
+    return max(graph.linear_form(reset.condition).offset, 0.0) / horizon
+
+
+def read_at_its_time(flattener: Flattener, reset: Reset, horizon: float) -> Reset:
+    """A step would read the jumps in time in a reset's new values just after it, and at the end just before."""
+    graph, time = flattener.graph, given_time(flattener.graph, reset, horizon)
+    timed = [part for _, new in reset.changes if "step_time" in graph.holds[new] for part in timed_parts(graph, new)]
+    if time is None or not timed:
+        return reset
+    times = np.array([time * horizon])
+    itself = at_instants(graph, times)
+    if not _differ(graph, timed, itself, times, (_SIDE if time < 1 - _SIDE else -_SIDE) * horizon).any():
+        return reset
+    values = {node: float(np.ravel(itself[node])[0]) for node in timed}
+    return replace(reset, changes=tuple((at, flattener.given(new, values, time)) for at, new in reset.changes))
 
 
 def timed_resets(graph: Graph, resets: Iterable[Reset], horizon: float) -> Iterator[Reset]:
@@ -60,9 +83,9 @@ def is_on_states(graph: Graph, part: int) -> bool:
     return "state" in graph.holds[part] and not graph.holds[part] & {"control", "previous"}
 
 
-def _differ(graph: Graph, timed: list[int], itself: Evaluation, times: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    beside = Evaluation(graph, lambda _: times + shifts, rounding=0.0)
-    limit = Evaluation(graph, lambda leaf: times + shifts * (leaf.op != "time"), rounding=0.0)
+def _differ(graph: Graph, timed: list[int], itself: Evaluation, times: np.ndarray, shift: float) -> np.ndarray:
+    beside = Evaluation(graph, lambda _: times + shift, rounding=0.0)
+    limit = Evaluation(graph, lambda leaf: times + shift * (leaf.op != "time"), rounding=0.0)
     is_new = np.zeros(len(times), bool)
     for node in timed:
         own, side = itself[node], (beside if graph[node].op in COMPARISONS | {"and", "or"} else limit)[node]

@@ -31,7 +31,7 @@ class Times(NamedTuple):
     unsure: tuple[Span, ...] = ()
     """The jumps that may have more switches than were found."""
     moments: tuple[tuple[int, float], ...] = ()
-    """A jump, with an instant at which it has a value that it has on neither side, as `t = 7` gives it."""
+    """A jump, with an instant at which it switches and switches back, as `t = 7` makes it."""
 
 
 class _Found(NamedTuple):
@@ -69,6 +69,7 @@ def times_to_keep(flattener: Flattener, running: list[int]) -> Times:
                 else MAX_SWITCHES
             )
             found, alone, is_sure = _switching_times(graph, _deciding(graph, node), horizon, most)
+            alone = alone[~np.isin(np.round(alone, 9), np.round(found, 9))]
             moments += [(node, time) for time in alone.tolist()]
             if len(found) + len(alone) > most:
                 message = f"this jump in time switches more than {most} times, which is the limit"
@@ -99,7 +100,7 @@ def rising_times(graph: Graph, condition: int, horizon: float) -> Array | None:
         Evaluation(graph, lambda _, side=side: (times + side) * horizon, rounding=0.0)[condition]  # type: ignore[misc]
         for side in (-SAME_TIME, SAME_TIME)
     )
-    rises = ~np.where(times == 0, itself, before) & (itself | after & (times < 1))
+    rises = ~before & itself & (times > 0) | ~itself & after & (times < 1)
     return times[rises] if is_sure and len(times) < MAX_SWITCHES else None
 
 
@@ -187,7 +188,7 @@ def _switching_times(graph: Graph, deciding: list[int], horizon: float, most: in
     times, suspects = inner(after[is_changing]), inner(after[is_open])
     is_switch = differ(deciding, at(times - SAME_TIME), at(times + SAME_TIME))
     itself, left, right = at_instants(graph, suspects * horizon), at(suspects - SAME_TIME), at(suspects + SAME_TIME)
-    is_alone = differ(deciding, itself, left) & ~differ(deciding, left, right)
+    is_alone = differ(deciding, itself, left) & differ(deciding, itself, right)
     return _Found(
         times[np.broadcast_to(is_switch, times.shape)], suspects[np.broadcast_to(is_alone, suspects.shape)], is_sure
     )

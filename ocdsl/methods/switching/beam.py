@@ -125,7 +125,7 @@ class Beam:
         values = scorer.along(step, 0, old.states, controls, previous, self._mode_table.given(modes))
         seen, counts, is_allowed = self._counted(step, old, values)
         added = np.where(self._dwells > 0, 0.0, counts - old.counts) @ self._cost_to_go.tallies
-        miss = old.miss + scorer.path_miss(values)
+        miss = old.miss + scorer.beginning_miss(values, step)
         rows = np.flatnonzero(is_allowed if is_allowed.any() else ~is_allowed)
         new = _Plans(modes, controls, old.states, old.cost + added, miss, seen, counts).at(rows)
         states, increments = scorer.step(step, new.states, new.controls, previous[rows])

@@ -111,6 +111,10 @@ class Planner:
         every = first.mode_table.every_schedule(POLICY.listing.simulated_steps / self._grid.steps)
         if every is not None and first.mode_table.is_rigid and not is_brief:
             self._improve(first, every, None, is_brief=True)
+            if self._structure.choices.has_events:
+                # The simulation may have the best few in the wrong order.
+                for at in np.argsort(first.score(every).merit, kind="stable")[: POLICY.listing.solved]:
+                    self._offer(first, every[at])
         blind = CostModel(first, None).cost_to_go(0, 0)
         if run.task.start is not None:
             self._improve(first, first.mode_table.schedule_of(self.start)[None], None, is_brief=True)

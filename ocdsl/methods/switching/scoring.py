@@ -15,6 +15,7 @@ from ocdsl.analysis.grid import Array, Grid, StepPlace, Trajectory
 from ocdsl.analysis.levels import counted, measured
 from ocdsl.judge.readings import at_given_times, on_steps
 from ocdsl.methods.switching.mode_table import ModeTable, Schedule
+from ocdsl.rewrite.updates import with_known_resets_as_updates
 from ocdsl.search.policy import POLICY
 from ocdsl.transcribe.simulation import step_by_step, step_data, step_many
 from ocdsl.transcribe.subproblem import Scales
@@ -53,12 +54,15 @@ class Scorer:
         )
         self.structure = structure = mode_table.structure
         base, graph = replace(mode_table.base, levels=None), structure.graph
+        self._stepped = with_known_resets_as_updates(structure)
         self._rows, self.duration = (
-            step_data(structure, base, np.arange(grid.steps)),
+            step_data(self._stepped, base, np.arange(grid.steps)),
             structure.duration(base.variables),
         )
         self._middles, self._paces, self.lengths = grid.middles, grid.paces, np.diff(grid.times)
-        self._closings = {place: steps for place, steps in structure.closings(grid).items() if steps}
+        places = structure.places(grid)
+        self._closings = {place: steps for place, steps in places.items() if place.is_closing and len(steps)}
+        self._is_early = np.isin(np.arange(grid.steps), places[StepPlace.BEFORE_RESET])
         self.reference = at_given_times(structure, base, np.nan_to_num(step_by_step(structure, grid, base)[1]))
         self.multipliers = {part: float(multipliers[part][0]) for part in structure.requirements if part in multipliers}
         self._path = [
@@ -94,8 +98,8 @@ class Scorer:
 
     def step(self, step: int, states: Array, controls: Array, previous: Array) -> tuple[Array, Array]:
         self._spend(len(states))
-        held = np.hstack([controls, previous[:, self.structure.remembered]])
-        return step_many(self.structure, self.grid, states, held, self._rows[step])
+        held = np.hstack([controls, previous[:, self._stepped.remembered]])
+        return step_many(self._stepped, self.grid, states, held, self._rows[step])
 
     def along(
         self,
@@ -153,7 +157,12 @@ class Scorer:
         excess = np.abs(excess) if op == "eq" else excess + 2 * _MET * (op == "lt")
         return np.where(excess > _MET, excess, 0.0)
 
-    def path_miss(self, values: Evaluation, place: StepPlace = StepPlace.BEGINNING) -> Any:
+    def beginning_miss(self, values: Evaluation, steps: Any) -> Any:
+        usual = self._path_miss(values, StepPlace.BEGINNING)
+        is_early = self._is_early[steps]
+        return np.where(is_early, self._path_miss(values, StepPlace.BEFORE_RESET), usual) if is_early.any() else usual
+
+    def _path_miss(self, values: Evaluation, place: StepPlace) -> Any:
         return sum(self.miss(values, part) for part in self._path if self.structure.holds_at(place, part))
 
     def bound_miss(self, states: Array) -> Array:
@@ -236,7 +245,8 @@ class Scorer:
         point = Evaluation(structure.graph, leaves, rounding=0.0, sizes=lambda _: 1.0)
         misses = self.bound_miss(states)
         for place, (at, along) in looks.items():
-            misses[:, at + (place != StepPlace.BEGINNING)] += self.path_miss(along, place)
+            own = self._path_miss(along, place) if place.is_closing else self.beginning_miss(along, at)
+            misses[:, at + place.is_closing] += own
         worst = misses.max(axis=1) + misses.mean(axis=1)
         merit, holds = point[structure.cost] + self.price(worst), worst == 0
         for part in structure.requirements:

@@ -21,7 +21,7 @@ def solve(run: Run) -> Account:
         reason = highs_account(run)
     elif listed := listing.solve(run):
         reason = listed.reason
-        if math.isinf(incumbent.cost):
+        if math.isinf(incumbent.cost) and not run.structure.choices.has_events:
             # The relaxation tells whether integrality alone is to blame.
             planner.search(is_brief=True)
     else:
