@@ -4,7 +4,9 @@ import codecs
 import errno
 import os
 import re
+import select
 import sys
+from pathlib import Path
 
 from ocdsl.errors import Source, Span, UsageError
 from ocdsl.language import limits
@@ -90,8 +92,18 @@ def read_source(path: str | os.PathLike[str]) -> Source:
             data = sys.stdin.buffer.read(_MOST_BYTES + 1) if sys.stdin else b""
         else:
             with open(path, "rb") as file:
+                # A signal that comes just before a read of a pipe would wait as long as the read does.
+                while os.name == "posix" and Path(file.name).is_fifo() and not _has_input(file.fileno()):
+                    pass
                 data = file.read(_MOST_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error)
         raise Source(name, "").error(f"cannot read the model: {reason}") from None
     return decode(data, name)
+
+
+def _has_input(descriptor: int) -> bool:
+    """Whether a pipe can be read, after a short wait at most."""
+    poller = select.poll()
+    poller.register(descriptor, select.POLLIN)
+    return bool(poller.poll(200))
