@@ -16,6 +16,9 @@ from ocdsl.analysis.levels import as_given, counted
 from ocdsl.analysis.structure import Structure
 from ocdsl.errors import Span
 
+_FORESEEN = 1e4
+"""A state's bound is measured against at most this many times what the state has been so far."""
+
 
 @dataclass(frozen=True)
 class Gap:
@@ -146,7 +149,12 @@ def beyond_bounds(structure: Structure, kind: str, values: Array) -> Iterator[tu
         for sign, bounds, spans in (-1, group.lower, group.lower_spans), (1, group.upper, group.upper_spans):
             excess = np.where(np.isfinite(values), np.maximum(sign * (values - bounds), 0.0), np.inf)
             for index in np.flatnonzero(excess.any(axis=0)).tolist():
-                size, bound = size_of(structure, Node(kind, (), index), values[:, index]), abs(bounds[index])
+                size: Any = size_of(structure, Node(kind, (), index), values[:, index])
+                bound = abs(bounds[index])
+                if kind == "state":
+                    # A state that later leaps by many orders must not excuse what it misses now.
+                    so_far = np.fmax.accumulate(np.abs(values[:, index]))
+                    size = np.minimum(size, _FORESEEN * np.fmax(so_far, structure.landmarks.grains[kind, index]))
                 relative = relative_gap(excess[:, index], bound if bound < np.inf else 0.0, size)
                 yield spans[index], excess[:, index], relative
 
